@@ -1,0 +1,47 @@
+"""Follow up continuous gravitational-wave candidates with bilby."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._version import __version__
+from .errors import InputError
+
+if TYPE_CHECKING:
+    from . import priors
+    from .data.sfts import SFTData
+    from .handover import next_stage_priors
+    from .hierarchy import follow_up
+    from .likelihood import SemiCoherentLikelihood
+    from .priors import candidate_priors
+
+__all__ = [
+    "InputError",
+    "SFTData",
+    "SemiCoherentLikelihood",
+    "__version__",
+    "candidate_priors",
+    "follow_up",
+    "next_stage_priors",
+    "priors",
+]
+
+# Loaded on first use: bilby, LALSuite and numba take seconds, which `--help` should not.
+_HOMES = {
+    "SFTData": ".data.sfts",
+    "SemiCoherentLikelihood": ".likelihood",
+    "candidate_priors": ".priors",
+    "follow_up": ".hierarchy",
+    "next_stage_priors": ".handover",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "priors":
+        return import_module(".priors", __name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Many candidates: configuration, candidate files and the run folder."""

@@ -1,0 +1,1 @@
+"""SFTs, their detectors and segments, and simulated data."""

@@ -1,0 +1,137 @@
+"""The user's SFT files."""
+
+import hashlib
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import lalpulsar
+
+from ..errors import InputError
+from .band import WING_BINS, Band, read_band
+from .catalogue import Catalogue
+from .files import Patterns, SFTFile, find_files
+
+MAX_BAND_BINS = 20_000
+_SFT_LENGTH_MISMATCH = 0.05  # what LALSuite's F-statistic allows
+
+
+class SFTData:
+    """LALSuite SFT files, from which each candidate reads only its own band.
+
+    Parameters
+    ----------
+    files
+        A path, a wildcard pattern, several joined by ``;``, or a list of them. The files may
+        have gaps and may be split by time or by frequency.
+    detectors
+        The detectors to use, as ``["H1", "L1"]`` or ``"H1,L1"``. By default, all in the files.
+
+    Attributes
+    ----------
+    detectors : tuple of str
+        The detectors in use, sorted.
+    tsft : float
+        The length of each SFT in seconds.
+    digest : str
+        A hash of the files' paths, sizes and modification times.
+    """
+
+    def __init__(self, files: Patterns, detectors: str | Iterable[str] | None = None) -> None:
+        self._files = _of_detectors(find_files(files), detectors)
+        self.detectors = tuple(sorted({file.detector for file in self._files}))
+        self.tsft = _common_length(self._files)
+        self.digest = hashlib.sha256(repr(self._files).encode()).hexdigest()
+        self._reported: set[str] = set()
+        self._catalogue: Catalogue | None = None
+        self._band: Band | None = None
+
+    def __repr__(self) -> str:
+        return f"<SFTData: {len(self._files)} files, {'+'.join(self.detectors)}, {self.tsft:g} s>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_catalogue": None, "_band": None}
+
+    def band(self, cover: tuple[float, float]) -> Band:
+        """Return the data for signals within `cover` (Hz). The latest band stays in memory."""
+        if self._band is None or self._band.cover != cover:
+            self._check_usable(cover)
+            self._band = read_band(self._catalogue_for(cover), cover)
+        return self._band
+
+    def span(self, low: float, high: float) -> tuple[int, int]:
+        """Return the GPS start and end of the files that hold frequencies `low` to `high`."""
+        return self._catalogue_for((low, high)).span
+
+    def is_news(self, message: str) -> bool:
+        """Return whether this is the first time that `message` is raised about these data."""
+        known = message in self._reported
+        self._reported.add(message)
+        return not known
+
+    def _check_usable(self, cover: tuple[float, float]) -> None:
+        if (cover[1] - cover[0]) * self.tsft > MAX_BAND_BINS:
+            raise InputError(
+                f"The region spans {cover[0]:.4f} to {cover[1]:.4f} Hz, beyond the limit of "
+                f"{MAX_BAND_BINS} SFT bins; narrow it in F0 or F1, and check the reference time."
+            )
+        if cover[0] <= 0:
+            return
+        longest = lalpulsar.FstatMaximumSFTLength(cover[1], 0, 0, _SFT_LENGTH_MISMATCH)
+        if self.tsft > longest:
+            raise InputError(
+                f"SFTs of {self.tsft:g} s are too long for a signal at {cover[1]:.1f} Hz, which "
+                f"drifts across their bins; use SFTs of at most {longest:.0f} s."
+            )
+
+    def _catalogue_for(self, cover: tuple[float, float]) -> Catalogue:
+        first = math.floor(cover[0] * self.tsft) - WING_BINS
+        end = math.ceil(cover[1] * self.tsft) + WING_BINS + 1
+        files = [file for file in self._files if file.first_bin < end and file.end_bin > first]
+        for detector in self.detectors:
+            held = _joined_ranges([file for file in self._files if file.detector == detector])
+            if not any(low <= first and end <= high for low, high in held):
+                low, high = min(held, key=lambda bins: max(bins[0] - first, end - bins[1]))
+                raise InputError(
+                    f"The SFTs' band is too narrow: {first / self.tsft:.4f} to "
+                    f"{(end - 1) / self.tsft:.4f} Hz is needed, but the nearest that {detector} "
+                    f"holds is {low / self.tsft:.4f} to {(high - 1) / self.tsft:.4f} Hz; "
+                    "give SFTs with a wider band."
+                )
+        if self._catalogue is None or self._catalogue.paths != [file.path for file in files]:
+            self._catalogue = Catalogue(files)
+        return self._catalogue
+
+
+def _of_detectors(files: list[SFTFile], detectors: str | Iterable[str] | None) -> list[SFTFile]:
+    if detectors is None:
+        return files
+    if isinstance(detectors, str):
+        detectors = detectors.replace(",", " ").split()
+    wanted, present = {name.upper() for name in detectors}, {file.detector for file in files}
+    if not wanted or wanted - present:
+        raise InputError(
+            f"There are no SFTs of {', '.join(sorted(wanted - present)) or 'an empty list'}; "
+            f"add their files, or choose detectors from {', '.join(sorted(present))}."
+        )
+    return [file for file in files if file.detector in wanted]
+
+
+def _common_length(files: list[SFTFile]) -> float:
+    for file in files:
+        if file.tsft != files[0].tsft:
+            raise InputError(
+                f"{files[0].path.name} has SFTs of {files[0].tsft:g} s and {file.path.name} of "
+                f"{file.tsft:g} s; give SFTs of one length."
+            )
+    return files[0].tsft
+
+
+def _joined_ranges(files: list[SFTFile]) -> list[tuple[int, int]]:
+    joined: list[tuple[int, int]] = []
+    for first, end in sorted({(file.first_bin, file.end_bin) for file in files}):
+        if joined and first <= joined[-1][1]:
+            joined[-1] = joined[-1][0], max(end, joined[-1][1])
+        else:
+            joined.append((first, end))
+    return joined

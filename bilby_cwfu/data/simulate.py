@@ -1,0 +1,74 @@
+"""Simulated SFTs: Gaussian noise and signals, both made by LALSuite."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import lal
+import lalpulsar
+
+from .lalsuite import ephemeris
+
+
+@dataclass(frozen=True)
+class Observation:
+    """Each detector's SFT start times (GPS) and noise level (1/√Hz), and the band (Hz)."""
+
+    timestamps: Mapping[str, Sequence[int]]
+    sqrt_psd: Mapping[str, float]
+    band: tuple[float, float]
+    tsft: int = 1800
+
+
+def simulate_sfts(
+    folder: Path,
+    observation: Observation,
+    signals: Sequence[Mapping[str, float]],
+    reference_time: float,
+    seed: int,
+) -> list[Path]:
+    """Write one SFT file for each detector into `folder`, and return their paths.
+
+    A signal has F0, F1, Alpha, Delta, h0, cosi, psi and phi, and optionally F2.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    sources = _sources(signals, reference_time) if signals else None
+    paths = []
+    for index, detector in enumerate(sorted(observation.timestamps)):
+        # LALSuite takes a seed of 0 to mean "at random".
+        settings = _settings(observation, detector, seed=1 + index + 16 * seed)
+        sfts, _ = lalpulsar.CWMakeFakeMultiData(0, None, sources, settings, ephemeris())
+        path = folder / f"{detector}.sft"
+        lalpulsar.WriteSFTVector2NamedFile(sfts.data[0], str(path), "rectangular", 0, "simulated")
+        paths.append(path)
+    return paths
+
+
+def _settings(observation: Observation, detector: str, seed: int) -> Any:
+    settings = lalpulsar.CWMFDataParams()
+    settings.fMin, settings.Band = observation.band[0], observation.band[1] - observation.band[0]
+    settings.randSeed = seed
+    lalpulsar.ParseMultiLALDetector(settings.multiIFO, [detector])
+    lalpulsar.ParseMultiNoiseFloor(
+        settings.multiNoiseFloor, [repr(float(observation.sqrt_psd[detector]))], 1
+    )
+    times = observation.timestamps[detector]
+    stamps = lalpulsar.CreateTimestampVector(len(times))
+    stamps.deltaT = observation.tsft
+    stamps.data = [lal.LIGOTimeGPS(int(time)) for time in times]
+    settings.multiTimestamps = lalpulsar.CreateMultiLIGOTimeGPSVector(1)
+    settings.multiTimestamps.data[0] = stamps
+    return settings
+
+
+def _sources(signals: Sequence[Mapping[str, float]], reference_time: float) -> Any:
+    sources = lalpulsar.CreatePulsarParamsVector(len(signals))
+    for source, signal in zip(sources.data, signals, strict=True):
+        source.Amp.aPlus = signal["h0"] * (1 + signal["cosi"] ** 2) / 2
+        source.Amp.aCross = signal["h0"] * signal["cosi"]
+        source.Amp.psi, source.Amp.phi0 = signal["psi"], signal["phi"]
+        source.Doppler.refTime = lal.LIGOTimeGPS(reference_time)
+        source.Doppler.Alpha, source.Doppler.Delta = signal["Alpha"], signal["Delta"]
+        source.Doppler.fkdot[:3] = signal["F0"], signal["F1"], signal.get("F2", 0.0)
+    return sources

@@ -1,0 +1,30 @@
+"""The error that users are meant to read."""
+
+import math
+from typing import Any
+
+
+class InputError(ValueError):
+    """Data or settings that cannot be used. The message is one line: the cause and the remedy."""
+
+
+def finite_number(name: str, value: Any) -> float:
+    """Return `value` as a Python float, or refuse it under its `name`."""
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{name} is {value!r}; give a finite number.")
+    return number
+
+
+def whole_number(name: str, value: Any, minimum: int) -> int:
+    """Return `value` as a Python int of at least `minimum`, or refuse it under its `name`."""
+    try:
+        exact = int(value)
+    except (TypeError, ValueError, OverflowError):
+        exact = int(finite_number(name, value))
+    if float(exact) != float(value) or exact < minimum:
+        raise InputError(f"{name} is {value!r}; give a whole number of at least {minimum}.")
+    return exact

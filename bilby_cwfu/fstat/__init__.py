@@ -1,0 +1,1 @@
+"""The semi-coherent F-statistic and its phase metric, on plain arrays."""

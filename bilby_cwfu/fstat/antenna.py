@@ -1,0 +1,93 @@
+"""Antenna patterns, and the F-statistic that they normalise."""
+
+import math
+
+from ..arrays import Array
+from .compiled import compiled, inlined
+
+MAX_CONDITION = 1e4  # beyond it LALSuite gives up on a segment
+NOISE_TWO_F = 4.0
+
+
+@compiled
+def fill_patterns(alpha: float, delta: float, out: Array) -> None:
+    """Fill the two rows of `out`, whose products with a detector tensor are the patterns a and b.
+
+    With ξ and η the wave frame's axes, a = ξ·d·ξ − η·d·η and b = 2 ξ·d·η. The tensor d is given
+    by its components xx, yy, xy, xz and yz.
+    """
+    xi_x, xi_y = math.sin(alpha), -math.cos(alpha)
+    sin_delta = math.sin(delta)
+    eta_x, eta_y, eta_z = -sin_delta * xi_y, sin_delta * xi_x, -math.cos(delta)
+    out[0, 0] = xi_x**2 - eta_x**2 + eta_z**2
+    out[0, 1] = xi_y**2 - eta_y**2 + eta_z**2
+    out[0, 2] = 2 * (xi_x * xi_y - eta_x * eta_y)
+    out[0, 3] = -2 * eta_x * eta_z
+    out[0, 4] = -2 * eta_y * eta_z
+    out[1, 0] = 2 * xi_x * eta_x
+    out[1, 1] = 2 * xi_y * eta_y
+    out[1, 2] = 2 * (xi_x * eta_y + xi_y * eta_x)
+    out[1, 3] = 2 * xi_x * eta_z
+    out[1, 4] = 2 * xi_y * eta_z
+
+
+@compiled
+def reduce_patterns(patterns: Array, out: Array, order: Array) -> None:
+    """Mix a and b so that each has one coefficient of 1 and one of 0, which saves multiplying.
+
+    Those are the components `order[0]` and `order[1]`; the other three follow in `order`.
+    """
+    first, second, determinant = 0, 1, 0.0
+    for i in range(5):
+        for j in range(i):
+            minor = patterns[0, i] * patterns[1, j] - patterns[0, j] * patterns[1, i]
+            if abs(minor) > abs(determinant):
+                first, second, determinant = i, j, minor
+    p, q, r, s = patterns[0, first], patterns[0, second], patterns[1, first], patterns[1, second]
+    order[0], order[1], place = first, second, 2
+    for i in range(5):
+        out[0, i] = (s * patterns[0, i] - q * patterns[1, i]) / determinant
+        out[1, i] = (p * patterns[1, i] - r * patterns[0, i]) / determinant
+        if i != first and i != second:
+            order[place], place = i, place + 1
+
+
+@inlined
+def restore(first: complex, second: complex, patterns: Array, order: Array) -> tuple[complex, ...]:
+    """Return Fa and Fb from the two sums made with reduced patterns."""
+    return (
+        patterns[0, order[0]] * first + patterns[0, order[1]] * second,
+        patterns[1, order[0]] * first + patterns[1, order[1]] * second,
+    )
+
+
+@inlined
+def pattern_sums(patterns: Array, gram: Array) -> tuple[float, float, float]:
+    """Return a segment's A = Σ w a², B = Σ w b² and C = Σ w a b."""
+    aa = bb = ab = 0.0
+    for i in range(5):
+        gram_a = gram_b = 0.0
+        for j in range(5):
+            gram_a += gram[i, j] * patterns[0, j]
+            gram_b += gram[i, j] * patterns[1, j]
+        aa += patterns[0, i] * gram_a
+        bb += patterns[1, i] * gram_b
+        ab += patterns[0, i] * gram_b
+    return aa, bb, ab
+
+
+@inlined
+def is_usable(aa: float, bb: float, ab: float) -> bool:
+    """Return whether a segment's data tell the two polarisations apart."""
+    # For eigenvalues in the ratio r, determinant / trace² = r / (1 + r)².
+    return aa * bb - ab**2 > (aa + bb) ** 2 * (MAX_CONDITION / (1 + MAX_CONDITION) ** 2)
+
+
+@inlined
+def two_f(fa: complex, fb: complex, aa: float, bb: float, ab: float) -> float:
+    """Return 2F = 2(B|Fa|² + A|Fb|² − 2C Re(Fa Fb*)) / (AB − C²), or 4 if that is degenerate."""
+    if not is_usable(aa, bb, ab):
+        return NOISE_TWO_F
+    power = bb * (fa.real**2 + fa.imag**2) + aa * (fb.real**2 + fb.imag**2)
+    cross = fa.real * fb.real + fa.imag * fb.imag
+    return 2 * (power - 2 * ab * cross) / (aa * bb - ab**2)

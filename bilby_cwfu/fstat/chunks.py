@@ -1,0 +1,111 @@
+"""The SFTs laid out for the kernel: short runs within a segment, stored by component.
+
+Within a chunk, time τ counts from its middle, and the detector's position is split into a
+straight line, `position + velocity·τ`, and a small remainder. The kernel treats the line in
+double precision, once for each chunk, and the remainder in single precision.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..data.band import Band
+from ..data.segments import Segments
+from .simd import LANES
+
+MAX_SFTS = 512
+MAX_SECONDS = 5.25 * 86400
+
+# Each group of `LANES` SFTs has these rows. A chunk's last group is filled up with zeros.
+TAU, POSITION, VELOCITY, TENSOR, ROW_COUNT = 0, 1, 4, 7, 12
+
+HEADER = np.dtype(
+    [
+        ("first", np.int64),  # row of the band
+        ("count", np.int64),
+        ("first_group", np.int64),
+        ("groups", np.int64),
+        ("segment", np.int64),
+        ("time", np.float64),  # from the reference time
+        ("half_span", np.float64),
+        ("position", np.float64, 3),
+        ("velocity", np.float64, 3),
+        ("sun", np.float64, (3, 4)),  # vector and distance at the start, middle and end
+    ]
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Chunks:
+    """A `HEADER` for each chunk, rows for each group, and Σ w d_i d_j for each segment."""
+
+    headers: Array
+    rows: Array
+    gram: Array
+
+
+def lay_out(band: Band, segments: Segments, reference_time: float) -> Chunks:
+    """Return the band's SFTs as chunks, in order of time."""
+    geometry = band.geometry
+    tensor = weighted_tensor(band)
+    runs = [
+        (segment, run)
+        for segment, rows in enumerate(segments.slices())
+        for run in _runs(geometry.clock, rows)
+    ]
+    headers = np.zeros(len(runs), HEADER)
+    groups = np.array([math.ceil((run.stop - run.start) / LANES) for _, run in runs])
+    first_group = np.cumsum(groups) - groups
+    padded = np.zeros((groups.sum() * LANES, ROW_COUNT))
+    for index, (segment, run) in enumerate(runs):
+        clock = geometry.clock[run]
+        middle, half_span = (clock[0] + clock[-1]) / 2, max((clock[-1] - clock[0]) / 2, 1.0)
+        tau = clock - middle
+        velocity = geometry.velocity[run].mean(axis=0)
+        straightened = geometry.position[run] - np.outer(tau, velocity)
+        position = straightened.mean(axis=0)
+        time = geometry.epoch - reference_time + middle
+        nodes = _sun_at_nodes(geometry.from_sun[run], tau / half_span)
+        place = run.start, len(tau), first_group[index], groups[index], segment
+        headers[index] = *place, time, half_span, position, velocity, nodes
+        remainders = straightened - position, geometry.velocity[run] - velocity
+        padded[first_group[index] * LANES :][: len(tau)] = np.column_stack(
+            [tau, *remainders, tensor[run]]
+        )
+    rows = aligned_zeros(groups.sum(), ROW_COUNT, LANES)
+    rows[:] = padded.reshape(-1, LANES, ROW_COUNT).transpose(0, 2, 1)
+    gram = np.array([tensor[part].T @ tensor[part] for part in segments.slices()])
+    return Chunks(headers, rows, gram)
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """Return single-precision zeros that start on a cache line, so that no load straddles two."""
+    size = math.prod(shape)
+    spare = np.zeros(size + 16, np.float32)
+    skip = -spare.ctypes.data % 64 // 4
+    return spare[skip : skip + size].reshape(shape)
+
+
+def weighted_tensor(band: Band) -> Array:
+    """Return each SFT's detector tensor times the square root of its noise weight."""
+    return band.geometry.tensor * np.sqrt(band.weights)[:, None]
+
+
+def _runs(clock: Array, rows: slice) -> list[slice]:
+    count = rows.stop - rows.start
+    if count == 0:
+        return []
+    target = -(-count // -(-count // MAX_SFTS))  # equal parts, none longer than MAX_SFTS
+    runs, first = [], rows.start
+    while first < rows.stop:
+        in_time = first + np.searchsorted(clock[first : rows.stop], clock[first] + MAX_SECONDS)
+        runs.append(slice(first, min(first + target, in_time)))
+        first = runs[-1].stop
+    return runs
+
+
+def _sun_at_nodes(from_sun: Array, x: Array) -> Array:
+    nodes = np.column_stack([np.interp([-1, 0, 1], x, axis) for axis in from_sun.T])
+    return np.column_stack([nodes, np.linalg.norm(nodes, axis=1)])

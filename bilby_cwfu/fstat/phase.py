@@ -1,0 +1,89 @@
+"""A template's phase within one chunk, in cycles.
+
+Here a template is a source vector: F0, F1, F2 and the ecliptic direction x, y, z.
+"""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array
+from ..data.geometry import SHAPIRO_SECONDS
+from ..sky import COS_OBLIQUITY, SIN_OBLIQUITY
+from .compiled import compiled, inlined
+
+_SUN_RADIUS = 2.322  # light seconds
+_ORBIT_RATE = 2.06e-7  # the Sun's fastest motion on the sky, in rad/s
+_SHAPIRO_TOLERANCE = 2e-4  # cycles
+
+
+@compiled
+def source_vectors(points: Array) -> Array:
+    """Return rows of F0, F1, F2, x, y, z for rows of F0, F1, F2, Alpha, Delta."""
+    sources = np.empty((len(points), 6))
+    for i in range(len(points)):
+        alpha, delta = points[i, 3], points[i, 4]
+        y, z = math.cos(delta) * math.sin(alpha), math.sin(delta)
+        for spin in range(3):
+            sources[i, spin] = points[i, spin]
+        sources[i, 3] = math.cos(delta) * math.cos(alpha)
+        sources[i, 4] = COS_OBLIQUITY * y + SIN_OBLIQUITY * z
+        sources[i, 5] = COS_OBLIQUITY * z - SIN_OBLIQUITY * y
+    return sources
+
+
+@inlined
+def _towards(vector: Array, source: Array) -> float:
+    return vector[0] * source[3] + vector[1] * source[4] + vector[2] * source[5]
+
+
+@inlined
+def local_phase(source: Array, header: np.void) -> tuple[float, ...]:
+    """Return c0 to c3 and k, for which the phase is Σ c_j τ^j + k·(the position's remainder)."""
+    time = header["time"] + _towards(header["position"], source)
+    stretch = 1 + _towards(header["velocity"], source)
+    f0, f1, f2 = source[0], source[1], source[2]
+    frequency = f0 + time * (f1 + time * f2 / 2)
+    return (
+        time * (f0 + time * (f1 / 2 + time * f2 * (1 / 6))),
+        frequency * stretch,
+        (f1 + time * f2) * stretch**2 / 2,
+        f2 * stretch**3 * (1 / 6),
+        frequency * source[3],
+        frequency * source[4],
+        frequency * source[5],
+    )
+
+
+@inlined
+def shapiro_parabola(
+    source: Array, header: np.void, frequency: float
+) -> tuple[bool, float, float, float]:
+    """Return whether a parabola in τ describes the Shapiro phase, and if so its coefficients."""
+    sun, half_span = header["sun"], header["half_span"]
+    before = sun[0, 3] + _towards(sun[0], source)
+    middle = sun[1, 3] + _towards(sun[1], source)
+    after = sun[2, 3] + _towards(sun[2], source)
+    scale = frequency * SHAPIRO_SECONDS
+    # The cubic term goes as (the angle that the Sun moves / its angle from the source)³.
+    ratio2 = (_ORBIT_RATE * half_span) ** 2 * sun[1, 3] / (2 * min(before, middle, after))
+    if not 0 <= scale**2 * ratio2**3 < _SHAPIRO_TOLERANCE**2 or middle < 0.1:
+        return False, 0.0, 0.0, 0.0
+    a, b, c = math.log(before), math.log(middle), math.log(after)
+    rate = scale / half_span
+    return True, scale * b, rate * (c - a) / 2, rate / half_span * ((a + c) / 2 - b)
+
+
+@inlined
+def fill_shapiro(source: Array, from_sun: Array, frequency: float, out: Array) -> None:
+    """Write each SFT's Shapiro phase, for a chunk in which the Sun passes near the source."""
+    for i in range(len(from_sun)):
+        along = _towards(from_sun[i], source)
+        distance = math.sqrt(from_sun[i, 0] ** 2 + from_sun[i, 1] ** 2 + from_sun[i, 2] ** 2)
+        impact2 = distance**2 - along**2
+        if along < 0 and impact2 < _SUN_RADIUS**2:  # through the Sun
+            depth = 1 - math.sqrt(max(impact2, 0.0)) / _SUN_RADIUS
+            path = math.log(along + math.hypot(_SUN_RADIUS, along)) - 2 * depth
+        else:
+            path = math.log(distance + along)
+        out[i] = frequency * SHAPIRO_SECONDS * path

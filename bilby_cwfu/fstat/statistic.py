@@ -1,0 +1,108 @@
+"""Σ 2F at any point: picks the band, and hands the point to an engine."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ..arrays import Array
+from ..data.band import Band
+from ..data.segments import Segments, cut_segments
+from ..data.sfts import SFTData
+from ..errors import InputError
+from .antenna import fill_patterns, is_usable, pattern_sums
+from .chunks import weighted_tensor
+from .cover import PARAMETERS, cover_band, covers
+from .fast import FastEngine
+from .reference import PyFstatEngine
+
+ENGINES = ("fast", "pyfstat")
+_STRAY_STEP_BINS = 16
+
+logger = logging.getLogger("bilby_cwfu")
+
+
+def check_engine(name: str) -> None:
+    """Refuse an engine that does not exist."""
+    if name not in ENGINES:
+        raise InputError(f"There is no engine {name!r}; choose {' or '.join(ENGINES)}.")
+
+
+@dataclass(frozen=True)
+class Search:
+    """What fixes the statistic's values: the band's `cover` (Hz) and a typical point among them."""
+
+    engine: str
+    nsegs: int
+    reference_time: float
+    cover: tuple[float, float]
+    centre: tuple[float, ...]
+
+
+class Statistic:
+    """The semi-coherent statistic of one search."""
+
+    def __init__(self, data: SFTData, search: Search) -> None:
+        self._data, self._search = data, search
+        self.band = data.band(search.cover)
+        self.segments = cut_segments(self.band.geometry, search.nsegs)
+        geometry, epoch = self.band.geometry, search.reference_time
+        self._span = geometry.epoch - epoch, geometry.end - epoch
+        self._limits = *self._span, *search.cover
+        self._engine = self._start_engine(self.band, self.segments)
+        self._stray_engine = lru_cache(4)(self._engine_at)
+        self._report_unusable()
+
+    def __call__(self, points: Array) -> Array:
+        """Return Σ 2F at rows of F0, F1, F2, Alpha, Delta."""
+        if covers(points, *self._limits):
+            return self._engine(points)
+        total = np.empty(len(points))
+        inside = np.array([covers(point[None], *self._limits) for point in points])
+        for index in sorted(np.flatnonzero(~inside), key=lambda i: points[i, 0]):
+            total[index] = self._evaluate_stray(points[index])
+        total[inside] = self._engine(points[inside])
+        return total
+
+    def _evaluate_stray(self, point: Array) -> float:
+        """Evaluate a point beyond the priors' band, in a band chosen from that point alone."""
+        if not np.isfinite(point).all():
+            name = PARAMETERS[np.isfinite(point).argmin()]
+            raise InputError(f"{name} is not finite at a point to evaluate; check its prior.")
+        tsft = self._data.tsft
+        bins = np.array(cover_band([(x, x) for x in point[:3]], self._span, tsft)) * tsft
+        low, high = bins // _STRAY_STEP_BINS * _STRAY_STEP_BINS + (0.5, _STRAY_STEP_BINS - 0.5)
+        return self._stray_engine((low / tsft, high / tsft))(point[None])[0]
+
+    def _engine_at(self, cover: tuple[float, float]) -> Callable[[Array], Array]:
+        band = self._data.band(cover)
+        return self._start_engine(band, cut_segments(band.geometry, self._search.nsegs))
+
+    def _start_engine(self, band: Band, segments: Segments) -> Callable[[Array], Array]:
+        search = self._search
+        if search.engine == "pyfstat":
+            return PyFstatEngine(band, segments, search.reference_time)
+        return FastEngine(band, segments, search.reference_time, np.array(search.centre))
+
+    def _report_unusable(self) -> None:
+        patterns, tensor = np.empty((2, 5)), weighted_tensor(self.band)
+        fill_patterns(self._search.centre[3], self._search.centre[4], patterns)
+        times = self.segments.times
+        unusable = [
+            f"{times[k]} to {times[k + 1]}"
+            for k, rows in enumerate(self.segments.slices())
+            if not is_usable(*pattern_sums(patterns, tensor[rows].T @ tensor[rows]))
+        ]
+        if len(unusable) == len(self.segments):
+            raise InputError(
+                f"None of the {len(unusable)} segments holds enough SFTs for an F-statistic; "
+                "use fewer segments or more data."
+            )
+        message = (
+            f"{len(unusable)} of {len(self.segments)} segments hold too little data and add "
+            f"nothing to rho2: GPS {', '.join(unusable)}."
+        )
+        if unusable and self._data.is_news(message):
+            logger.warning(message)

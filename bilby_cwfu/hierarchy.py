@@ -1,0 +1,137 @@
+"""One candidate through its stages."""
+
+import os
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from bilby.core.prior import PriorDict
+from bilby.core.result import Result
+
+from .data.sfts import SFTData
+from .errors import InputError, whole_number
+from .handover import next_stage_priors
+from .likelihood import SemiCoherentLikelihood
+from .priors.extent import digest
+from .sampling.run import check_sampler, run_stage
+
+PAPER_NSEGS = (37, 19, 9, 4, 2, 1)
+_PAPER_NLIVE = (1500, 750, 500)  # the last serves all further stages
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """The settings that all candidates of a follow-up share."""
+
+    reference_time: float
+    nsegs: tuple[int, ...]
+    nlive: tuple[int, ...]
+    engine: str = "fast"
+    sampler: str = "cwfu"
+    sampler_kwargs: Mapping[str, Any] = field(default_factory=dict)
+    sampling_seed: int | None = None
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A finished stage: its Result, the priors fitted to that, and the seconds that both took."""
+
+    result: Result
+    next_priors: PriorDict
+    seconds: float
+
+
+def follow_up(
+    data: SFTData,
+    priors: Mapping[str, Any],
+    reference_time: float,
+    nsegs: int | Sequence[int] = PAPER_NSEGS,
+    *,
+    nlive: int | Sequence[int] | None = None,
+    engine: str = "fast",
+    sampler: str = "cwfu",
+    sampling_seed: int | None = None,
+    outdir: str | os.PathLike[str] | None = None,
+    label: str = "candidate",
+    **sampler_kwargs: Any,
+) -> list[Result]:
+    """Follow one candidate through all stages, and return a bilby Result for each.
+
+    Parameters
+    ----------
+    data, priors, reference_time, engine
+        As for `SemiCoherentLikelihood`. The priors are the first stage's.
+    nsegs
+        The number of segments at each stage.
+    nlive
+        The live points: one number, or one for each stage. By default 1500, 750, then 500.
+    sampler, **sampler_kwargs
+        Any bilby sampler, and its keywords.
+    sampling_seed
+        Makes the Results reproducible.
+    outdir, label
+        With `outdir`, each Result is saved there as ``<label>_stage<k>_result.hdf5``.
+    """
+    check_sampler(sampler)
+    segments, live = stage_settings(nsegs, nlive)
+    ladder = Ladder(reference_time, segments, live, engine, sampler, sampler_kwargs, sampling_seed)
+    results = []
+    for stage in climb(data, priors, ladder, label):
+        results.append(stage.result)
+        if outdir is not None:
+            save_result(stage.result, Path(outdir))
+    return results
+
+
+def stage_settings(nsegs: Any, nlive: Any) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """Return the numbers of segments and of live points for each stage."""
+    segments = tuple(whole_number("nsegs", count, 1) for count in np.ravel(nsegs).tolist())
+    if not segments:
+        raise InputError("nsegs is empty; give the number of segments at each stage.")
+    if nlive is None:
+        nlive = [_PAPER_NLIVE[min(k, len(_PAPER_NLIVE) - 1)] for k in range(len(segments))]
+    live = tuple(whole_number("nlive", count, 1) for count in np.ravel(nlive).tolist())
+    if len(live) not in (1, len(segments)):
+        raise InputError(
+            f"nlive has {len(live)} entries for {len(segments)} stages; "
+            "give one number, or one for each stage."
+        )
+    return segments, live * (len(segments) // len(live))
+
+
+def climb(data: SFTData, priors: Mapping[str, Any], ladder: Ladder, label: str) -> Iterator[Stage]:
+    """Run the stages in turn, yielding each as it ends."""
+    if not isinstance(priors, PriorDict):
+        priors = PriorDict(dict(priors))
+    seeds = _stage_seeds(ladder, priors)
+    for index, (nsegs, nlive) in enumerate(zip(ladder.nsegs, ladder.nlive, strict=True)):
+        started = time.perf_counter()
+        likelihood = SemiCoherentLikelihood(
+            data, priors, ladder.reference_time, nsegs, ladder.engine
+        )
+        kwargs = {"nlive": nlive, "sampling_seed": seeds[index], **ladder.sampler_kwargs}
+        result = run_stage(
+            likelihood, priors, ladder.sampler, label=f"{label}_stage{index}", **kwargs
+        )
+        priors = next_stage_priors(result)
+        yield Stage(result, priors, time.perf_counter() - started)
+
+
+def save_result(result: Result, folder: Path) -> None:
+    """Write a Result as hdf5, so that no reader ever meets half a file."""
+    result.outdir = str(folder.resolve())
+    folder.mkdir(parents=True, exist_ok=True)
+    partial = folder / f".{result.label}.{os.getpid()}.hdf5"
+    result.save_to_file(str(partial), overwrite=True, extension="hdf5")
+    partial.replace(folder / f"{result.label}_result.hdf5")
+
+
+def _stage_seeds(ladder: Ladder, priors: PriorDict) -> list[int]:
+    """Return seeds that depend on the candidate, so that candidates' errors are independent."""
+    entropy = None
+    if ladder.sampling_seed is not None:
+        entropy = [whole_number("sampling_seed", ladder.sampling_seed, 0), int(digest(priors), 16)]
+    return np.random.SeedSequence(entropy).generate_state(len(ladder.nsegs)).tolist()

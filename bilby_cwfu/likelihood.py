@@ -1,0 +1,125 @@
+"""The semi-coherent F-statistic as a bilby likelihood."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from bilby.core.likelihood import Likelihood
+
+from .arrays import Array
+from .data.sfts import SFTData
+from .errors import InputError, finite_number, whole_number
+from .fstat.antenna import NOISE_TWO_F
+from .fstat.cover import PARAMETERS, cover_band
+from .fstat.metric import phase_metric
+from .fstat.statistic import Search, Statistic, check_engine
+from .priors import extent
+
+
+class SemiCoherentLikelihood(Likelihood):
+    """ln L = ρ²/2, where ρ² = Σ 2F − 4·nsegs over segments of equal length.
+
+    The value is relative to Gaussian noise, so the evidence is also the Bayes factor.
+
+    Parameters
+    ----------
+    data
+        The SFTs.
+    priors
+        Priors or fixed numbers for F0, Alpha and Delta, and optionally F1 and F2. They decide the
+        band that is read, and supply the fixed parameters that a call leaves out.
+    reference_time
+        The GPS time at which F0, F1 and F2 apply.
+    nsegs
+        The number of segments; 1 is fully coherent.
+    engine
+        ``"fast"``, or ``"pyfstat"`` to call PyFstat's `SemiCoherentSearch` for every point.
+
+    Attributes
+    ----------
+    cover_band : tuple of float
+        PyFstat's ``minCoverFreq`` and ``maxCoverFreq``, in Hz. 2F depends a little on them,
+        through the noise weights.
+    """
+
+    def __init__(
+        self,
+        data: SFTData,
+        priors: Mapping[str, Any],
+        reference_time: float,
+        nsegs: int,
+        engine: str = "fast",
+    ) -> None:
+        super().__init__()
+        if not isinstance(data, SFTData):
+            raise InputError(f"data is {data!r}; give bilby_cwfu.SFTData(files).")
+        check_engine(engine)
+        self.data, self.engine, self.nsegs = data, engine, whole_number("nsegs", nsegs, 1)
+        self.reference_time = finite_number("reference_time", reference_time)
+        priors = extent.checked_priors(priors)
+        self._fixed = {key: float(priors[key].peak) for key in PARAMETERS if priors[key].is_fixed}
+        centre, region = extent.centre(priors), extent.spin_region(priors)
+        start, end = np.subtract(data.span(*region[0]), self.reference_time)
+        self.cover_band = cover_band(region, (start, end), data.tsft)
+        self._search = Search(
+            engine, self.nsegs, self.reference_time, self.cover_band, tuple(centre.values())
+        )
+        geometry, segments = self._statistic.band.geometry, self._statistic.segments
+        # bilby reuses a saved Result when this matches, so it names all that the numbers rest on.
+        self.meta_data = {
+            "engine": engine,
+            "nsegs": self.nsegs,
+            "reference_time": self.reference_time,
+            "detectors": ",".join(data.detectors),
+            "cover_band": np.array(self.cover_band),
+            "region": np.array(region),
+            "metric": phase_metric(geometry, segments, self.reference_time, centre["F0"]),
+            "data_digest": data.digest,
+            "prior_digest": extent.digest(priors),
+        }
+
+    def __repr__(self) -> str:
+        return f"SemiCoherentLikelihood({self.data}, nsegs={self.nsegs}, engine={self.engine!r})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in self.__dict__.items() if key != "_statistic"}
+
+    def log_likelihood_ratio(self, parameters: Mapping[str, Any] | None = None) -> float:
+        """Return ρ²/2 at one point."""
+        values = self._values(self.parameters if parameters is None else parameters)
+        two_f = self._statistic(np.array(values, float).reshape(1, len(PARAMETERS))).item()
+        return (two_f - NOISE_TWO_F * self.nsegs) / 2
+
+    def log_likelihood_ratios(self, table: Mapping[str, Any]) -> Array:
+        """Return ρ²/2 for each row of a dict of equal-length arrays, or of a DataFrame."""
+        try:
+            columns = np.broadcast_arrays(*(np.asarray(v, float) for v in self._values(table)))
+        except InputError:
+            raise
+        except ValueError as error:
+            raise InputError("The table is uneven; give numeric arrays of one length.") from error
+        two_f = self._statistic(np.column_stack([column.ravel() for column in columns]))
+        return (two_f.reshape(columns[0].shape) - NOISE_TWO_F * self.nsegs) / 2
+
+    def log_likelihood(self, parameters: Mapping[str, Any] | None = None) -> float:
+        """Return ρ²/2 at one point, as the noise likelihood is zero."""
+        return self.log_likelihood_ratio(parameters)
+
+    def noise_log_likelihood(self) -> float:
+        """Return 0, the level from which ρ² is measured."""
+        return 0.0
+
+    @cached_property
+    def _statistic(self) -> Statistic:
+        return Statistic(self.data, self._search)
+
+    def _values(self, given: Mapping[str, Any]) -> list[Any]:
+        if not extent.UNSUPPORTED.isdisjoint(given):
+            for name in extent.UNSUPPORTED.intersection(given):
+                if np.any(given[name]):
+                    raise InputError(f"{name} is not supported; give only {PARAMETERS}.")
+        try:
+            return [given[key] if key in given else self._fixed[key] for key in PARAMETERS]
+        except KeyError as error:
+            raise InputError(f"The point has no {error.args[0]}; add it.") from None

@@ -1,0 +1,141 @@
+"""Fitting a mixture to weighted samples: cluster under the metric, then split while BIC falls."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn import cluster, mixture
+from sklearn.exceptions import ConvergenceWarning
+
+from ..arrays import Array
+from .chart import Chart, scaled_inverse, whitening
+from .model import GaussianMixture
+
+_MIN_POWER = 16.0  # a peak of noise is no wider than a signal of this ρ²
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    """The fit's thresholds. `benchmarks/calibrate_mixture.py` measures the alternatives."""
+
+    neighbour_mismatch: float = 0.1  # samples nearer than this are neighbours
+    bic_gain: float = 30.0  # by how much a split must lower the BIC
+    mode_occupancy: int = 40  # the fewest samples that a split may leave in a mode
+    max_strays: float = 0.1  # a larger share of isolated samples is fitted as one broad cluster
+    max_samples: int = 1500
+
+
+def fit_mixture(
+    chart: Chart,
+    points: Array,
+    weights: Array,
+    metric: Array,
+    power: float,
+    settings: FitSettings = FitSettings(),
+) -> GaussianMixture:
+    """Return a mixture that describes weighted `points`.
+
+    `metric` is the phase metric in the chart's coordinates, and `power` the loudest ρ². A peak
+    should have the covariance (ρ² metric)⁻¹, which stands in where samples are too few.
+    """
+    points = points[equal_weight_indices(weights, settings.max_samples)]
+    if "Alpha" in chart.names and not chart.has_sky:
+        points = _unwrapped(points, chart.names.index("Alpha"))
+    sides = chart.hemispheres(points)
+    coordinates = chart.coordinates(points, sides)[0]
+    origin, whiten = coordinates.mean(axis=0), whitening(metric)
+    white = (coordinates - origin) @ whiten
+    expected = _expected_covariance(white, max(power, _MIN_POWER))
+    modes = [
+        (side, part)
+        for side, members in _clusters(white, sides, settings)
+        for part in _split(members, expected, settings)
+    ]
+    unwhiten = scaled_inverse(whiten)
+    counts = np.array([len(part) for _, part in modes])
+    return GaussianMixture(
+        chart,
+        weights=counts / counts.sum(),
+        means=origin + np.array([part.mean(axis=0) for _, part in modes]) @ unwhiten,
+        scales=np.array([_scale(_covariance(part, expected), unwhiten) for _, part in modes]),
+        hemispheres=np.array([side for side, _ in modes]),
+    )
+
+
+def equal_weight_indices(weights: Array, most: int) -> Array:
+    """Resample systematically, to no more samples than the weights are worth."""
+    weights = weights / weights.sum()
+    count = int(np.clip(round(1 / np.sum(weights**2)), 1, most))
+    return np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count)
+
+
+def _unwrapped(points: Array, axis: int) -> Array:
+    points, centre = points.copy(), np.angle(np.exp(1j * points[:, axis]).sum()) % (2 * np.pi)
+    points[:, axis] = centre + (points[:, axis] - centre + np.pi) % (2 * np.pi) - np.pi
+    return points
+
+
+def _expected_covariance(white: Array, power: float) -> Array:
+    """Return a peak's covariance, narrowed where the prior made all samples narrower."""
+    identity = np.eye(white.shape[1])
+    if len(np.unique(white, axis=0)) < 10 * len(identity):
+        return identity / power
+    variances, axes = np.linalg.eigh(white.T @ white / len(white))
+    return axes * np.clip(variances, 1e-12 / power, 1 / power) @ axes.T
+
+
+def _clusters(white: Array, sides: Array, settings: FitSettings) -> list[tuple[int, Array]]:
+    dbscan = cluster.DBSCAN(
+        np.sqrt(settings.neighbour_mismatch), min_samples=white.shape[1] + 1, algorithm="brute"
+    )
+    clusters = []
+    for side in np.unique(sides):
+        members = white[sides == side]
+        labels = dbscan.fit_predict(members)
+        # Isolated samples are not dropped, as one of them may be the signal's.
+        strays = np.flatnonzero(labels < 0)
+        if len(strays) <= settings.max_strays * len(white):
+            labels[strays] = -1 - np.unique(members[strays], axis=0, return_inverse=True)[1].ravel()
+        clusters += [(side, members[labels == label]) for label in np.unique(labels)]
+    return clusters
+
+
+def _covariance(white: Array, expected: Array) -> Array:
+    """Return the samples' covariance, with `expected` counted as dimension + 1 more samples."""
+    offsets, pull = white - white.mean(axis=0), white.shape[1] + 1
+    return (offsets.T @ offsets + pull * expected) / (len(white) - 1 + pull)
+
+
+def _scale(covariance: Array, unwhiten: Array) -> Array:
+    # By QR, since the covariance in raw units is too ill-conditioned to form and factor.
+    upper = np.linalg.qr(np.linalg.cholesky(covariance).T @ unwhiten).R
+    return upper.T * np.sign(np.diag(upper))
+
+
+def _split(white: Array, expected: Array, settings: FitSettings) -> list[Array]:
+    if len(np.unique(white, axis=0)) < 2 * settings.mode_occupancy:
+        return [white]
+    covariance = _covariance(white, expected)
+    standard = np.linalg.solve(np.linalg.cholesky(covariance), (white - white.mean(axis=0)).T).T
+    one = mixture.GaussianMixture(1, init_params="random_from_data", random_state=0).fit(standard)
+    two = _two_modes(standard, white)
+    labels = two.predict(standard)
+    gain = one.bic(standard) - two.bic(standard)
+    if gain < settings.bic_gain or np.bincount(labels, minlength=2).min() < settings.mode_occupancy:
+        return [white]
+    return [part for label in (0, 1) for part in _split(white[labels == label], expected, settings)]
+
+
+def _two_modes(standard: Array, white: Array) -> mixture.GaussianMixture:
+    """Fit two modes, starting from a cut across the direction in which the mismatch is largest."""
+    offsets = white - white.mean(axis=0)
+    beyond = offsets @ np.linalg.eigh(offsets.T @ offsets)[1][:, -1] > 0
+    means = [standard[beyond].mean(axis=0), standard[~beyond].mean(axis=0)]
+    identity = np.eye(white.shape[1])
+    model = mixture.GaussianMixture(
+        2, weights_init=[0.5, 0.5], means_init=means, precisions_init=[identity, identity],
+        init_params="random_from_data", random_state=0, max_iter=40,
+    )  # fmt: skip
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # a rough split is judged by its BIC
+        return model.fit(standard)

@@ -1,0 +1,122 @@
+"""The Gaussian mixture as a bilby prior."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..errors import InputError
+from ..fstat.cover import PARAMETERS
+from ..mixture.chart import Chart
+from ..mixture.model import MAX_SIGMA, GaussianMixture
+from .joint import STORED_MODULE, JointMember
+
+
+class Mixture(JointMember):
+    """One parameter of a Gaussian mixture; `next_stage_priors` makes a full set.
+
+    Alpha and Delta together are Gaussian in x and y on the ecliptic plane. A mode's tail beyond
+    the unit circle continues in the other hemisphere. Arrays are flat lists, because bilby's prior
+    files cannot hold nested ones.
+
+    Parameters
+    ----------
+    name
+        The parameter that this prior is for.
+    names
+        All the mixture's parameters, in the order F0, F1, F2, Alpha, Delta.
+    weights, hemispheres
+        Each mode's weight, and its side of the ecliptic (+1 or −1).
+    means
+        The modes' means, one after another.
+    scales
+        The lower triangles of the Cholesky factors of the modes' covariances, row after row.
+    region
+        The first stage's lower and upper bounds of F0, F1 and F2. They fix the band of data that
+        is read, so that all stages see the same noise weights.
+    """
+
+    __module__ = STORED_MODULE
+    joint: GaussianMixture
+
+    def __init__(
+        self,
+        name: str,
+        names: Sequence[str],
+        weights: ArrayLike,
+        means: ArrayLike,
+        scales: ArrayLike,
+        hemispheres: ArrayLike,
+        region: ArrayLike | None = None,
+        latex_label: str | None = None,
+        unit: str | None = None,
+    ) -> None:
+        self.names = [str(each) for each in names]
+        self.weights, self.means, self.scales = map(_flat, (weights, means, scales))
+        self.hemispheres = [int(side) for side in np.ravel(hemispheres)]
+        self.region = None if region is None else _flat(region)
+        super().__init__(self._unpacked(), name, latex_label, unit)
+
+    def contains(self, parameters: Mapping[str, Any], level: float = 0.99) -> Any:
+        """Return whether points lie in the credible region: the union of the modes' ellipsoids."""
+        points, shape = self._rows(parameters)
+        return self.joint.contains(points, level).reshape(shape)[()]
+
+    def credible_level(self, parameters: Mapping[str, Any]) -> Any:
+        """Return the mixture's mass at a higher density than at each point, from 100,000 draws.
+
+        The density is by area on the ecliptic plane, so the level does not depend on coordinates.
+        """
+        points, shape = self._rows(parameters)
+        return self.joint.credible_level(points).reshape(shape)[()]
+
+    def _rows(self, parameters: Mapping[str, Any]) -> tuple[Array, tuple[int, ...]]:
+        columns = np.broadcast_arrays(*(np.asarray(parameters[n], float) for n in self.names))
+        return np.column_stack([column.ravel() for column in columns]), columns[0].shape
+
+    def _range(self, name: str) -> tuple[float, float]:
+        if self.joint.chart.has_sky and name in ("Alpha", "Delta"):
+            return super()._range(name)
+        axis = self.names.index(name)
+        means, reach = self.joint.means[:, axis], np.abs(self.joint.scales[:, axis]).sum(axis=1)
+        return float(min(means - MAX_SIGMA * reach)), float(max(means + MAX_SIGMA * reach))
+
+    def _unpacked(self) -> GaussianMixture:
+        if not self.names or self.names != [name for name in PARAMETERS if name in self.names]:
+            raise InputError(f"The mixture has names {self.names}; list some of {PARAMETERS}.")
+        modes, dimension = len(self.weights), len(self.names)
+        rows, columns = np.tril_indices(dimension)
+        sizes = len(self.hemispheres), len(self.means), len(self.scales)
+        if not modes or sizes != (modes, modes * dimension, modes * len(rows)):
+            raise InputError(
+                f"The mixture's lists do not fit {modes} modes; give each mode one hemisphere, "
+                f"{dimension} means and {len(rows)} scales."
+            )
+        scales = np.zeros((modes, dimension, dimension))
+        scales[:, rows, columns] = np.reshape(self.scales, (modes, -1))
+        if not (
+            np.isfinite(self.weights + self.means + self.scales).all()
+            and min(self.weights) > 0
+            and np.diagonal(scales, axis1=1, axis2=2).min() > 0
+            and set(self.hemispheres) <= {-1, 1}
+        ):
+            raise InputError(
+                "The mixture has an impossible mode; give finite numbers, positive weights and "
+                "diagonal scales, and hemispheres of 1 or -1."
+            )
+        weights = np.array(self.weights) / sum(self.weights)
+        means, sides = np.reshape(self.means, (modes, -1)), np.array(self.hemispheres)
+        return GaussianMixture(Chart(tuple(self.names)), weights, means, scales, sides)
+
+
+def mixture_priors(mixture: GaussianMixture, region: ArrayLike | None) -> dict[str, Mixture]:
+    """Return a prior for each of the mixture's parameters."""
+    rows, columns = np.tril_indices(len(mixture.names))
+    lists = mixture.weights, mixture.means, mixture.scales[:, rows, columns], mixture.hemispheres
+    return {name: Mixture(name, mixture.names, *lists, region) for name in mixture.names}
+
+
+def _flat(values: ArrayLike) -> list[float]:
+    return np.asarray(values, float).ravel().tolist()

@@ -1,0 +1,1 @@
+"""Nested sampling, and the samplers that bilby finds by name."""

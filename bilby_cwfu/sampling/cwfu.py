@@ -1,0 +1,130 @@
+"""The ``cwfu`` sampler."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from bilby.core.result import Result
+from bilby.core.sampler.base_sampler import NestedSampler
+from bilby.core.utils import random
+
+from ..errors import InputError, finite_number, whole_number
+from ..mixture.fit import equal_weight_indices
+from .cache import StrictCache
+from .nested import nested_sample
+from .polish import polish
+from .target import Target
+from .weighted import WeightedSamples
+
+MAX_LIVE_POINTS = 1_000_000
+_POSTERIOR_SAMPLES = 10_000
+
+
+class Cwfu(StrictCache, NestedSampler):
+    """Nested sampling that evaluates the likelihood in batches.
+
+    It runs any bilby likelihood, and is fastest on one with `log_likelihood_ratios`. The last row
+    of the Result's `nested_samples` is the polished maximum, with weight zero.
+
+    Parameters
+    ----------
+    nlive : int
+        The number of live points.
+    walks : int
+        The steps that are tried for each new live point.
+    dlogz : float
+        Sampling stops when the live points could add less than this to ln Z.
+    sampling_seed : int, optional
+        Makes the run reproducible, for any `npool`.
+    """
+
+    sampler_name = "cwfu"
+    sampling_seed_key = "sampling_seed"
+    default_kwargs: ClassVar[dict[str, Any]] = {
+        "nlive": 1500,
+        "walks": 25,
+        "dlogz": 0.1,
+        "sampling_seed": None,
+    }
+
+    @property
+    def external_sampler_name(self) -> str:
+        return "bilby_cwfu"
+
+    @classmethod
+    def get_expected_outputs(
+        cls, outdir: str | None = None, label: str | None = None
+    ) -> tuple[list[str], list[str]]:
+        """Return the files and folders written beside the Result: none."""
+        return [], []
+
+    def run_sampler(self) -> Result:
+        """Sample, and return the Result."""
+        seed = self.kwargs["sampling_seed"]
+        rng = random.rng if seed is None else np.random.default_rng(seed)
+        keys = self.search_parameter_keys
+        target = Target(self.likelihood, self.priors, keys, self.parameters, bool(self.use_ratio))
+        with target.pooled(self.npool or 1):
+            samples = self._nested(target, rng)
+        return self._fill_result(samples, target.evaluations, rng)
+
+    def _translate_kwargs(self, kwargs: dict[str, Any]) -> dict[str, Any]:
+        super()._translate_kwargs(kwargs)
+        for name, others in (
+            ("nlive", self.npoints_equiv_kwargs),
+            ("walks", self.walks_equiv_kwargs),
+        ):
+            for other in set(others) & set(kwargs) - {name}:
+                kwargs.setdefault(name, kwargs.pop(other))
+        for no_effect in ("resume", "check_point", "check_point_plot", "print_progress"):
+            kwargs.pop(no_effect, None)
+        return kwargs
+
+    def _verify_kwargs_against_default_kwargs(self) -> None:
+        super()._verify_kwargs_against_default_kwargs()
+        if self.ndim == 0:
+            raise InputError("Every parameter is fixed; give at least one a range.")
+        self.kwargs.update(checked_settings(self.kwargs, self.ndim))
+
+    def _time_likelihood(self, n_evaluations: int = 100) -> float:
+        return np.nan  # one point at a time says nothing about batches
+
+    def _nested(self, target: Target, rng: np.random.Generator) -> WeightedSamples:
+        nlive, walks, dlogz = (self.kwargs[key] for key in ("nlive", "walks", "dlogz"))
+        unit = nested_sample(target.in_cube, self.ndim, nlive, walks, dlogz, rng)
+        best = unit.points[-1]
+        top = unit.points[-nlive:]
+        near = top[np.argsort(np.linalg.norm(top - best, axis=1))[: 8 * self.ndim]]
+        shape = (near - near.mean(axis=0)) / np.sqrt(len(near))
+        unit = unit.with_best(*polish(target.in_cube, best, unit.ln_likelihood[-1], shape, rng))
+        points = target.from_unit(unit.points)
+        return WeightedSamples(points, unit.ln_likelihood, unit.ln_weights, unit.ln_evidence_error)
+
+    def _fill_result(
+        self, samples: WeightedSamples, evaluations: int, rng: np.random.Generator
+    ) -> Result:
+        result = self.result
+        result.nested_samples = pd.DataFrame(samples.points, columns=self.search_parameter_keys)
+        result.nested_samples["weights"] = samples.weights
+        result.nested_samples["log_likelihood"] = samples.ln_likelihood
+        kept = rng.permutation(equal_weight_indices(samples.weights, _POSTERIOR_SAMPLES))
+        result.samples = samples.points[kept]
+        result.log_likelihood_evaluations = samples.ln_likelihood[kept]
+        result.log_evidence = samples.ln_evidence
+        result.log_evidence_err = samples.ln_evidence_error
+        result.information_gain = samples.information
+        result.num_likelihood_evaluations = evaluations
+        return result
+
+
+def checked_settings(kwargs: dict[str, Any], ndim: int) -> dict[str, Any]:
+    """Return the sampler's settings as numbers, or refuse one that cannot work."""
+    settings = Cwfu.default_kwargs | kwargs
+    settings["nlive"] = whole_number("nlive", settings["nlive"], 4 * (ndim + 1))
+    settings["walks"] = whole_number("walks", settings["walks"], 1)
+    settings["dlogz"] = finite_number("dlogz", settings["dlogz"])
+    if settings["nlive"] > MAX_LIVE_POINTS:
+        raise InputError(f"nlive is {settings['nlive']}; give at most {MAX_LIVE_POINTS}.")
+    if settings["dlogz"] <= 0:
+        raise InputError(f"dlogz is {settings['dlogz']}; give a positive number.")
+    return settings

@@ -1,0 +1,110 @@
+"""A bilby likelihood and its priors as functions of arrays, on one process or several."""
+
+import multiprocessing
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from bilby.core.likelihood import Likelihood, _safe_likelihood_call
+from bilby.core.prior import ConditionalPriorDict, JointPrior, PriorDict
+
+from ..arrays import Array
+from ..errors import InputError
+
+_worker_target: "Target"
+
+
+class Target:
+    """Points are rows of the parameters `keys`; the others are `fixed`."""
+
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        priors: PriorDict,
+        keys: Sequence[str],
+        fixed: Mapping[str, float],
+        use_ratio: bool,
+    ) -> None:
+        self.likelihood, self.priors, self.keys = likelihood, priors, list(keys)
+        self.fixed, self._use_ratio = dict(fixed), use_ratio
+        self.evaluations = 0
+        self._pool: Any = None
+        self._workers = 1
+
+    @contextmanager
+    def pooled(self, workers: int) -> Iterator[None]:
+        """Share each batch among `workers` processes. The values do not depend on their number."""
+        if workers <= 1:
+            yield
+            return
+        with multiprocessing.Pool(workers, _adopt, (self,)) as pool:
+            self._pool, self._workers = pool, workers
+            try:
+                yield
+            finally:
+                self._pool, self._workers = None, 1
+
+    def from_unit(self, unit: Array) -> Array:
+        """Map rows of the unit cube through the priors."""
+        # These two of bilby's own take one point at a time.
+        if isinstance(self.priors, ConditionalPriorDict) or any(
+            isinstance(prior, JointPrior) for prior in self.priors.values()
+        ):
+            return np.array([np.hstack(self.priors.rescale(self.keys, row)) for row in unit])
+        return np.column_stack(self.priors.rescale(self.keys, unit.T))
+
+    def in_cube(self, unit: Array) -> Array:
+        """Return ln L at rows of the unit cube, and −inf outside it."""
+        values = np.full(len(unit), -np.inf)
+        inside = ((unit >= 0) & (unit <= 1)).all(axis=1)
+        if inside.any():
+            values[inside] = self.ln_likelihood(self.from_unit(unit[inside]))
+        return values
+
+    def ln_likelihood(self, points: Array) -> Array:
+        """Return ln L at rows of parameters, and −inf where a constraint fails."""
+        values, allowed = np.full(len(points), -np.inf), np.ones(len(points), bool)
+        if self.priors.constraint_keys:
+            allowed = self.priors.evaluate_constraints(self._table(points)) > 0
+        if self._pool is None:
+            values[allowed] = self._evaluate(points[allowed])
+        else:
+            shares = np.array_split(points[allowed], self._workers)
+            values[allowed] = np.concatenate(self._pool.map(_evaluate_in_worker, shares))
+        self.evaluations += int(allowed.sum())
+        if not (values < np.inf).all():
+            point = dict(zip(self.keys, points[(values < np.inf).argmin()].tolist(), strict=True))
+            raise InputError(f"The likelihood is NaN or infinite at {point}; narrow the priors.")
+        return values
+
+    def _table(self, points: Array) -> dict[str, Array]:
+        fixed = {key: np.full(len(points), value) for key, value in self.fixed.items()}
+        return dict(zip(self.keys, points.T, strict=True)) | fixed
+
+    def _evaluate(self, points: Array) -> Array:
+        likelihood = self.likelihood
+        if _evaluates_batches(type(likelihood)):
+            offset = 0.0 if self._use_ratio else likelihood.noise_log_likelihood()
+            return likelihood.log_likelihood_ratios(self._table(points)) + offset
+        rows = [self.fixed | dict(zip(self.keys, row, strict=True)) for row in points]
+        return np.array([_safe_likelihood_call(likelihood, row, self._use_ratio) for row in rows])
+
+
+def _evaluates_batches(kind: type) -> bool:
+    """Return whether there is a batch method that no subclass's own scalar method overrides."""
+    for ancestor in kind.__mro__:
+        if "log_likelihood_ratios" in vars(ancestor):
+            return True
+        if {"log_likelihood_ratio", "log_likelihood"} & set(vars(ancestor)):
+            break
+    return False
+
+
+def _adopt(target: Target) -> None:
+    global _worker_target
+    _worker_target = target
+
+
+def _evaluate_in_worker(points: Array) -> Array:
+    return _worker_target._evaluate(points)

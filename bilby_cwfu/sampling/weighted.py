@@ -1,0 +1,42 @@
+"""What a sampler returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp
+
+from ..arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedSamples:
+    """Rows of `points`, with weights that sum to the evidence."""
+
+    points: Array
+    ln_likelihood: Array
+    ln_weights: Array
+    ln_evidence_error: float
+
+    @property
+    def ln_evidence(self) -> float:
+        return float(logsumexp(self.ln_weights))
+
+    @property
+    def weights(self) -> Array:
+        """The posterior weights, which sum to one."""
+        return np.exp(self.ln_weights - self.ln_evidence)
+
+    @property
+    def information(self) -> float:
+        """The posterior's divergence from the prior, in nats."""
+        weights = self.weights
+        return float(weights[weights > 0] @ self.ln_likelihood[weights > 0] - self.ln_evidence)
+
+    def with_best(self, point: Array, ln_likelihood: float) -> "WeightedSamples":
+        """Add a polished maximum, which is no draw and so has no weight."""
+        return WeightedSamples(
+            np.vstack([self.points, point]),
+            np.append(self.ln_likelihood, ln_likelihood),
+            np.append(self.ln_weights, -np.inf),
+            self.ln_evidence_error,
+        )

@@ -1,0 +1,59 @@
+"""Ecliptic geometry. Angles are in radians; vectors have ecliptic x, y, z on their last axis."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Array
+
+OBLIQUITY = math.radians(23.4392911)  # J2000
+COS_OBLIQUITY, SIN_OBLIQUITY = math.cos(OBLIQUITY), math.sin(OBLIQUITY)
+TO_ECLIPTIC = np.array(
+    [[1, 0, 0], [0, COS_OBLIQUITY, SIN_OBLIQUITY], [0, -SIN_OBLIQUITY, COS_OBLIQUITY]]
+)
+
+
+def direction(alpha: ArrayLike, delta: ArrayLike) -> Array:
+    """Return the unit vector towards right ascension `alpha` and declination `delta`."""
+    alpha, delta = np.broadcast_arrays(alpha, delta)
+    cos_delta = np.cos(delta)
+    equatorial = [cos_delta * np.cos(alpha), cos_delta * np.sin(alpha), np.sin(delta)]
+    return np.stack(equatorial, axis=-1) @ TO_ECLIPTIC.T
+
+
+def equatorial(vector: Array) -> tuple[Array, Array]:
+    """Return the right ascension, in [0, 2π], and the declination of an ecliptic vector."""
+    rotated = vector @ TO_ECLIPTIC
+    x, y, z = rotated[..., 0], rotated[..., 1], rotated[..., 2]
+    return np.arctan2(y, x) % (2 * np.pi), np.arctan2(z, np.hypot(x, y))
+
+
+def hemisphere_of(vector: Array) -> Array:
+    """Return +1 north of the ecliptic or on it, and −1 south of it."""
+    return np.where(vector[..., 2] < 0, -1, 1)
+
+
+def lift(plane: Array, hemisphere: ArrayLike) -> Array:
+    """Return the unit vector in `hemisphere` above a point (x, y) of the ecliptic plane.
+
+    A point at distance d > 1 from the origin stands for the one at 1/d in the other hemisphere,
+    so that the whole plane maps one to one onto the sphere.
+    """
+    distance2 = np.sum(plane**2, axis=-1)
+    shrink = 1 / np.maximum(distance2, 1)
+    height = np.sqrt(np.maximum(1 - distance2 * shrink**2, 0))
+    z = np.where(distance2 > 1, -height, height) * hemisphere
+    return np.concatenate([plane * shrink[..., None], z[..., None]], axis=-1)
+
+
+def flatten(vector: Array, hemisphere: ArrayLike) -> tuple[Array, Array]:
+    """Invert `lift`: return the point on the plane, and the factor by which areas grow there."""
+    distance2 = np.maximum(np.sum(vector[..., :2] ** 2, axis=-1), 1e-30)
+    stretch = np.where(hemisphere_of(vector) == hemisphere, 1, 1 / distance2)
+    return vector[..., :2] * stretch[..., None], stretch**2
+
+
+def plane_area(alpha: ArrayLike, delta: ArrayLike) -> Array:
+    """Return the area on the ecliptic plane for a unit of d(alpha)·d(delta): |sin β| cos δ."""
+    return np.abs(direction(alpha, delta)[..., 2] * np.cos(delta))
