@@ -47,7 +47,9 @@ def read_cases(*folders: Path) -> Iterator[Case]:
         ini = dict(line.split(" = ") for line in (folder / "run.ini").read_text().splitlines())
         region = {key: float(ini[key.replace("_", "-")]) for key in REGIONS["standard"]}
         data, truths = cwfu.SFTData(folder / "sfts" / "*.sft"), _table(folder / "truth.csv")
-        for name, seed in _table(folder / "candidates.csv").items():
+        seeds = sorted(_table(folder / "candidates.csv").items(), key=lambda row: row[1]["F0"])
+        data.expect(seeds[0][1]["F0"] * (1 - 2e-4) - 0.03, seeds[-1][1]["F0"] * (1 + 2e-4) + 0.03)
+        for name, seed in seeds:
             priors = cwfu.candidate_priors(**seed, **region)
             yield Case(f"{folder.name}/{name}", data, priors, truths.get(name))
 

@@ -1,20 +1,28 @@
 """From one stage's Result to the next stage's priors."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from bilby.core.prior import PriorDict
 from bilby.core.result import Result
+from scipy.special import logsumexp, softmax
 
 from .arrays import Array
 from .errors import InputError
 from .fstat.cover import PARAMETERS
-from .mixture.fit import FitSettings, fit_mixture
+from .mixture.fit import CALIBRATED, FitSettings, fit_mixture, widening
 from .mixture.model import GaussianMixture
 from .priors import extent
-from .priors.mixture import mixture_priors
+from .priors.density import ln_flat_density
+from .priors.mixture import first_priors, mixture_priors
+from .sampling.cwfu import PEAK_ARRAYS
+
+HANDOVERS = ("wide", "paper")
+_COVERED_LEVEL = 0.9
 
 
-def next_stage_priors(result: Result) -> PriorDict:
+def next_stage_priors(result: Result, handover: str = "wide") -> PriorDict:
     """Return a Gaussian mixture fitted to a stage's posterior, as the priors of the next stage.
 
     Parameters
@@ -22,21 +30,67 @@ def next_stage_priors(result: Result) -> PriorDict:
     result
         A Result of `SemiCoherentLikelihood` from any bilby sampler, fresh or read from disk.
         Fixed parameters and constraints carry over unchanged.
+    handover
+        ``"wide"`` fits the posterior under the first stage's priors, so that no data count twice,
+        widens it, and adds the weaker peaks that the survey found. ``"paper"`` hands on this
+        stage's own posterior as it is.
     """
-    fitted = mixture_priors(fit_posterior(result), _likelihood_data(result)["region"])
-    priors = PriorDict(dict(result.priors) | fitted)
+    return priors_after(result, fit_posterior(result, handover), handover)
+
+
+def check_handover(name: str) -> None:
+    """Refuse a hand-over that does not exist."""
+    if name not in HANDOVERS:
+        raise InputError(f"There is no handover {name!r}; choose {' or '.join(HANDOVERS)}.")
+
+
+def fit_posterior(
+    result: Result, handover: str = "wide", settings: FitSettings = CALIBRATED
+) -> GaussianMixture:
+    """Return the mixture that describes a Result's posterior."""
+    check_handover(handover)
+    chart, (best, power) = extent.sampled_chart(result.priors), best_point(result)
+    metric = chart.metric(stage_metric(result), best)
+    table, weights = weighted_samples(result)
+    if handover == "wide":
+        weights = under_first_priors(result)[0]
+    return fit_mixture(chart, table[list(chart.names)].to_numpy(), weights, metric, power, settings)
+
+
+def priors_after(result: Result, posterior: GaussianMixture, handover: str) -> PriorDict:
+    """Return the next stage's priors, given the mixture fitted to `result`."""
+    stage = _likelihood_data(result)
+    if handover == "wide":
+        if "peaks" in result.meta_data:
+            arrays = (np.asarray(result.meta_data["peaks"][key]) for key in PEAK_ARRAYS)
+            peaks = GaussianMixture(posterior.chart, *arrays)
+            missing = ~posterior.contains(peaks.centres, _COVERED_LEVEL)
+            posterior = posterior.joined(peaks.selected(missing))
+        factor = widening(best_point(result)[1], int(stage["nsegs"]))
+        posterior = replace(posterior, scales=posterior.scales * np.sqrt(factor))
+    first = first_priors(result.priors) or result.priors
+    priors = PriorDict(dict(result.priors) | mixture_priors(posterior, stage["region"], first))
     if getattr(result.priors.conversion_function, "__self__", None) is not result.priors:
         priors.conversion_function = result.priors.conversion_function
     return priors
 
 
-def fit_posterior(result: Result, settings: FitSettings | None = None) -> GaussianMixture:
-    """Return the mixture that describes a Result's posterior."""
-    chart, (best, power) = extent.sampled_chart(result.priors), best_point(result)
-    metric = chart.metric(stage_metric(result), best)
+def under_first_priors(result: Result) -> tuple[Array, float]:
+    """Return the weights of `weighted_samples`, and ln Z, as if the first priors had been used.
+
+    If no sample lies within the first priors, the weights are unchanged and ln Z is −inf.
+    """
     table, weights = weighted_samples(result)
+    first, chart = first_priors(result.priors), extent.sampled_chart(result.priors)
+    if first is None:
+        return weights / weights.sum(), float(result.log_evidence)
     points = table[list(chart.names)].to_numpy()
-    return fit_mixture(chart, points, weights, metric, power, settings or FitSettings())
+    ratios = ln_flat_density(first, chart, points) - ln_flat_density(result.priors, chart, points)
+    with np.errstate(divide="ignore"):
+        ln_weights = np.log(weights / weights.sum()) + ratios
+    if np.isneginf(ln_weights).all():
+        return weights / weights.sum(), -np.inf
+    return softmax(ln_weights), float(result.log_evidence + logsumexp(ln_weights))
 
 
 def weighted_samples(result: Result) -> tuple[pd.DataFrame, Array]:

@@ -13,8 +13,9 @@ from bilby.core.result import Result
 
 from .data.sfts import SFTData
 from .errors import InputError, whole_number
-from .handover import next_stage_priors
+from .handover import check_handover, fit_posterior, priors_after
 from .likelihood import SemiCoherentLikelihood
+from .mixture.model import GaussianMixture
 from .priors.extent import digest
 from .sampling.run import check_sampler, run_stage
 
@@ -33,14 +34,15 @@ class Ladder:
     sampler: str = "cwfu"
     sampler_kwargs: Mapping[str, Any] = field(default_factory=dict)
     sampling_seed: int | None = None
+    handover: str = "wide"
 
 
 @dataclass(frozen=True)
 class Stage:
-    """A finished stage: its Result, the priors fitted to that, and the seconds that both took."""
+    """A finished stage: its Result, the mixture fitted to that, and the seconds that both took."""
 
     result: Result
-    next_priors: PriorDict
+    posterior: GaussianMixture
     seconds: float
 
 
@@ -53,6 +55,7 @@ def follow_up(
     nlive: int | Sequence[int] | None = None,
     engine: str = "fast",
     sampler: str = "cwfu",
+    handover: str = "wide",
     sampling_seed: int | None = None,
     outdir: str | os.PathLike[str] | None = None,
     label: str = "candidate",
@@ -70,14 +73,19 @@ def follow_up(
         The live points: one number, or one for each stage. By default 1500, 750, then 500.
     sampler, **sampler_kwargs
         Any bilby sampler, and its keywords.
+    handover
+        As for `next_stage_priors`.
     sampling_seed
         Makes the Results reproducible.
     outdir, label
         With `outdir`, each Result is saved there as ``<label>_stage<k>_result.hdf5``.
     """
     check_sampler(sampler)
+    check_handover(handover)
     segments, live = stage_settings(nsegs, nlive)
-    ladder = Ladder(reference_time, segments, live, engine, sampler, sampler_kwargs, sampling_seed)
+    ladder = Ladder(
+        reference_time, segments, live, engine, sampler, sampler_kwargs, sampling_seed, handover
+    )
     results = []
     for stage in climb(data, priors, ladder, label):
         results.append(stage.result)
@@ -116,8 +124,9 @@ def climb(data: SFTData, priors: Mapping[str, Any], ladder: Ladder, label: str) 
         result = run_stage(
             likelihood, priors, ladder.sampler, label=f"{label}_stage{index}", **kwargs
         )
-        priors = next_stage_priors(result)
-        yield Stage(result, priors, time.perf_counter() - started)
+        posterior = fit_posterior(result, ladder.handover)
+        priors = priors_after(result, posterior, ladder.handover)
+        yield Stage(result, posterior, time.perf_counter() - started)
 
 
 def save_result(result: Result, folder: Path) -> None:

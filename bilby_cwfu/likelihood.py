@@ -12,7 +12,6 @@ from .data.sfts import SFTData
 from .errors import InputError, finite_number, whole_number
 from .fstat.antenna import NOISE_TWO_F
 from .fstat.cover import PARAMETERS, cover_band
-from .fstat.metric import phase_metric
 from .fstat.statistic import Search, Statistic, check_engine
 from .priors import extent
 
@@ -65,7 +64,7 @@ class SemiCoherentLikelihood(Likelihood):
         self._search = Search(
             engine, self.nsegs, self.reference_time, self.cover_band, tuple(centre.values())
         )
-        geometry, segments = self._statistic.band.geometry, self._statistic.segments
+        self._statistic.report_unusable()
         # bilby reuses a saved Result when this matches, so it names all that the numbers rest on.
         self.meta_data = {
             "engine": engine,
@@ -74,7 +73,7 @@ class SemiCoherentLikelihood(Likelihood):
             "detectors": ",".join(data.detectors),
             "cover_band": np.array(self.cover_band),
             "region": np.array(region),
-            "metric": phase_metric(geometry, segments, self.reference_time, centre["F0"]),
+            "metric": self._statistic.metric,
             "data_digest": data.digest,
             "prior_digest": extent.digest(priors),
         }

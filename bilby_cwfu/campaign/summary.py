@@ -5,7 +5,8 @@ from typing import Any
 
 from ..handover import best_point, stage_metric
 from ..hierarchy import Stage
-from ..priors.extent import checked_priors, nstar
+from ..mixture.model import ellipsoid_count
+from ..priors.extent import VOLUME_LEVEL, checked_priors, nstar
 
 COLUMNS = (
     "name", "stage", "nsegs", "status", "message", "log_evidence", "log_evidence_err", "R", "rho2",
@@ -27,7 +28,9 @@ def stage_row(stage: Stage, first_evidence: float | None) -> dict[str, Any]:
         "rho2": power,
         **point,
         "nstar_prior": float(nstar(checked_priors(result.priors), metric)),
-        "nstar_posterior": float(nstar(checked_priors(stage.next_priors), metric)),
+        "nstar_posterior": ellipsoid_count(
+            stage.posterior.volume(VOLUME_LEVEL), stage.posterior.chart.metric(metric, point)
+        ),
         "evaluations": result.num_likelihood_evaluations,
         "seconds": stage.seconds,
     }

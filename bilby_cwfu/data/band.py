@@ -1,5 +1,6 @@
 """The normalised SFT bins of one narrow band."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,17 +14,21 @@ from .catalogue import Catalogue
 from .geometry import Geometry
 from .lalsuite import failing_as
 
-MEDIAN_WINDOW = 101
 KERNEL_BINS = 8  # on each side of the signal
-WING_BINS = KERNEL_BINS + MEDIAN_WINDOW // 2 + 1
+_MEDIAN_BINS = 50  # on each side of a bin, for its noise level
+
+
+def needed_bins(cover: tuple[float, float], tsft: float) -> tuple[int, int]:
+    """Return the range of bins that LALSuite loads for signals within `cover` (Hz)."""
+    wing = KERNEL_BINS + _MEDIAN_BINS + 1
+    return math.floor(cover[0] * tsft) - wing, math.ceil(cover[1] * tsft) + wing + 1
 
 
 @dataclass(frozen=True, eq=False)
 class Band:
     """SFT bins divided by their noise level, as LALSuite's F-statistic takes them.
 
-    `bins` and `weights` have a row for each row of `geometry`. Signals may lie within `cover`
-    (Hz); the bins reach `WING_BINS` further on each side.
+    `bins` and `weights` have a row for each row of `geometry`. Signals may lie within `cover` (Hz).
     """
 
     cover: tuple[float, float]
@@ -34,43 +39,61 @@ class Band:
     paths: list[Path]
 
 
-def read_band(catalogue: Catalogue, cover: tuple[float, float]) -> Band:
-    """Load, check and normalise the bins that signals within `cover` need."""
-    wing = WING_BINS / catalogue.tsft
-    sfts = catalogue.load(cover[0] - wing, cover[1] + wing)
+class Stretch:
+    """The bins `first:end`, normalised once. A band cut from it is the same as one read alone."""
+
+    def __init__(self, catalogue: Catalogue, first: int, end: int) -> None:
+        self.catalogue, self._first, self._end = catalogue, first, end
+        sfts = catalogue.load((first + 0.5) / catalogue.tsft, (end - 1.5) / catalogue.tsft)
+        self._bins, self._noise = _normalised(sfts)
+        self._geometry = catalogue.geometry(sfts)
+
+    def holds(self, first: int, end: int) -> bool:
+        return self._first <= first and end <= self._end
+
+    def band(self, cover: tuple[float, float]) -> Band:
+        """Return the band for signals within `cover`."""
+        first, end = needed_bins(cover, self.catalogue.tsft)
+        columns = slice(first - self._first, end - self._first - 2 * _MEDIAN_BINS)
+        order = self._geometry.order
+        weights = 1 / self._noise[order, columns].sum(axis=1)
+        bins = self._bins[order, columns]
+        paths = self.catalogue.paths
+        return Band(
+            cover, first + _MEDIAN_BINS, bins, weights / weights.mean(), self._geometry, paths
+        )
+
+
+def _normalised(sfts: Any) -> tuple[Array, Array]:
+    """Return the normalised bins and their noise level, without those that lack a full window."""
     for vector in sfts.data:
         if vector.length < 2:
             name = vector.data[0].name[:2]
             raise InputError(f"{name} has only one SFT; add more, or leave {name} out.")
     # Views, which LALSuite normalises in place.
     views = [sft.data.data for vector in sfts.data for sft in vector.data]
-    raw = np.array(views)
     # Checked first, because a NaN can crash LALSuite's running median.
-    _refuse(sfts, ~np.isfinite(raw), "NaN or infinite bins")
-    _refuse(sfts, np.broadcast_to(~raw.any(axis=1, keepdims=True), raw.shape), "only zeros")
+    _check_raw(sfts, np.array(views))
     with failing_as("LALSuite cannot estimate the SFTs' noise level; check that they hold noise."):
-        noise = lalpulsar.NormalizeMultiSFTVect(sfts, MEDIAN_WINDOW, None)
-        bins = np.array(views)
-        _refuse(sfts, ~np.isfinite(bins), "no noise")
-        weights = lalpulsar.ComputeMultiNoiseWeights(noise, MEDIAN_WINDOW, 0)
-    geometry = catalogue.geometry(sfts)
-    return Band(
-        cover=cover,
-        first_bin=round(sfts.data[0].data[0].f0 * catalogue.tsft),
-        bins=bins[geometry.order],
-        weights=np.concatenate([vector.data for vector in weights.data])[geometry.order],
-        geometry=geometry,
-        paths=catalogue.paths,
-    )
+        levels = lalpulsar.NormalizeMultiSFTVect(sfts, 2 * _MEDIAN_BINS + 1, None)
+    inner = slice(_MEDIAN_BINS, -_MEDIAN_BINS)
+    noise = np.array([psd.data.data[inner] for vector in levels.data for psd in vector.data])
+    _refuse(sfts, noise <= 0, "only zeros", _MEDIAN_BINS)
+    return np.array([view[inner] for view in views]), noise
 
 
-def _refuse(sfts: Any, bad: Array, fault: str) -> None:
+def _check_raw(sfts: Any, raw: Array) -> None:
+    _refuse(sfts, ~np.isfinite(raw), "NaN or infinite bins")
+    _refuse(sfts, ~raw.any(axis=1, keepdims=True), "only zeros")
+
+
+def _refuse(sfts: Any, bad: Array, fault: str, skipped: int = 0) -> None:
     if not bad.any():
         return
     row, column = np.unravel_index(bad.argmax(), bad.shape)
     sft = [sft for vector in sfts.data for sft in vector.data][row]
     raise InputError(
         f"The {sft.name[:2]} SFT at GPS {sft.epoch.gpsSeconds} has {fault} near "
-        f"{sft.f0 + column * sft.deltaF:.4f} Hz ({bad.any(axis=1).sum()} of {len(bad)} SFTs are "
-        "affected); remove those SFTs or make them again."
+        f"{sft.f0 + (skipped + column) * sft.deltaF:.4f} Hz ({bad.any(axis=1).sum()} of "
+        f"{len(bad)} SFTs are affected); remove those SFTs or make them again."
     )

@@ -20,6 +20,7 @@ class Catalogue:
     def __init__(self, files: Sequence[SFTFile]) -> None:
         self.paths = [file.path for file in files]
         self.tsft = files[0].tsft
+        self.bins = min(file.first_bin for file in files), max(file.end_bin for file in files)
         self._geometries: dict[tuple[int, ...], Geometry] = {}
         check_sums = sum(file.size for file in files) <= MAX_CHECKED_BYTES
         try:
@@ -30,6 +31,7 @@ class Catalogue:
             raise
         entries = self._catalogue.data  # sorted by time
         first, last = entries[0].header.epoch.gpsSeconds, entries[-1].header.epoch.gpsSeconds
+        self.count = self._catalogue.length
         self.span = first, int(last + self.tsft)
 
     def load(self, low: float, high: float) -> Any:

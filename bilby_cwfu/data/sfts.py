@@ -1,18 +1,19 @@
 """The user's SFT files."""
 
 import hashlib
-import math
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import lalpulsar
 
 from ..errors import InputError
-from .band import WING_BINS, Band, read_band
+from .band import Band, Stretch, needed_bins
 from .catalogue import Catalogue
 from .files import Patterns, SFTFile, find_files
 
 MAX_BAND_BINS = 20_000
+_READ_AHEAD_VALUES = 8_000_000  # bins × SFTs; each takes about 35 bytes while it is read
 _SFT_LENGTH_MISMATCH = 0.05  # what LALSuite's F-statistic allows
 
 
@@ -44,24 +45,36 @@ class SFTData:
         self.digest = hashlib.sha256(repr(self._files).encode()).hexdigest()
         self._reported: set[str] = set()
         self._catalogue: Catalogue | None = None
+        self._stretch: Stretch | None = None
         self._band: Band | None = None
+        self._expected: tuple[int, int] | None = None
 
     def __repr__(self) -> str:
         return f"<SFTData: {len(self._files)} files, {'+'.join(self.detectors)}, {self.tsft:g} s>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_catalogue": None, "_band": None}
+        return self.__dict__ | dict.fromkeys(["_catalogue", "_stretch", "_band"])
 
     def band(self, cover: tuple[float, float]) -> Band:
         """Return the data for signals within `cover` (Hz). The latest band stays in memory."""
         if self._band is None or self._band.cover != cover:
             self._check_usable(cover)
-            self._band = read_band(self._catalogue_for(cover), cover)
+            bins = needed_bins(cover, self.tsft)
+            catalogue, stretch = self._catalogue_for(*bins), self._stretch
+            if stretch is None or stretch.catalogue is not catalogue or not stretch.holds(*bins):
+                self._stretch = stretch = None  # frees its memory first
+                self._stretch = stretch = self._read_ahead(catalogue, *bins)
+            self._band = stretch.band(cover)
         return self._band
+
+    def expect(self, low: float, high: float) -> None:
+        """Say that bands from `low` to `high` Hz will be wanted, so that one read serves many."""
+        self._expected = needed_bins((low, high), self.tsft)
 
     def span(self, low: float, high: float) -> tuple[int, int]:
         """Return the GPS start and end of the files that hold frequencies `low` to `high`."""
-        return self._catalogue_for((low, high)).span
+        self._check_usable((low, high))
+        return self._catalogue_for(*needed_bins((low, high), self.tsft)).span
 
     def is_news(self, message: str) -> bool:
         """Return whether this is the first time that `message` is raised about these data."""
@@ -84,9 +97,17 @@ class SFTData:
                 f"drifts across their bins; use SFTs of at most {longest:.0f} s."
             )
 
-    def _catalogue_for(self, cover: tuple[float, float]) -> Catalogue:
-        first = math.floor(cover[0] * self.tsft) - WING_BINS
-        end = math.ceil(cover[1] * self.tsft) + WING_BINS + 1
+    def _read_ahead(self, catalogue: Catalogue, first: int, end: int) -> Stretch:
+        room = _READ_AHEAD_VALUES // catalogue.count - (end - first)
+        if self._expected is not None and room > 0:
+            low = min(first, max(self._expected[0], first - room // 4, catalogue.bins[0]))
+            high = max(end, min(self._expected[1], end + room - (first - low), catalogue.bins[1]))
+            if (low, high) != (first, end):
+                with suppress(InputError):  # a fault in a neighbour's bins is not this band's
+                    return Stretch(catalogue, low, high)
+        return Stretch(catalogue, first, end)
+
+    def _catalogue_for(self, first: int, end: int) -> Catalogue:
         files = [file for file in self._files if file.first_bin < end and file.end_bin > first]
         for detector in self.detectors:
             held = _joined_ranges([file for file in self._files if file.detector == detector])

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from ..arrays import Array
+from ..compiled import compiled, vectorised
 from ..data.band import KERNEL_BINS
-from .compiled import compiled, vectorised
 from .simd import LANES
 
 PIECE_STEP = 0.125

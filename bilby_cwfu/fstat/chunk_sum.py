@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..arrays import Array
+from ..compiled import inlined
 from .atoms import PIECE_ROWS
 from .chunks import POSITION, ROW_COUNT, TAU, TENSOR, VELOCITY
-from .compiled import inlined
 from .simd import load, nearest_whole, spread, total
 
 # sin(2πx)/x and cos(2πx) for |x| ≤ 1/2, as polynomials in x², good to 5e-5.

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from .compiled import compiled
+from ..compiled import compiled
 
 PARAMETERS = ("F0", "F1", "F2", "Alpha", "Delta")
 SPINS = PARAMETERS[:3]

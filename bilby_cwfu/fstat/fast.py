@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..compiled import compiled
 from ..data.band import Band
 from ..data.segments import Segments
 from .atoms import DRIFT, PIECE_ROWS, PIECE_STEP
 from .chunks import TAU, VELOCITY, Chunks, aligned_zeros, lay_out
-from .compiled import compiled
 from .kernel import sum_two_f
-from .phase import local_phase, source_vectors
+from .phase import heterodyne, local_phase, source_vectors
 from .simd import LANES
 
 _CELL_BINS = 4  # a cell's half-width in frequency; single precision sets the limit
@@ -56,13 +56,7 @@ class FastEngine:
     def _expand(self, cell: bytes) -> tuple[Any, ...]:
         band, chunks, geometry = self._band, self._chunks, self._band.geometry
         source = self._origin + self._steps @ np.frombuffer(cell, np.int64)
-        f0, f1, f2 = source[:3]
-        time = geometry.epoch - self._reference_time + geometry.clock
-        time += geometry.position @ source[3:]
-        frequency = f0 + time * (f1 + time * f2 / 2)
-        kappa = frequency * (geometry.rate + geometry.velocity @ source[3:]) * geometry.tsft
-        phase = time * (f0 + time * (f1 / 2 + time * f2 / 6))
-        phasor = np.exp(-2j * np.pi * (phase - np.floor(phase)))
+        kappa, phasor = heterodyne(band, self._reference_time, source)
         anchor = _local_phases(source, chunks.headers)
         count = 2 * _piece_reach(self._steps, chunks, band, source) + 1
         # Pages of zeros take no memory until a piece is built in them.
@@ -70,7 +64,7 @@ class FastEngine:
         built = np.zeros((count, len(chunks.headers)), bool)
         return (
             chunks.headers, chunks.rows, chunks.gram, band.bins, geometry.from_sun, geometry.tsft,
-            anchor, kappa - band.first_bin, phasor, pieces, built,
+            anchor, kappa, phasor, pieces, built,
         )  # fmt: skip
 
 

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from ..arrays import Array
+from ..compiled import compiled, inlined
 from .antenna import fill_patterns, pattern_sums, reduce_patterns, restore, two_f
 from .atoms import PIECE_STEP, fill_piece
 from .chunk_sum import sum_chunk
 from .chunks import MAX_SFTS
-from .compiled import compiled, inlined
 from .phase import fill_shapiro, local_phase, shapiro_parabola, source_vectors
 
 

@@ -1,4 +1,4 @@
-"""A template's phase within one chunk, in cycles.
+"""A template's phase, in cycles: at each SFT, and as a polynomial within a chunk.
 
 Here a template is a source vector: F0, F1, F2 and the ecliptic direction x, y, z.
 """
@@ -8,9 +8,10 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..data.geometry import SHAPIRO_SECONDS
+from ..compiled import compiled, inlined
+from ..data.band import Band
+from ..data.geometry import SHAPIRO_SECONDS, Geometry
 from ..sky import COS_OBLIQUITY, SIN_OBLIQUITY
-from .compiled import compiled, inlined
 
 _SUN_RADIUS = 2.322  # light seconds
 _ORBIT_RATE = 2.06e-7  # the Sun's fastest motion on the sky, in rad/s
@@ -30,6 +31,21 @@ def source_vectors(points: Array) -> Array:
         sources[i, 4] = COS_OBLIQUITY * y + SIN_OBLIQUITY * z
         sources[i, 5] = COS_OBLIQUITY * z - SIN_OBLIQUITY * y
     return sources
+
+
+def track(geometry: Geometry, reference_time: float, source: Array) -> tuple[Array, Array, Array]:
+    """Return each SFT's time at the barycentre, and the frequency and phase there."""
+    f0, f1, f2 = source[:3]
+    time = geometry.epoch - reference_time + geometry.clock + geometry.position @ source[3:]
+    return time, f0 + time * (f1 + time * f2 / 2), time * (f0 + time * (f1 / 2 + time * f2 / 6))
+
+
+def heterodyne(band: Band, reference_time: float, source: Array) -> tuple[Array, Array]:
+    """Return where a template lies in each SFT, in the band's bins, and e^(−i·phase) there."""
+    geometry = band.geometry
+    _, frequency, phase = track(geometry, reference_time, source)
+    kappa = frequency * (geometry.rate + geometry.velocity @ source[3:]) * geometry.tsft
+    return kappa - band.first_bin, np.exp(-2j * np.pi * (phase - np.floor(phase)))
 
 
 @inlined

@@ -2,8 +2,8 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from .antenna import fill_patterns, is_usable, pattern_sums
 from .chunks import weighted_tensor
 from .cover import PARAMETERS, cover_band, covers
 from .fast import FastEngine
+from .metric import phase_metric
+from .phase import source_vectors
 from .reference import PyFstatEngine
 
 ENGINES = ("fast", "pyfstat")
@@ -46,6 +48,7 @@ class Statistic:
 
     def __init__(self, data: SFTData, search: Search) -> None:
         self._data, self._search = data, search
+        self.reference_time = search.reference_time
         self.band = data.band(search.cover)
         self.segments = cut_segments(self.band.geometry, search.nsegs)
         geometry, epoch = self.band.geometry, search.reference_time
@@ -53,7 +56,21 @@ class Statistic:
         self._limits = *self._span, *search.cover
         self._engine = self._start_engine(self.band, self.segments)
         self._stray_engine = lru_cache(4)(self._engine_at)
-        self._report_unusable()
+
+    @cached_property
+    def metric(self) -> Array:
+        """The phase metric in F0, F1, F2, x, y, z."""
+        source = source_vectors(np.array([self._search.centre]))[0]
+        return phase_metric(self.band.geometry, self.segments, self.reference_time, source)
+
+    def can_recut(self, nsegs: int) -> bool:
+        """Return whether `nsegs` segments would each span a good many SFTs."""
+        geometry = self.band.geometry
+        return (geometry.end - geometry.epoch) / nsegs > max(16 * geometry.tsft, nsegs)
+
+    def recut(self, nsegs: int) -> "Statistic":
+        """Return the statistic of the same data in another number of segments."""
+        return Statistic(self._data, replace(self._search, nsegs=nsegs))
 
     def __call__(self, points: Array) -> Array:
         """Return Σ 2F at rows of F0, F1, F2, Alpha, Delta."""
@@ -86,7 +103,8 @@ class Statistic:
             return PyFstatEngine(band, segments, search.reference_time)
         return FastEngine(band, segments, search.reference_time, np.array(search.centre))
 
-    def _report_unusable(self) -> None:
+    def report_unusable(self) -> None:
+        """Warn, once for these data, of segments that add nothing."""
         patterns, tensor = np.empty((2, 5)), weighted_tensor(self.band)
         fill_patterns(self._search.centre[3], self._search.centre[4], patterns)
         times = self.segments.times

@@ -11,7 +11,7 @@ from ..arrays import Array
 from .chart import Chart, scaled_inverse, whitening
 from .model import GaussianMixture
 
-_MIN_POWER = 16.0  # a peak of noise is no wider than a signal of this ρ²
+MIN_POWER = 16.0  # a peak of noise is no wider than a signal of this ρ²
 
 
 @dataclass(frozen=True)
@@ -21,8 +21,11 @@ class FitSettings:
     neighbour_mismatch: float = 0.1  # samples nearer than this are neighbours
     bic_gain: float = 30.0  # by how much a split must lower the BIC
     mode_occupancy: int = 40  # the fewest samples that a split may leave in a mode
-    max_strays: float = 0.1  # a larger share of isolated samples is fitted as one broad cluster
+    max_strays: int = 150  # more isolated samples than this are fitted as one broad cluster
     max_samples: int = 1500
+
+
+CALIBRATED = FitSettings()
 
 
 def fit_mixture(
@@ -31,7 +34,7 @@ def fit_mixture(
     weights: Array,
     metric: Array,
     power: float,
-    settings: FitSettings = FitSettings(),
+    settings: FitSettings = CALIBRATED,
 ) -> GaussianMixture:
     """Return a mixture that describes weighted `points`.
 
@@ -45,7 +48,7 @@ def fit_mixture(
     coordinates = chart.coordinates(points, sides)[0]
     origin, whiten = coordinates.mean(axis=0), whitening(metric)
     white = (coordinates - origin) @ whiten
-    expected = _expected_covariance(white, max(power, _MIN_POWER))
+    expected = _expected_covariance(white, max(power, MIN_POWER))
     modes = [
         (side, part)
         for side, members in _clusters(white, sides, settings)
@@ -53,13 +56,23 @@ def fit_mixture(
     ]
     unwhiten = scaled_inverse(whiten)
     counts = np.array([len(part) for _, part in modes])
-    return GaussianMixture(
+    covariances = [_covariance(part, expected) for _, part in modes]
+    return GaussianMixture.from_roots(
         chart,
         weights=counts / counts.sum(),
         means=origin + np.array([part.mean(axis=0) for _, part in modes]) @ unwhiten,
-        scales=np.array([_scale(_covariance(part, expected), unwhiten) for _, part in modes]),
+        roots=np.linalg.cholesky(covariances, upper=True) @ unwhiten,
         hemispheres=np.array([side for side, _ in modes]),
     )
+
+
+def widening(power: Array | float, nsegs: int) -> Array:
+    """Return the factor on a peak's covariance that keeps a signal of ρ² = `power` inside it.
+
+    Noise in the statistic's gradient scatters the peak by 1 + 4·nsegs/ρ² times the likelihood's
+    own variance. Twice that leaves the next stage tails to spare.
+    """
+    return 2 * (1 + 4 * nsegs / np.maximum(power, max(MIN_POWER, nsegs)))
 
 
 def equal_weight_indices(weights: Array, most: int) -> Array:
@@ -94,7 +107,7 @@ def _clusters(white: Array, sides: Array, settings: FitSettings) -> list[tuple[i
         labels = dbscan.fit_predict(members)
         # Isolated samples are not dropped, as one of them may be the signal's.
         strays = np.flatnonzero(labels < 0)
-        if len(strays) <= settings.max_strays * len(white):
+        if len(strays) <= settings.max_strays:
             labels[strays] = -1 - np.unique(members[strays], axis=0, return_inverse=True)[1].ravel()
         clusters += [(side, members[labels == label]) for label in np.unique(labels)]
     return clusters
@@ -104,12 +117,6 @@ def _covariance(white: Array, expected: Array) -> Array:
     """Return the samples' covariance, with `expected` counted as dimension + 1 more samples."""
     offsets, pull = white - white.mean(axis=0), white.shape[1] + 1
     return (offsets.T @ offsets + pull * expected) / (len(white) - 1 + pull)
-
-
-def _scale(covariance: Array, unwhiten: Array) -> Array:
-    # By QR, since the covariance in raw units is too ill-conditioned to form and factor.
-    upper = np.linalg.qr(np.linalg.cholesky(covariance).T @ unwhiten).R
-    return upper.T * np.sign(np.diag(upper))
 
 
 def _split(white: Array, expected: Array, settings: FitSettings) -> list[Array]:

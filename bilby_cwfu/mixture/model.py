@@ -1,20 +1,21 @@
 """A Gaussian mixture over the phase-evolution parameters."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.special import chdtri, ndtri
 
 from ..arrays import Array
 from .chart import Chart, scaled_inverse, whitening
+from .kernel import ln_sum_of_modes
 
 _TINY = 2.0**-53
 MAX_SIGMA = float(-ndtri(_TINY))  # as far as the unit cube reaches
 _LEVEL_DRAWS = 100_000
 _VOLUME_DRAWS = 1000
-_BLOCK = 2**18  # pairs of a point and a mode that are held in memory at once
 
 
 def ellipsoid_count(volume: float, metric: Array) -> float:
@@ -40,6 +41,16 @@ class GaussianMixture:
     scales: Array
     hemispheres: Array
 
+    @classmethod
+    def from_roots(
+        cls, chart: Chart, weights: Array, means: Array, roots: Array, hemispheres: Array
+    ) -> Self:
+        """Return the mixture whose covariances are `roots[k].T @ roots[k]`."""
+        # By QR, since a covariance in raw units is too ill-conditioned to form and factor.
+        lower = np.linalg.qr(roots).R.transpose(0, 2, 1)
+        signs = np.sign(np.diagonal(lower, axis1=1, axis2=2))[:, None]
+        return cls(chart, weights, means, lower * signs + 0.0, hemispheres)
+
     @property
     def names(self) -> tuple[str, ...]:
         return self.chart.names
@@ -62,19 +73,15 @@ class GaussianMixture:
 
     def ln_flat_density(self, points: Array) -> Array:
         """Return the log density with the sky measured by area on the ecliptic plane."""
-        ln_peaks = np.log(self.weights / self._determinants)
-        ln_peaks -= len(self.names) / 2 * math.log(2 * math.pi)
-        result = np.empty(len(points))
-        for rows in self._blocks(len(points)):
-            distances2, stretch = self._distances2(points[rows])
-            terms = ln_peaks - distances2 / 2 + np.log(stretch)
-            largest = terms.max(axis=1)
-            result[rows] = largest + np.log(np.exp(terms - largest[:, None]).sum(axis=1))
-        return result
+        return self._sum_modes(points)[0]
+
+    def likeliest_modes(self, points: Array) -> Array:
+        """Return the mode that each point is nearest to, whatever the weights."""
+        return replace(self, weights=np.ones(len(self.weights)))._sum_modes(points)[1]
 
     def contains(self, points: Array, level: float) -> Array:
         """Return whether each point is in the credible region: in any mode's χ² ellipsoid."""
-        return self._cover_count(points, level) > 0
+        return self._credible_modes(level)._cover_count(points, level) > 0
 
     def credible_level(self, points: Array) -> Array:
         """Return the mixture's mass at a higher flat density than each point's."""
@@ -82,40 +89,73 @@ class GaussianMixture:
         densities = np.sort(self.ln_flat_density(self.from_unit(unit)))
         return 1 - np.searchsorted(densities, self.ln_flat_density(points), "right") / _LEVEL_DRAWS
 
+    def volumes(self, level: float) -> Array:
+        """Return the coordinate volume of each mode's χ² ellipsoid."""
+        dimension = len(self.names)
+        radius2 = chdtri(dimension, 1 - level)
+        return self._determinants * radius2 ** (dimension / 2) * _unit_ball(dimension)
+
     def volume(self, level: float) -> float:
         """Return the coordinate volume of the credible region, with overlaps counted once."""
-        dimension, rng = len(self.names), np.random.default_rng(0)
-        radius = math.sqrt(chdtri(dimension, 1 - level))
-        volumes = self._determinants * radius**dimension * _unit_ball(dimension)
+        modes, dimension = self._credible_modes(level), len(self.names)
+        volumes, rng = modes.volumes(level), np.random.default_rng(0)
         mode = rng.choice(len(volumes), _VOLUME_DRAWS, p=volumes / volumes.sum())
         ball = rng.standard_normal((_VOLUME_DRAWS, dimension + 2))  # a sphere's shadow is uniform
         ball = (ball / np.linalg.norm(ball, axis=1, keepdims=True))[:, :dimension]
-        counts = self._cover_count(self.from_normal(mode, radius * ball), level)
-        return float(volumes.sum() * np.mean(1 / np.maximum(counts, 1)))
+        points = modes.from_normal(mode, math.sqrt(chdtri(dimension, 1 - level)) * ball)
+        return float(volumes.sum() * np.mean(1 / np.maximum(modes._cover_count(points, level), 1)))
+
+    def selected(self, modes: Array) -> Self:
+        """Return some of the modes, with the weights that they had."""
+        arrays = self.weights, self.means, self.scales, self.hemispheres
+        return type(self)(self.chart, *(array[modes] for array in arrays))
+
+    def joined(self, other: Self) -> Self:
+        """Return the modes of both mixtures, with the weights scaled to sum to one."""
+        weights = np.append(self.weights, other.weights)
+        pairs = (self.means, other.means), (self.scales, other.scales)
+        sides = np.append(self.hemispheres, other.hemispheres)
+        means, scales = map(np.concatenate, pairs)
+        return type(self)(self.chart, weights / weights.sum(), means, scales, sides)
+
+    @property
+    def centres(self) -> Array:
+        """The parameters at each mode's mean."""
+        return self.chart.parameters(self.means, self.hemispheres)
+
+    def _credible_modes(self, level: float) -> Self:
+        """Leave out the faintest modes, as long as they hold under a tenth of what lies outside."""
+        order = np.argsort(self.weights, kind="stable")
+        return self.selected(order[np.cumsum(self.weights[order]) >= (1 - level) / 10])
+
+    def _sum_modes(self, points: Array) -> tuple[Array, Array]:
+        ln_peaks = np.log(self.weights / self._determinants)
+        ln_peaks -= len(self.names) / 2 * math.log(2 * math.pi)
+        total, likeliest = np.full(len(points), -np.inf), np.zeros(len(points), int)
+        for side in np.unique(self.hemispheres):
+            modes = np.flatnonzero(self.hemispheres == side)
+            coordinates, stretch = self.chart.coordinates(points, side)
+            arrays = coordinates, self.means[modes].T, self.inverse_scales[modes].transpose(1, 2, 0)
+            places, means, inverses = (np.array(array, float, order="C") for array in arrays)
+            part, best = ln_sum_of_modes(places, means, inverses, ln_peaks[modes])
+            part += np.log(stretch)
+            likeliest = np.where(part > total, modes[best], likeliest)
+            total = np.logaddexp(total, part)
+        return total, likeliest
 
     @cached_property
     def _determinants(self) -> Array:
         return np.prod(np.diagonal(self.scales, axis1=1, axis2=2), axis=1)
 
     @cached_property
-    def _inverse_scales(self) -> Array:
+    def inverse_scales(self) -> Array:
         return scaled_inverse(self.scales)
 
-    def _blocks(self, count: int) -> list[slice]:
-        step = max(_BLOCK // len(self.weights), 1)
-        return [slice(start, start + step) for start in range(0, count, step)]
-
-    def _distances2(self, points: Array) -> tuple[Array, Array]:
-        """Return the squared Mahalanobis distance, and the stretch, of each point in each mode."""
-        distances2, stretch = np.empty((2, len(self.weights), len(points)))
-        for side in np.unique(self.hemispheres):
-            modes = self.hemispheres == side
-            coordinates, stretch[modes] = self.chart.coordinates(points, side)
-            offsets = coordinates.T - self.means[modes, :, None]
-            distances2[modes] = np.square(self._inverse_scales[modes] @ offsets).sum(axis=1)
-        return distances2.T, stretch.T
-
     def _cover_count(self, points: Array, level: float) -> Array:
-        limit = chdtri(len(self.names), 1 - level)
-        blocks = self._blocks(len(points))
-        return np.concatenate([(self._distances2(points[b])[0] <= limit).sum(1) for b in blocks])
+        counts, limit = np.zeros(len(points), int), chdtri(len(self.names), 1 - level)
+        for side in np.unique(self.hemispheres):
+            coordinates = self.chart.coordinates(points, side)[0]
+            for mode in np.flatnonzero(self.hemispheres == side):
+                normal = (coordinates - self.means[mode]) @ self.inverse_scales[mode].T
+                counts += np.einsum("ij,ij->i", normal, normal) <= limit
+        return counts

@@ -51,7 +51,7 @@ def _check_whole(priors: PriorDict, member: JointMember) -> None:
             )
 
 
-def sampled_chart(priors: PriorDict) -> Chart:
+def sampled_chart(priors: Mapping[str, Prior]) -> Chart:
     """Return the chart of the parameters that are not fixed."""
     return Chart(tuple(name for name in PARAMETERS if name in priors and not priors[name].is_fixed))
 
@@ -81,9 +81,8 @@ def centre(priors: PriorDict) -> dict[str, float]:
     for name in PARAMETERS:
         prior = priors[name]
         if isinstance(prior, Mixture):
-            mixture, mode = prior.joint, np.array([prior.joint.weights.argmax()])
-            mean = mixture.from_normal(mode, np.zeros((1, len(mixture.names))))[0]
-            point[name] = float(mean[mixture.names.index(name)])
+            mean = prior.joint.centres[prior.joint.weights.argmax()]
+            point[name] = float(mean[prior.names.index(name)])
         elif isinstance(prior, EclipticDisc):
             point[name] = prior.alpha if name == "Alpha" else prior.delta
         else:

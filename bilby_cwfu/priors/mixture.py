@@ -1,9 +1,14 @@
 """The Gaussian mixture as a bilby prior."""
 
+import base64
+import json
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from bilby.core.prior import Prior, PriorDict
+from bilby.core.utils import decode_bilby_json
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
@@ -36,6 +41,8 @@ class Mixture(JointMember):
     region
         The first stage's lower and upper bounds of F0, F1 and F2. They fix the band of data that
         is read, so that all stages see the same noise weights.
+    first
+        The first stage's priors on `names`, as bilby's JSON in base64, which a prior file can hold.
     """
 
     __module__ = STORED_MODULE
@@ -50,6 +57,7 @@ class Mixture(JointMember):
         scales: ArrayLike,
         hemispheres: ArrayLike,
         region: ArrayLike | None = None,
+        first: str | None = None,
         latex_label: str | None = None,
         unit: str | None = None,
     ) -> None:
@@ -57,6 +65,7 @@ class Mixture(JointMember):
         self.weights, self.means, self.scales = map(_flat, (weights, means, scales))
         self.hemispheres = [int(side) for side in np.ravel(hemispheres)]
         self.region = None if region is None else _flat(region)
+        self.first = first
         super().__init__(self._unpacked(), name, latex_label, unit)
 
     def contains(self, parameters: Mapping[str, Any], level: float = 0.99) -> Any:
@@ -111,11 +120,38 @@ class Mixture(JointMember):
         return GaussianMixture(Chart(tuple(self.names)), weights, means, scales, sides)
 
 
-def mixture_priors(mixture: GaussianMixture, region: ArrayLike | None) -> dict[str, Mixture]:
+def mixture_priors(
+    mixture: GaussianMixture, region: ArrayLike | None = None, first: PriorDict | None = None
+) -> dict[str, Mixture]:
     """Return a prior for each of the mixture's parameters."""
     rows, columns = np.tril_indices(len(mixture.names))
     lists = mixture.weights, mixture.means, mixture.scales[:, rows, columns], mixture.hemispheres
-    return {name: Mixture(name, mixture.names, *lists, region) for name in mixture.names}
+    encoded = None
+    if first is not None:
+        texts = ",".join(f'"{name}":{first[name].to_json()}' for name in mixture.names)
+        encoded = base64.b64encode(f"{{{texts}}}".encode()).decode()
+    return {name: Mixture(name, mixture.names, *lists, region, encoded) for name in mixture.names}
+
+
+def mixture_of(priors: Mapping[str, Prior]) -> GaussianMixture | None:
+    """Return the mixture, if one covers all the parameters that are sampled."""
+    sampled = [priors[name] for name in PARAMETERS if name in priors and not priors[name].is_fixed]
+    if sampled and isinstance(sampled[0], Mixture) and len(sampled[0].names) == len(sampled):
+        return sampled[0].joint
+    return None
+
+
+def first_priors(priors: Mapping[str, Prior]) -> PriorDict | None:
+    """Return the first stage's priors, if these are a later stage's and remember them."""
+    if mixture_of(priors) is None:
+        return None
+    encoded = next(prior.first for prior in priors.values() if isinstance(prior, Mixture))
+    return None if encoded is None else _decoded(encoded)
+
+
+@lru_cache(4)
+def _decoded(encoded: str) -> PriorDict:
+    return PriorDict(json.loads(base64.b64decode(encoded), object_hook=decode_bilby_json))
 
 
 def _flat(values: ArrayLike) -> list[float]:

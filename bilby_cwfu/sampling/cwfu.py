@@ -1,5 +1,6 @@
 """The ``cwfu`` sampler."""
 
+import logging
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,31 +10,43 @@ from bilby.core.sampler.base_sampler import NestedSampler
 from bilby.core.utils import random
 
 from ..errors import InputError, finite_number, whole_number
+from ..likelihood import SemiCoherentLikelihood
 from ..mixture.fit import equal_weight_indices
 from .cache import StrictCache
 from .nested import nested_sample
 from .polish import polish
+from .survey.run import survey_sample
+from .survey.space import obstacle
 from .target import Target
 from .weighted import WeightedSamples
 
 MAX_LIVE_POINTS = 1_000_000
+METHODS = ("auto", "survey", "nested")
+PEAK_ARRAYS = ("weights", "means", "scales", "hemispheres")
 _POSTERIOR_SAMPLES = 10_000
+
+logger = logging.getLogger("bilby_cwfu")
 
 
 class Cwfu(StrictCache, NestedSampler):
-    """Nested sampling that evaluates the likelihood in batches.
+    """A survey of the whole prior and importance sampling of its peaks, or batched nested sampling.
 
-    It runs any bilby likelihood, and is fastest on one with `log_likelihood_ratios`. The last row
+    It runs any bilby likelihood, by nested sampling where the survey does not apply. The last row
     of the Result's `nested_samples` is the polished maximum, with weight zero.
 
     Parameters
     ----------
+    method : str
+        ``"auto"`` surveys where it can. ``"nested"`` never does, and ``"survey"`` must.
     nlive : int
-        The number of live points.
-    walks : int
-        The steps that are tried for each new live point.
-    dlogz : float
-        Sampling stops when the live points could add less than this to ln Z.
+        The effective number of samples that the survey gathers, or the number of live points.
+    peaks : int, optional
+        How many peaks the survey climbs and carries forward. By default it grows with N★.
+    max_nstar : float
+        The survey refuses a region with more unit-mismatch ellipsoids than this.
+    walks, dlogz
+        Nested sampling tries `walks` steps for each new live point, and stops when the live points
+        could add less than `dlogz` to ln Z.
     sampling_seed : int, optional
         Makes the run reproducible, for any `npool`.
     """
@@ -41,7 +54,10 @@ class Cwfu(StrictCache, NestedSampler):
     sampler_name = "cwfu"
     sampling_seed_key = "sampling_seed"
     default_kwargs: ClassVar[dict[str, Any]] = {
+        "method": "auto",
         "nlive": 1500,
+        "peaks": None,
+        "max_nstar": 1e11,
         "walks": 25,
         "dlogz": 0.1,
         "sampling_seed": None,
@@ -65,7 +81,7 @@ class Cwfu(StrictCache, NestedSampler):
         keys = self.search_parameter_keys
         target = Target(self.likelihood, self.priors, keys, self.parameters, bool(self.use_ratio))
         with target.pooled(self.npool or 1):
-            samples = self._nested(target, rng)
+            samples = self._surveyed(target, rng) or self._nested(target, rng)
         return self._fill_result(samples, target.evaluations, rng)
 
     def _translate_kwargs(self, kwargs: dict[str, Any]) -> dict[str, Any]:
@@ -88,6 +104,22 @@ class Cwfu(StrictCache, NestedSampler):
 
     def _time_likelihood(self, n_evaluations: int = 100) -> float:
         return np.nan  # one point at a time says nothing about batches
+
+    def _surveyed(self, target: Target, rng: np.random.Generator) -> WeightedSamples | None:
+        settings = self.kwargs
+        if settings["method"] == "nested":
+            return None
+        reason = obstacle(target)
+        if reason is None:
+            limits = settings["nlive"], settings["peaks"], settings["max_nstar"]
+            if samples := survey_sample(target, *limits, rng):
+                return samples
+            reason = "it found no way to cover this posterior"
+        if settings["method"] == "survey":
+            raise InputError(f"The survey does not apply, as {reason}; use method='auto'.")
+        if isinstance(self.likelihood, SemiCoherentLikelihood):
+            logger.warning(f"Using nested sampling instead of the survey, as {reason}.")
+        return None
 
     def _nested(self, target: Target, rng: np.random.Generator) -> WeightedSamples:
         nlive, walks, dlogz = (self.kwargs[key] for key in ("nlive", "walks", "dlogz"))
@@ -112,6 +144,9 @@ class Cwfu(StrictCache, NestedSampler):
         result.log_likelihood_evaluations = samples.ln_likelihood[kept]
         result.log_evidence = samples.ln_evidence
         result.log_evidence_err = samples.ln_evidence_error
+        result.meta_data["method"] = "nested" if samples.peaks is None else "survey"
+        if samples.peaks is not None:
+            result.meta_data["peaks"] = {key: getattr(samples.peaks, key) for key in PEAK_ARRAYS}
         result.information_gain = samples.information
         result.num_likelihood_evaluations = evaluations
         return result
@@ -123,6 +158,12 @@ def checked_settings(kwargs: dict[str, Any], ndim: int) -> dict[str, Any]:
     settings["nlive"] = whole_number("nlive", settings["nlive"], 4 * (ndim + 1))
     settings["walks"] = whole_number("walks", settings["walks"], 1)
     settings["dlogz"] = finite_number("dlogz", settings["dlogz"])
+    if settings["peaks"] is not None:
+        settings["peaks"] = whole_number("peaks", settings["peaks"], 1)
+    if settings["max_nstar"] != np.inf:
+        settings["max_nstar"] = finite_number("max_nstar", settings["max_nstar"])
+    if settings["method"] not in METHODS:
+        raise InputError(f"There is no method {settings['method']!r}; choose from {METHODS}.")
     if settings["nlive"] > MAX_LIVE_POINTS:
         raise InputError(f"nlive is {settings['nlive']}; give at most {MAX_LIVE_POINTS}.")
     if settings["dlogz"] <= 0:

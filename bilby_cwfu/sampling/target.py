@@ -84,14 +84,14 @@ class Target:
 
     def _evaluate(self, points: Array) -> Array:
         likelihood = self.likelihood
-        if _evaluates_batches(type(likelihood)):
+        if evaluates_batches(type(likelihood)):
             offset = 0.0 if self._use_ratio else likelihood.noise_log_likelihood()
             return likelihood.log_likelihood_ratios(self._table(points)) + offset
         rows = [self.fixed | dict(zip(self.keys, row, strict=True)) for row in points]
         return np.array([_safe_likelihood_call(likelihood, row, self._use_ratio) for row in rows])
 
 
-def _evaluates_batches(kind: type) -> bool:
+def evaluates_batches(kind: type) -> bool:
     """Return whether there is a batch method that no subclass's own scalar method overrides."""
     for ancestor in kind.__mro__:
         if "log_likelihood_ratios" in vars(ancestor):

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ..arrays import Array
+from ..mixture.model import GaussianMixture
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +17,7 @@ class WeightedSamples:
     ln_likelihood: Array
     ln_weights: Array
     ln_evidence_error: float
+    peaks: GaussianMixture | None = None  # those worth carrying to the next stage
 
     @property
     def ln_evidence(self) -> float:

@@ -1,0 +1,1 @@
+"""Integration around the peaks that a survey of the whole prior finds."""

@@ -1,0 +1,63 @@
+"""The survey from start to end: find the peaks, integrate around them, polish the best point."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import softmax
+
+from ..polish import polish
+from ..target import Target
+from ..weighted import WeightedSamples
+from .draws import Draws
+from .importance import integrate
+from .peaks import Peaks, peak_roots, within_priors
+from .search import Found, find_peaks
+from .space import Space
+
+_CARRIED_FRACTION = 0.4  # of the loudest peak's ρ²
+_CARRIED_DROP = 20.0  # in ln L; a peak that meets either limit is carried
+_LEAST_WEIGHT = 1e-10
+
+
+def survey_sample(
+    target: Target, wanted: int, peak_count: int | None, max_nstar: float, rng: np.random.Generator
+) -> WeightedSamples | None:
+    """Return samples worth `wanted` independent ones, or None if the survey could not get them."""
+    space = Space(target)
+    draws = Draws(space, rng)
+    found = find_peaks(draws, peak_count, max_nstar)
+    if found is None:
+        return None
+    inside = within_priors(space, found.peaks, rng)
+    if not integrate(draws, inside, wanted):
+        return None
+    shares = draws.shares()[0]
+    error = np.hypot(np.sqrt(max(np.sum(shares**2) - 1 / draws.count, 0)), _unseen(draws, found))
+    samples = WeightedSamples(
+        space.for_target(draws.points), draws.ln_likelihood, draws.ln_weights, float(error)
+    )
+    best, value = _best_point(draws, inside)
+    loudest = found.peaks.ln_likelihood.max()
+    floor = min(_CARRIED_FRACTION * loudest, loudest - _CARRIED_DROP)
+    carried = found.peaks[found.peaks.ln_likelihood > floor]
+    peaks = carried.mixture(space, np.maximum(softmax(carried.ln_masses), _LEAST_WEIGHT))
+    return replace(samples.with_best(space.for_target(best), value), peaks=peaks)
+
+
+def _unseen(draws: Draws, found: Found) -> float:
+    """Return by how much ln Z may fall short, for peaks that the table scan did not find."""
+    peaks, space, chances = found.peaks, draws.space, np.maximum(found.chances, 0.1)
+    ln_masses = peaks.ln_masses + space.ln_prior(space.points(peaks.white, peaks.sides))
+    ln_masses -= np.linalg.slogdet(space.whiten)[1] + np.logaddexp.reduce(draws.ln_weights)
+    return float(np.log1p(np.exp(np.minimum(ln_masses, 0)) @ ((1 - chances) / chances)))
+
+
+def _best_point(draws: Draws, peaks: Peaks) -> tuple[np.ndarray, float]:
+    space = draws.space
+    points = np.vstack([draws.points, space.points(peaks.white, peaks.sides)])
+    values = np.append(draws.ln_likelihood, peaks.ln_likelihood)
+    best = [values.argmax()]
+    white, sides = space.white(points[best])
+    shape = peak_roots(space, points[best], values[best], space.guide)[0][0]
+    top, value = polish(space.objective(sides[0]), white[0], values.max(), shape, draws.rng)
+    return space.points(top[None], sides), value

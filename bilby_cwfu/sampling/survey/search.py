@@ -1,0 +1,130 @@
+"""Finding a stage's peaks, by whichever search of the priors costs least.
+
+Small regions are searched by exact draws, and large ones by tables. Where neither is affordable,
+peaks are found with shorter segments and followed from there.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError
+from ...fstat.survey.plan import Plan
+from ...fstat.survey.scan import scan
+from ...mixture.fit import widening
+from ...mixture.model import GaussianMixture, ellipsoid_count
+from ...priors import extent
+from .draws import Draws
+from .peaks import Peaks, climb, distinct
+from .space import Space
+from .tabled import chance_found, make_plan, scanned_points
+
+_DRAWS_PER_NSTAR = 40
+_DRAWS_PER_MODE_NSTAR = 12  # Gaussian draws crowd where they are needed
+_MAX_DRAWS = 400_000  # about what nested sampling would cost
+_MAX_MODE_DRAWS = 20_000
+_DRAWS_PER_TILE = 3000  # what a tile's tables cost
+_MAX_TILES = 400  # beyond this, long segments are halved
+_NSTAR_PER_TILE = 3e7  # the scanning that a tile's tables cost
+_SHORTEST_HALVED = 8 * 86400  # tiles of shorter segments are set by the Earth's spin instead
+_SAME_SEED = 0.15  # mismatch
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """Peaks, and about how likely the search was to find each."""
+
+    peaks: Peaks
+    chances: Array
+
+
+def default_peak_count(space: Space, nstar: float) -> int:
+    """Return how many peaks to climb: more in larger regions, and fewer with each stage."""
+    if space.mixture is not None:
+        return max(math.ceil(0.75 * len(space.mixture.weights)), 8)
+    return int(np.clip(nstar**0.25, 16, 1000))
+
+
+def find_peaks(draws: Draws, count: int | None, max_nstar: float) -> Found | None:
+    """Return up to `count` peaks, or None if no search suits. Exact draws are left in `draws`."""
+    space = draws.space
+    if space.mixture is not None:
+        peaks = _search_modes(draws, space.mixture, count or default_peak_count(space, 0))
+        return Found(peaks, np.ones(len(peaks)))
+    nstar = extent.nstar(space.priors, space.statistic.metric)
+    _check_size(nstar, nstar, max_nstar)
+    return _search_region(draws, nstar, count or default_peak_count(space, nstar), max_nstar)
+
+
+def _check_size(nstar: float, cost: float, limit: float) -> None:
+    if cost > limit:
+        shape = f", and its shape makes it as costly as {cost:.1e}" if cost > nstar else ""
+        raise InputError(
+            f"The region has N* = {nstar:.1e}{shape}, beyond the limit of {limit:.1e}; narrow it, "
+            "start with more segments, or raise the sampler's max_nstar (max-nstar in an ini file)."
+        )
+
+
+def _search_region(draws: Draws, nstar: float, count: int, max_nstar: float) -> Found | None:
+    space, needed = draws.space, int(_DRAWS_PER_NSTAR * nstar) + 200
+    plan = make_plan(space, nstar) if needed > 2 * _DRAWS_PER_TILE else None
+    tiles = math.inf if plan is None else plan.tile_count
+    if needed <= min(_MAX_DRAWS, tiles * _DRAWS_PER_TILE):
+        draws.add_prior(needed)
+        peaks = _climb_best(space, draws.points, draws.ln_likelihood, space.guide, count)
+        return Found(peaks, np.ones(len(peaks)))
+    if plan is None:
+        return None
+    if tiles > _MAX_TILES and np.diff(plan.segments.times)[0] > _SHORTEST_HALVED:
+        coarser = Draws(space.recut(2 * space.nsegs), draws.rng)
+        smaller = extent.nstar(space.priors, coarser.space.statistic.metric)
+        found = _search_region(coarser, smaller, count, max_nstar)
+        if found is None:
+            return None
+        peaks = _search_modes(draws, _widened(coarser.space, found.peaks), count)
+        return Found(peaks, np.ones(len(peaks)))
+    _check_size(nstar, tiles * _NSTAR_PER_TILE, max_nstar)
+    return _search_tables(space, plan, count)
+
+
+def _search_tables(space: Space, plan: Plan, count: int) -> Found:
+    scanned = scan(plan, climbs=max(int(4 * plan.region.nstar**0.48), 20 * count))
+    seeds = scanned_points(space, replace(scanned, sources=scanned.sources[: 200 * count]))
+    seeds = seeds[
+        distinct(*space.white(seeds), scanned.powers[: len(seeds)], _SAME_SEED, 4 * count)
+    ]
+    peaks = _climb_best(space, seeds, space.ln_likelihood(seeds), space.guide, count)
+    return Found(peaks, chance_found(plan, scanned, 2 * peaks.ln_likelihood))
+
+
+def _search_modes(draws: Draws, modes: GaussianMixture, count: int) -> Peaks:
+    """Search every mode alike, whatever its weight."""
+    space = draws.space
+    needed, halved = _mode_draws(space, modes), 2 * space.nsegs
+    if needed.sum() > max(_MAX_MODE_DRAWS, 200 * count) and space.statistic.can_recut(halved):
+        coarser = Draws(space.recut(halved), draws.rng)
+        modes = _widened(coarser.space, _search_modes(coarser, modes, count))
+        needed = _mode_draws(space, modes)
+    draws.add(replace(modes, weights=needed / needed.sum()), int(min(needed.sum(), _MAX_DRAWS)))
+    seeds = np.vstack([draws.points, modes.centres])
+    values = np.append(draws.ln_likelihood, space.ln_likelihood(modes.centres))
+    return _climb_best(space, seeds, values, modes, count)
+
+
+def _mode_draws(space: Space, modes: GaussianMixture) -> Array:
+    return _DRAWS_PER_MODE_NSTAR * ellipsoid_count(1.0, space.metric) * modes.volumes(0.99) + 2
+
+
+def _climb_best(
+    space: Space, points: Array, values: Array, guide: GaussianMixture, count: int
+) -> Peaks:
+    best = distinct(*space.white(points), values, _SAME_SEED, count)
+    best = best[values[best] > min(0.25 * values.max(), values.max() - 20)]
+    return climb(space, points[best], values[best], guide)
+
+
+def _widened(space: Space, peaks: Peaks) -> GaussianMixture:
+    widths = np.sqrt(widening(2 * peaks.ln_likelihood, space.nsegs))
+    return peaks.mixture(space, np.ones(len(peaks)), widths)

@@ -1,0 +1,151 @@
+"""One stage's likelihood and priors, seen in the coordinates of their chart."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from bilby.core.prior import ConditionalPriorDict, JointPrior, PriorDict
+from scipy.stats import qmc
+
+from ... import sky
+from ...arrays import Array
+from ...fstat.statistic import Statistic
+from ...likelihood import SemiCoherentLikelihood
+from ...mixture.chart import scaled_inverse, whitening
+from ...mixture.model import GaussianMixture
+from ...priors import extent
+from ...priors.density import ln_flat_density, wrapped
+from ...priors.mixture import mixture_of
+from ..target import Target, evaluates_batches
+
+_SPREAD_POINTS = 4096
+
+
+def obstacle(target: Target) -> str | None:
+    """Return why the survey cannot serve a target, or None if it can."""
+    likelihood, priors = target.likelihood, target.priors
+    kind = type(likelihood)
+    if not (
+        evaluates_batches(kind)
+        and kind.log_likelihood_ratios is SemiCoherentLikelihood.log_likelihood_ratios
+    ):
+        return "the likelihood is not SemiCoherentLikelihood's own"
+    chart = extent.sampled_chart(priors)
+    if set(target.keys) != set(chart.names):
+        return "parameters other than the signal's are sampled"
+    if not chart.has_sky and {"Alpha", "Delta"} & set(chart.names):
+        return "only one sky angle is sampled"
+    if priors.constraint_keys:
+        return "the priors have constraints"
+    if isinstance(priors, ConditionalPriorDict) and priors.conditional_keys:
+        return "the priors are conditional"
+    if any(isinstance(prior, JointPrior) for prior in priors.values()):
+        return "the priors include one of bilby's joint priors"
+    return None
+
+
+class Space:
+    """Points are rows of `chart.names`. Densities are per unit of the chart's coordinates.
+
+    In white coordinates, squared distance is mismatch.
+    """
+
+    def __init__(self, target: Target, statistic: Statistic | None = None) -> None:
+        self.target, self.priors = target, extent.checked_priors(target.priors)
+        self._is_stage = statistic is None
+        self.statistic: Statistic = statistic or target.likelihood._statistic
+        self.chart, self.centre = extent.sampled_chart(self.priors), extent.centre(self.priors)
+        self.mixture = mixture_of(self.priors)
+        self.metric = self.chart.metric(self.statistic.metric, self.centre)
+        self.whiten = whitening(self.metric)
+        self.unwhiten = scaled_inverse(self.whiten)
+        self._origin = self.chart.coordinates(self.row(self.centre), 1)[0][0]
+
+    @property
+    def nsegs(self) -> int:
+        return len(self.statistic.segments)
+
+    def recut(self, nsegs: int) -> "Space":
+        """Return the same space with another number of segments."""
+        return Space(self.target, self.statistic.recut(nsegs))
+
+    def row(self, point: dict[str, float]) -> Array:
+        """Return a dict of parameters as an array of one point."""
+        return np.array([[point[name] for name in self.chart.names]])
+
+    def for_target(self, points: Array) -> Array:
+        """Return points with their columns in the sampler's order, and Alpha in its prior's."""
+        columns = [self.chart.names.index(key) for key in self.target.keys]
+        return wrapped(self.priors, self.chart, points)[:, columns]
+
+    def ln_likelihood(self, points: Array) -> Array:
+        """Return ρ²/2, whether or not the priors allow the points."""
+        if self._is_stage:
+            return self.target.ln_likelihood(self.for_target(points))
+        self.target.evaluations += len(points)
+        full = np.tile(list(self.centre.values()), (len(points), 1))
+        full[:, [list(self.centre).index(name) for name in self.chart.names]] = points
+        return self.statistic(full) / 2 - 2 * self.nsegs
+
+    def ln_prior(self, points: Array) -> Array:
+        return ln_flat_density(self.priors, self.chart, points)
+
+    def allowed(self, points: Array) -> Array:
+        """Return whether the priors allow each point."""
+        if self.mixture is not None:
+            return np.ones(len(points), bool)
+        return self.ln_prior(points) > -np.inf
+
+    def objective(self, hemisphere: int) -> Callable[[Array], Array]:
+        """Return ln L as a function of white coordinates, and −inf outside the priors."""
+
+        def within_priors(white: Array) -> Array:
+            points, values = self.points(white, hemisphere), np.full(len(white), -np.inf)
+            allowed = self.allowed(points)
+            values[allowed] = self.ln_likelihood(points[allowed])
+            return values
+
+        return within_priors
+
+    def from_unit(self, unit: Array) -> Array:
+        """Map the unit cube through the priors."""
+        return np.column_stack(PriorDict.rescale(self.priors, self.chart.names, unit.T))
+
+    def white(self, points: Array) -> tuple[Array, Array]:
+        """Return the white coordinates of points, and their hemispheres."""
+        sides = self.chart.hemispheres(points)
+        return self.to_white(self.chart.coordinates(points, sides)[0]), sides
+
+    def to_white(self, coordinates: Array) -> Array:
+        return (coordinates - self._origin) @ self.whiten
+
+    def points(self, white: Array, sides: Array | int) -> Array:
+        """Invert `white`."""
+        return self.chart.parameters(self._origin + white @ self.unwhiten, sides)
+
+    def gaussians(
+        self, weights: Array, white: Array, roots: Array, sides: Array
+    ) -> GaussianMixture:
+        """Return the mixture with white means `white` and white covariances `rootsᵀ·roots`."""
+        means = self._origin + white @ self.unwhiten
+        return GaussianMixture.from_roots(self.chart, weights, means, roots @ self.unwhiten, sides)
+
+    @cached_property
+    def spread(self) -> Array:
+        """Points spread evenly over the priors."""
+        return self.from_unit(qmc.Sobol(len(self.chart.names), seed=0).random(_SPREAD_POINTS))
+
+    @cached_property
+    def guide(self) -> GaussianMixture:
+        """The priors if they are a mixture, else one Gaussian of their size."""
+        if self.mixture is not None:
+            return self.mixture
+        white, sides = self.white(self.spread)
+        root = np.linalg.qr(white - white.mean(axis=0)).R / np.sqrt(len(white))
+        return self.gaussians(np.ones(1), white.mean(axis=0)[None], root[None], sides[:1])
+
+    def directions(self, points: Array) -> Array:
+        """Return the ecliptic unit vector of each point."""
+        if self.chart.has_sky:
+            return sky.direction(points[:, -2], points[:, -1])
+        return np.tile(sky.direction(self.centre["Alpha"], self.centre["Delta"]), (len(points), 1))

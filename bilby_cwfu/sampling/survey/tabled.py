@@ -1,0 +1,59 @@
+"""Seeds from the table scan of `fstat.survey`."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from ... import sky
+from ...arrays import Array
+from ...fstat.cover import SPINS
+from ...fstat.survey.kernels import MAX_SEGMENTS
+from ...fstat.survey.plan import Plan, Region
+from ...fstat.survey.scan import Scan
+from ...priors import extent
+from ...priors.density import ln_flat_density
+from .space import Space
+
+_MIN_SEGMENT_SFTS = 8
+
+
+def make_plan(space: Space, nstar: float) -> Plan | None:
+    """Return the plan of a table scan, or None if the segments are too short for tables."""
+    statistic, priors = space.statistic, space.priors
+    counts = np.diff(statistic.segments.rows)
+    if len(counts) > MAX_SEGMENTS or np.median(counts[counts > 0]) < _MIN_SEGMENT_SFTS:
+        return None
+    angles = extent.sampled_chart({name: priors[name] for name in ("Alpha", "Delta")})
+
+    def holds(directions: Array) -> Array:
+        points = np.column_stack(sky.equatorial(directions))
+        return ln_flat_density(priors, angles, points) > -np.inf
+
+    spins = np.array([extent.bounds(priors[name], 1e-6) for name in SPINS])
+    region = Region(spins, space.directions(space.spread), holds, nstar)
+    return Plan(statistic.band, statistic.segments, statistic.reference_time, region)
+
+
+def scanned_points(space: Space, scan: Scan) -> Array:
+    """Return a scan's peaks as points. One beyond the rim slides back along its ridge."""
+    chart, sources = space.chart, scan.sources
+    spins = [SPINS.index(name) for name in chart.names if name in SPINS]
+    if not chart.has_sky:
+        return sources[:, spins]
+    plane = sources[:, 3:5]
+    inwards = plane * (np.minimum((1 - 1e-9) / np.linalg.norm(plane, axis=1), 1) - 1)[:, None]
+    follow = np.linalg.lstsq(_unit_rows(space.whiten[:-2]).T, -space.whiten[-2:].T)[0]
+    shifts = inwards @ follow.T / np.linalg.norm(space.whiten[:-2], axis=1)
+    coordinates = np.column_stack([sources[:, spins] + shifts, plane + inwards])
+    return chart.parameters(coordinates, sky.hemisphere_of(sources[:, 3:]))
+
+
+def _unit_rows(matrix: Array) -> Array:
+    return matrix / np.linalg.norm(matrix, axis=1, keepdims=True)
+
+
+def chance_found(plan: Plan, scan: Scan, powers: Array) -> Array:
+    """Return about how likely the scan was to find a peak with each ρ²."""
+    kept = 1 / (1 + plan.mean_mismatch)
+    # The nearest template's value scatters with fresh noise, and with its own mismatch.
+    variance = 8 * len(plan.segments) * (1 - kept**2) / 2 + (powers * kept * (1 - kept) / 2) ** 2
+    return ndtr((kept * powers - scan.threshold) / np.sqrt(variance))
