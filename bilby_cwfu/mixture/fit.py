@@ -124,13 +124,19 @@ def _split(white: Array, expected: Array, settings: FitSettings) -> list[Array]:
         return [white]
     covariance = _covariance(white, expected)
     standard = np.linalg.solve(np.linalg.cholesky(covariance), (white - white.mean(axis=0)).T).T
-    one = mixture.GaussianMixture(1, init_params="random_from_data", random_state=0).fit(standard)
     two = _two_modes(standard, white)
     labels = two.predict(standard)
-    gain = one.bic(standard) - two.bic(standard)
+    gain = _single_bic(standard) - two.bic(standard)
     if gain < settings.bic_gain or np.bincount(labels, minlength=2).min() < settings.mode_occupancy:
         return [white]
     return [part for label in (0, 1) for part in _split(white[labels == label], expected, settings)]
+
+
+def _single_bic(samples: Array) -> float:
+    count, dimension = samples.shape
+    spread = np.linalg.slogdet(np.atleast_2d(np.cov(samples.T, bias=True)))[1]
+    parameters = dimension * (dimension + 3) / 2
+    return count * (spread + dimension * np.log(2 * np.pi * np.e)) + parameters * np.log(count)
 
 
 def _two_modes(standard: Array, white: Array) -> mixture.GaussianMixture:

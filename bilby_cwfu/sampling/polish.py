@@ -7,13 +7,17 @@ from .walk import Objective
 
 _TRIALS_PER_DIMENSION = 8
 _ROUNDS = 40
-_FLAT = 1e-3  # in ln L
 
 
 def polish(
-    objective: Objective, start: Array, value: float, shape: Array, rng: np.random.Generator
+    objective: Objective,
+    start: Array,
+    value: float,
+    shape: Array,
+    rng: np.random.Generator,
+    tolerance: float = 2e-3,
 ) -> tuple[Array, float]:
-    """Return the local maximum near `start`, and its value.
+    """Return the local maximum near `start`, and its value to about `tolerance`.
 
     Trial steps are normal draws times `shape`, which should be roughly the peak's own. The
     objective is −inf where a point is not allowed, so a peak may lie on an edge.
@@ -30,6 +34,6 @@ def polish(
             start, value, step = trials[best], values[best], lengths[best % len(lengths)]
         else:
             step /= 3
-        if np.quantile(values, 0.75, method="higher") > value - _FLAT:
+        if np.quantile(values, 0.75, method="higher") > value - tolerance:
             break
     return start, float(value)

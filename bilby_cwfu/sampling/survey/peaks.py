@@ -1,7 +1,7 @@
 """Climbing from seeds to peaks with the exact engine, by Newton's method on all of them at once."""
 
 import itertools
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
@@ -10,12 +10,10 @@ from scipy.spatial import KDTree
 from ...arrays import Array
 from ...mixture.fit import MIN_POWER
 from ...mixture.model import GaussianMixture
-from ..polish import polish
 from .space import Space
 
 _ITERATIONS = 12
 _CONVERGED = 0.4  # a foreseen gain in ln L below this ends a climb
-_EDGE_PEAKS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,31 +114,6 @@ def climb(space: Space, seeds: Array, values: Array, guide: GaussianMixture) -> 
     white, sides = space.white(space.points(white, sides))  # a climb may cross the ecliptic
     same_peak = 2 / max(2 * values.max(), MIN_POWER)
     return Peaks(white, sides, roots, values)[distinct(white, sides, values, same_peak, len(white))]
-
-
-def within_priors(space: Space, peaks: Peaks, rng: np.random.Generator) -> Peaks:
-    """Return the peaks that the priors allow, and their edge's highest points below loud others."""
-    allowed = space.allowed(space.points(peaks.white, peaks.sides))
-    inside, floor = peaks[allowed], peaks.ln_likelihood[allowed].max(initial=-np.inf) - 8
-    for index in np.flatnonzero(~allowed & (peaks.ln_likelihood > floor))[:_EDGE_PEAKS]:
-        inside = inside.joined(_at_edge(space, peaks[index : index + 1], rng))
-    return inside
-
-
-def _at_edge(space: Space, peak: Peaks, rng: np.random.Generator) -> Peaks:
-    known, sides = space.white(space.spread)
-    nearest = np.argsort(np.linalg.norm(known - peak.white, axis=1) + 1e9 * (sides != peak.sides))
-    side, towards = sides[nearest[0]], known[nearest[:8]] - peak.white
-    trials = (peak.white + np.geomspace(1e-4, 1, 24)[:, None, None] * towards).reshape(
-        -1, known.shape[1]
-    )
-    objective = space.objective(side)
-    values = objective(trials)
-    width = np.sqrt(max(peak.ln_likelihood[0] - values.max(), 1))
-    white, value = polish(
-        objective, trials[values.argmax()], values.max(), width * peak.roots[0], rng
-    )
-    return replace(peak, white=white[None], sides=np.array([side]), ln_likelihood=np.array([value]))
 
 
 def _stencil(dimension: int) -> Array:

@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import softmax
 
+from ...arrays import Array
 from ..polish import polish
 from ..target import Target
 from ..weighted import WeightedSamples
 from .draws import Draws
+from .edges import within_priors
 from .importance import integrate
-from .peaks import Peaks, peak_roots, within_priors
+from .peaks import Peaks, peak_roots
 from .search import Found, find_peaks
 from .space import Space
 
@@ -28,7 +30,7 @@ def survey_sample(
     found = find_peaks(draws, peak_count, max_nstar)
     if found is None:
         return None
-    inside = within_priors(space, found.peaks, rng)
+    inside = within_priors(draws, found.peaks)
     if not integrate(draws, inside, wanted):
         return None
     shares = draws.shares()[0]
@@ -52,7 +54,7 @@ def _unseen(draws: Draws, found: Found) -> float:
     return float(np.log1p(np.exp(np.minimum(ln_masses, 0)) @ ((1 - chances) / chances)))
 
 
-def _best_point(draws: Draws, peaks: Peaks) -> tuple[np.ndarray, float]:
+def _best_point(draws: Draws, peaks: Peaks) -> tuple[Array, float]:
     space = draws.space
     points = np.vstack([draws.points, space.points(peaks.white, peaks.sides)])
     values = np.append(draws.ln_likelihood, peaks.ln_likelihood)

@@ -21,7 +21,10 @@ from .peaks import Peaks, climb, distinct
 from .space import Space
 from .tabled import chance_found, make_plan, scanned_points
 
-_DRAWS_PER_NSTAR = 40
+_DRAWS_PER_NSTAR = 40  # enough to find the peaks
+_BULK_DRAWS_PER_NSTAR = 600  # enough to weigh all that lies between them
+_BULK_DRAWS = 3000, 30_000  # the least and the most
+_BULK_NSTAR = 3000  # in larger regions the peaks hold nearly all the evidence
 _DRAWS_PER_MODE_NSTAR = 12  # Gaussian draws crowd where they are needed
 _MAX_DRAWS = 400_000  # about what nested sampling would cost
 _MAX_MODE_DRAWS = 20_000
@@ -69,10 +72,11 @@ def _check_size(nstar: float, cost: float, limit: float) -> None:
 
 def _search_region(draws: Draws, nstar: float, count: int, max_nstar: float) -> Found | None:
     space, needed = draws.space, int(_DRAWS_PER_NSTAR * nstar) + 200
-    plan = make_plan(space, nstar) if needed > 2 * _DRAWS_PER_TILE else None
+    bulk = int(np.clip(_BULK_DRAWS_PER_NSTAR * nstar, *_BULK_DRAWS)) if nstar < _BULK_NSTAR else 0
+    plan = make_plan(space, nstar) if needed > bulk else None
     tiles = math.inf if plan is None else plan.tile_count
-    if needed <= min(_MAX_DRAWS, tiles * _DRAWS_PER_TILE):
-        draws.add_prior(needed)
+    if needed <= min(_MAX_DRAWS, bulk + tiles * _DRAWS_PER_TILE):
+        draws.add_prior(max(needed, bulk))
         peaks = _climb_best(space, draws.points, draws.ln_likelihood, space.guide, count)
         return Found(peaks, np.ones(len(peaks)))
     if plan is None:
@@ -86,16 +90,20 @@ def _search_region(draws: Draws, nstar: float, count: int, max_nstar: float) -> 
         peaks = _search_modes(draws, _widened(coarser.space, found.peaks), count)
         return Found(peaks, np.ones(len(peaks)))
     _check_size(nstar, tiles * _NSTAR_PER_TILE, max_nstar)
-    return _search_tables(space, plan, count)
+    if bulk:
+        draws.add_prior(bulk)
+    return _search_tables(draws, plan, count)
 
 
-def _search_tables(space: Space, plan: Plan, count: int) -> Found:
+def _search_tables(draws: Draws, plan: Plan, count: int) -> Found:
+    space = draws.space
     scanned = scan(plan, climbs=max(int(4 * plan.region.nstar**0.48), 20 * count))
     seeds = scanned_points(space, replace(scanned, sources=scanned.sources[: 200 * count]))
     seeds = seeds[
         distinct(*space.white(seeds), scanned.powers[: len(seeds)], _SAME_SEED, 4 * count)
     ]
-    peaks = _climb_best(space, seeds, space.ln_likelihood(seeds), space.guide, count)
+    values = np.append(space.ln_likelihood(seeds), draws.ln_likelihood)
+    peaks = _climb_best(space, np.vstack([seeds, draws.points]), values, space.guide, count)
     return Found(peaks, chance_found(plan, scanned, 2 * peaks.ln_likelihood))
 
 
@@ -120,7 +128,9 @@ def _mode_draws(space: Space, modes: GaussianMixture) -> Array:
 def _climb_best(
     space: Space, points: Array, values: Array, guide: GaussianMixture, count: int
 ) -> Peaks:
-    best = distinct(*space.white(points), values, _SAME_SEED, count)
+    best = distinct(*space.white(points), values, _SAME_SEED, 2 * count)
+    # Seeds beyond the priors' edge come on top, so that they crowd out none within.
+    best = best[np.cumsum(space.allowed(points[best])) <= count]
     best = best[values[best] > min(0.25 * values.max(), values.max() - 20)]
     return climb(space, points[best], values[best], guide)
 
