@@ -8,11 +8,14 @@ from .errors import InputError
 
 if TYPE_CHECKING:
     from . import priors
+    from .analysis.detectors import line_checks
+    from .campaign.reading import read_mixtures, read_results, read_run
     from .data.sfts import SFTData
     from .handover import next_stage_priors
     from .hierarchy import follow_up
     from .likelihood import SemiCoherentLikelihood
     from .priors import candidate_priors
+    from .sampling.reweight import use_first_priors
 
 __all__ = [
     "InputError",
@@ -21,8 +24,13 @@ __all__ = [
     "__version__",
     "candidate_priors",
     "follow_up",
+    "line_checks",
     "next_stage_priors",
     "priors",
+    "read_mixtures",
+    "read_results",
+    "read_run",
+    "use_first_priors",
 ]
 
 # Loaded on first use: bilby, LALSuite and numba take seconds, which `--help` should not.
@@ -32,6 +40,11 @@ _HOMES = {
     "candidate_priors": ".priors",
     "follow_up": ".hierarchy",
     "next_stage_priors": ".handover",
+    "line_checks": ".analysis.detectors",
+    "read_mixtures": ".campaign.reading",
+    "read_results": ".campaign.reading",
+    "read_run": ".campaign.reading",
+    "use_first_priors": ".sampling.reweight",
 }
 
 

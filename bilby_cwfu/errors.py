@@ -28,3 +28,14 @@ def whole_number(name: str, value: Any, minimum: int) -> int:
     if float(exact) != float(value) or exact < minimum:
         raise InputError(f"{name} is {value!r}; give a whole number of at least {minimum}.")
     return exact
+
+
+def half_width(name: str, value: Any) -> float:
+    """Return `value` as a float that is not negative, or refuse it under its `name`."""
+    width = finite_number(name, value)
+    if width < 0:
+        raise InputError(
+            f"{name} = {value} is negative, which inverts the region's bounds; "
+            "give a half-width of zero or more."
+        )
+    return width

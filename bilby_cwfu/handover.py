@@ -3,10 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from bilby.core.prior import PriorDict
 from bilby.core.result import Result
-from scipy.special import logsumexp, softmax
 
 from .arrays import Array
 from .errors import InputError
@@ -14,9 +12,9 @@ from .fstat.cover import PARAMETERS
 from .mixture.fit import CALIBRATED, FitSettings, fit_mixture, widening
 from .mixture.model import GaussianMixture
 from .priors import extent
-from .priors.density import ln_flat_density
 from .priors.mixture import first_priors, mixture_priors
 from .sampling.cwfu import PEAK_ARRAYS
+from .sampling.reweight import first_prior_weights, weighted_samples
 
 HANDOVERS = ("wide", "paper")
 _COVERED_LEVEL = 0.9
@@ -53,13 +51,13 @@ def fit_posterior(
     metric = chart.metric(stage_metric(result), best)
     table, weights = weighted_samples(result)
     if handover == "wide":
-        weights = under_first_priors(result)[0]
+        weights = first_prior_weights(result)[0]
     return fit_mixture(chart, table[list(chart.names)].to_numpy(), weights, metric, power, settings)
 
 
 def priors_after(result: Result, posterior: GaussianMixture, handover: str) -> PriorDict:
     """Return the next stage's priors, given the mixture fitted to `result`."""
-    stage = _likelihood_data(result)
+    stage, first = _likelihood_data(result), None
     if handover == "wide":
         if "peaks" in result.meta_data:
             arrays = (np.asarray(result.meta_data["peaks"][key]) for key in PEAK_ARRAYS)
@@ -68,37 +66,11 @@ def priors_after(result: Result, posterior: GaussianMixture, handover: str) -> P
             posterior = posterior.joined(peaks.selected(missing))
         factor = widening(best_point(result)[1], int(stage["nsegs"]))
         posterior = replace(posterior, scales=posterior.scales * np.sqrt(factor))
-    first = first_priors(result.priors) or result.priors
+        first = first_priors(result.priors) or result.priors
     priors = PriorDict(dict(result.priors) | mixture_priors(posterior, stage["region"], first))
     if getattr(result.priors.conversion_function, "__self__", None) is not result.priors:
         priors.conversion_function = result.priors.conversion_function
     return priors
-
-
-def under_first_priors(result: Result) -> tuple[Array, float]:
-    """Return the weights of `weighted_samples`, and ln Z, as if the first priors had been used.
-
-    If no sample lies within the first priors, the weights are unchanged and ln Z is −inf.
-    """
-    table, weights = weighted_samples(result)
-    first, chart = first_priors(result.priors), extent.sampled_chart(result.priors)
-    if first is None:
-        return weights / weights.sum(), float(result.log_evidence)
-    points = table[list(chart.names)].to_numpy()
-    ratios = ln_flat_density(first, chart, points) - ln_flat_density(result.priors, chart, points)
-    with np.errstate(divide="ignore"):
-        ln_weights = np.log(weights / weights.sum()) + ratios
-    if np.isneginf(ln_weights).all():
-        return weights / weights.sum(), -np.inf
-    return softmax(ln_weights), float(result.log_evidence + logsumexp(ln_weights))
-
-
-def weighted_samples(result: Result) -> tuple[pd.DataFrame, Array]:
-    """Return the samples that say most about the posterior, and their weights."""
-    nested = result._nested_samples  # the property raises when there are none
-    if isinstance(nested, pd.DataFrame) and {"weights", "log_likelihood"} <= set(nested):
-        return nested, nested["weights"].to_numpy()
-    return result.posterior, np.ones(len(result.posterior))
 
 
 def best_point(result: Result) -> tuple[dict[str, float], float]:

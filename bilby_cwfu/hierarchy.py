@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 from bilby.core.prior import PriorDict
 from bilby.core.result import Result
 
+from .data.segments import Cut, checked_cut
 from .data.sfts import SFTData
 from .errors import InputError, whole_number
 from .handover import check_handover, fit_posterior, priors_after
@@ -18,6 +19,7 @@ from .likelihood import SemiCoherentLikelihood
 from .mixture.model import GaussianMixture
 from .priors.extent import digest
 from .sampling.run import check_sampler, run_stage
+from .text import replacing
 
 PAPER_NSEGS = (37, 19, 9, 4, 2, 1)
 _PAPER_NLIVE = (1500, 750, 500)  # the last serves all further stages
@@ -28,7 +30,7 @@ class Ladder:
     """The settings that all candidates of a follow-up share."""
 
     reference_time: float
-    nsegs: tuple[int, ...]
+    nsegs: tuple[Cut, ...]
     nlive: tuple[int, ...]
     engine: str = "fast"
     sampler: str = "cwfu"
@@ -41,6 +43,7 @@ class Ladder:
 class Stage:
     """A finished stage: its Result, the mixture fitted to that, and the seconds that both took."""
 
+    likelihood: SemiCoherentLikelihood
     result: Result
     posterior: GaussianMixture
     seconds: float
@@ -50,7 +53,7 @@ def follow_up(
     data: SFTData,
     priors: Mapping[str, Any],
     reference_time: float,
-    nsegs: int | Sequence[int] = PAPER_NSEGS,
+    nsegs: int | Sequence[Any] = PAPER_NSEGS,
     *,
     nlive: int | Sequence[int] | None = None,
     engine: str = "fast",
@@ -68,7 +71,7 @@ def follow_up(
     data, priors, reference_time, engine
         As for `SemiCoherentLikelihood`. The priors are the first stage's.
     nsegs
-        The number of segments at each stage.
+        The number of segments at each stage, or a table of their GPS starts and ends.
     nlive
         The live points: one number, or one for each stage. By default 1500, 750, then 500.
     sampler, **sampler_kwargs
@@ -80,7 +83,7 @@ def follow_up(
     outdir, label
         With `outdir`, each Result is saved there as ``<label>_stage<k>_result.hdf5``.
     """
-    check_sampler(sampler)
+    check_sampler(sampler, sampler_kwargs)
     check_handover(handover)
     segments, live = stage_settings(nsegs, nlive)
     ladder = Ladder(
@@ -94,9 +97,9 @@ def follow_up(
     return results
 
 
-def stage_settings(nsegs: Any, nlive: Any) -> tuple[tuple[int, ...], tuple[int, ...]]:
+def stage_settings(nsegs: Any, nlive: Any) -> tuple[tuple[Cut, ...], tuple[int, ...]]:
     """Return the numbers of segments and of live points for each stage."""
-    segments = tuple(whole_number("nsegs", count, 1) for count in np.ravel(nsegs).tolist())
+    segments = tuple(map(checked_cut, nsegs if isinstance(nsegs, Iterable) else [nsegs]))
     if not segments:
         raise InputError("nsegs is empty; give the number of segments at each stage.")
     if nlive is None:
@@ -126,16 +129,27 @@ def climb(data: SFTData, priors: Mapping[str, Any], ladder: Ladder, label: str) 
         )
         posterior = fit_posterior(result, ladder.handover)
         priors = priors_after(result, posterior, ladder.handover)
-        yield Stage(result, posterior, time.perf_counter() - started)
+        yield Stage(likelihood, result, posterior, time.perf_counter() - started)
+
+
+def result_path(folder: Path, label: str) -> Path:
+    return folder / f"{label}_result.hdf5"
 
 
 def save_result(result: Result, folder: Path) -> None:
     """Write a Result as hdf5, so that no reader ever meets half a file."""
     result.outdir = str(folder.resolve())
     folder.mkdir(parents=True, exist_ok=True)
-    partial = folder / f".{result.label}.{os.getpid()}.hdf5"
-    result.save_to_file(str(partial), overwrite=True, extension="hdf5")
-    partial.replace(folder / f"{result.label}_result.hdf5")
+    with replacing(result_path(folder, result.label)) as partial:
+        # bilby meets a failed write by trying a pickle, and says so only in its log.
+        fallbacks = partial.with_suffix(".pkl"), partial.with_suffix(".pkl.temp")
+        try:
+            result.save_to_file(str(partial), overwrite=True, extension="hdf5")
+            if fallbacks[0].exists():
+                raise OSError(f"bilby cannot write {result.label} as hdf5 in {folder}")
+        finally:
+            for path in fallbacks:
+                path.unlink(missing_ok=True)
 
 
 def _stage_seeds(ladder: Ladder, priors: PriorDict) -> list[int]:

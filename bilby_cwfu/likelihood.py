@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 from bilby.core.likelihood import Likelihood
+from numpy.typing import ArrayLike
 
 from .arrays import Array
+from .data.segments import checked_cut, segment_count
 from .data.sfts import SFTData
-from .errors import InputError, finite_number, whole_number
+from .errors import InputError, finite_number
 from .fstat.antenna import NOISE_TWO_F
 from .fstat.cover import PARAMETERS, cover_band
 from .fstat.statistic import Search, Statistic, check_engine
@@ -17,7 +19,7 @@ from .priors import extent
 
 
 class SemiCoherentLikelihood(Likelihood):
-    """ln L = ρ²/2, where ρ² = Σ 2F − 4·nsegs over segments of equal length.
+    """ln L = ρ²/2, where ρ² = Σ 2F − 4·nsegs over the segments.
 
     The value is relative to Gaussian noise, so the evidence is also the Bayes factor.
 
@@ -31,7 +33,7 @@ class SemiCoherentLikelihood(Likelihood):
     reference_time
         The GPS time at which F0, F1 and F2 apply.
     nsegs
-        The number of segments; 1 is fully coherent.
+        The number of segments; 1 is fully coherent. Or a row of GPS start and end for each.
     engine
         ``"fast"``, or ``"pyfstat"`` to call PyFstat's `SemiCoherentSearch` for every point.
 
@@ -40,6 +42,8 @@ class SemiCoherentLikelihood(Likelihood):
     cover_band : tuple of float
         PyFstat's ``minCoverFreq`` and ``maxCoverFreq``, in Hz. 2F depends a little on them,
         through the noise weights.
+    sqrt_psd : float
+        The noise level in that band, in 1/√Hz: the root of the SFTs' harmonic mean.
     """
 
     def __init__(
@@ -47,14 +51,15 @@ class SemiCoherentLikelihood(Likelihood):
         data: SFTData,
         priors: Mapping[str, Any],
         reference_time: float,
-        nsegs: int,
+        nsegs: int | ArrayLike,
         engine: str = "fast",
     ) -> None:
         super().__init__()
         if not isinstance(data, SFTData):
             raise InputError(f"data is {data!r}; give bilby_cwfu.SFTData(files).")
         check_engine(engine)
-        self.data, self.engine, self.nsegs = data, engine, whole_number("nsegs", nsegs, 1)
+        cut = checked_cut(nsegs)
+        self.data, self.engine, self.nsegs = data, engine, segment_count(cut)
         self.reference_time = finite_number("reference_time", reference_time)
         priors = extent.checked_priors(priors)
         self._fixed = {key: float(priors[key].peak) for key in PARAMETERS if priors[key].is_fixed}
@@ -62,13 +67,15 @@ class SemiCoherentLikelihood(Likelihood):
         start, end = np.subtract(data.span(*region[0]), self.reference_time)
         self.cover_band = cover_band(region, (start, end), data.tsft)
         self._search = Search(
-            engine, self.nsegs, self.reference_time, self.cover_band, tuple(centre.values())
+            engine, cut, self.reference_time, self.cover_band, tuple(centre.values())
         )
         self._statistic.report_unusable()
+        self.sqrt_psd = self._statistic.band.sqrt_psd
         # bilby reuses a saved Result when this matches, so it names all that the numbers rest on.
-        self.meta_data = {
+        self.meta_data: dict[str, Any] = {
             "engine": engine,
             "nsegs": self.nsegs,
+            "segments": self._statistic.segments.times,
             "reference_time": self.reference_time,
             "detectors": ",".join(data.detectors),
             "cover_band": np.array(self.cover_band),

@@ -2,87 +2,131 @@
 
 import dataclasses
 import difflib
-import glob
-import re
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Mapping
 from dataclasses import MISSING, dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, finite_number, whole_number
+from ..errors import InputError
 from . import ini
+from . import values as read
 
-# A reader takes the key, its text, and the folder that relative paths start from.
-Reader = Callable[[str, str, Path], Any]
-
-
-def _text(key: str, text: str, base: Path) -> str:
-    return ini.unquoted(text)
+MAX_SHARDS = 1000  # Slurm's usual limit on a job array
+Interval = tuple[float, float]
 
 
-def _number(key: str, text: str, base: Path) -> float:
-    return finite_number(key, ini.unquoted(text))
-
-
-def _half_width(key: str, text: str, base: Path) -> float:
-    width = _number(key, text, base)
-    if width < 0:
-        raise InputError(
-            f"{key} = {text} is negative, which inverts the region's bounds; "
-            "give a half-width of zero or more."
-        )
-    return width
-
-
-def _seed(key: str, text: str, base: Path) -> int:
-    return whole_number(key, ini.unquoted(text), 0)
-
-
-def _words(key: str, text: str, base: Path) -> tuple[str, ...]:
-    return tuple(word for item in ini.as_list(text) for word in re.findall(r"[^\s,]+", item))
-
-
-def _counts(key: str, text: str, base: Path) -> tuple[int, ...]:
-    return tuple(whole_number(key, word, 1) for word in _words(key, text, base))
-
-
-def _path(key: str, text: str, base: Path) -> Path:
-    return base / Path(ini.unquoted(text)).expanduser()
-
-
-def _patterns(key: str, text: str, base: Path) -> tuple[str, ...]:
-    parts = [part.strip() for item in ini.as_list(text) for part in item.split(";")]
-    folder = Path(glob.escape(str(base)))
-    return tuple(str(folder / Path(part).expanduser()) for part in parts if part)
-
-
-def _keywords(key: str, text: str, base: Path) -> dict[str, Any]:
-    return {name: ini.as_literal(value) for name, value in ini.as_dict(ini.unquoted(text)).items()}
-
-
-def _key(reader: Reader, meaning: str, default: Any = MISSING) -> Any:
-    return dataclasses.field(default=default, metadata={"reader": reader, "help": meaning})
+def _key(reader: read.Reader, meaning: str, default: Any = None, shapes: str = "") -> Any:
+    """`shapes` names the results that depend on the key: "all", or only the "injections"."""
+    metadata = {"reader": reader, "help": meaning, "shapes": shapes}
+    return dataclasses.field(default=default, metadata=metadata)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Config:
-    """One field for each ini key, which is also a flag."""
+    """One field for each ini key, which is also a flag. Paths are absolute."""
 
-    label: str = _key(_text, "a name for the run", "cwfu")
-    outdir: Path = _key(_path, "the folder for the results", Path("outdir"))
-    sft_files: tuple[str, ...] = _key(_patterns, "a path or pattern of SFT files, or a list")
-    detectors: tuple[str, ...] | None = _key(_words, "the detectors to use; by default all", None)
-    candidates: Path = _key(_path, "the candidate file")
-    reference_time: float = _key(_number, "the GPS time at which F0 and F1 apply")
-    delta_f0: float | None = _key(_half_width, "the region's half-width in F0 (Hz)", None)
-    delta_f1: float | None = _key(_half_width, "the region's half-width in F1 (Hz/s)", None)
-    sky_radius: float | None = _key(_half_width, "the radius on the ecliptic plane at 100 Hz", None)
-    nsegs: tuple[int, ...] = _key(_counts, "the segments at each stage", (37, 19, 9, 4, 2, 1))
-    nlive: tuple[int, ...] | None = _key(_counts, "live points: one number or a list", None)
-    engine: str = _key(_text, "fast or pyfstat", "fast")
-    sampler: str = _key(_text, "cwfu, cwfu_dynesty, or any other bilby sampler", "cwfu")
-    sampler_kwargs: Mapping[str, Any] | None = _key(_keywords, "the sampler's keywords", None)
-    sampling_seed: int | None = _key(_seed, "makes the run reproducible", None)
+    label: str = _key(read.text, "a name for the run", "cwfu")
+    outdir: str = _key(read.path, "the run folder", "outdir")
+    sft_files: tuple[str, ...] = _key(read.patterns, "SFT files: paths or patterns", MISSING)
+    detectors: tuple[str, ...] | None = _key(read.words, "the detectors to use; by default all")
+    reference_time: float = _key(
+        read.number, "the GPS time at which F0 and F1 apply", MISSING, "all"
+    )
+
+    candidates: tuple[str, ...] | None = _key(read.patterns, "candidate files: paths or patterns")
+    candidate_reference_time: float | None = _key(
+        read.number, "the GPS time of candidates that state none; by default reference-time"
+    )
+    angle_unit: str | None = _key(
+        read.choice("rad", "deg"), "rad or deg, for angles whose heading states none"
+    )
+    delta_f0: float | None = _key(read.half_width, "the half-width in F0 (Hz)", shapes="all")
+    delta_f1: float | None = _key(read.half_width, "the half-width in F1 (Hz/s)", shapes="all")
+    sky_radius: float | None = _key(
+        read.half_width, "the radius on the ecliptic plane at 100 Hz", shapes="all"
+    )
+    prior_file: str | None = _key(read.path, "bilby priors that replace every candidate's own")
+    prior_dict: Mapping[str, str] | None = _key(
+        read.texts_by_name, "the same, as a dict", shapes="all"
+    )
+
+    nsegs: tuple[int, ...] | None = _key(
+        read.counts, "the segments at each stage; by default [37, 19, 9, 4, 2, 1]", shapes="all"
+    )
+    segment_list: tuple[str, ...] | None = _key(
+        read.patterns, "a segment list for the first stage, or one for each of the first few"
+    )
+    nlive: tuple[int, ...] | None = _key(
+        read.counts,
+        "samples or live points: one number or one for each stage; by default 1500, 750, then 500",
+        shapes="all",
+    )
+    engine: str = _key(read.choice("fast", "pyfstat"), "fast or pyfstat", "fast", "all")
+    sampler: str = _key(read.text, "cwfu, cwfu_dynesty, or any other bilby sampler", "cwfu", "all")
+    sampler_kwargs: Mapping[str, Any] | None = _key(
+        read.keywords, "the sampler's keywords", shapes="all"
+    )
+    max_nstar: float | None = _key(
+        read.between(0, math.inf), "the largest region to survey; by default 1e11"
+    )
+    handover: str = _key(read.choice("wide", "paper"), "wide, or the paper's", "wide", "all")
+    stop_below_rho2: float | None = _key(
+        read.number,
+        "give up on a candidate after a stage with less power; by default never",
+        shapes="all",
+    )
+    sampling_seed: int | None = _key(
+        read.whole(0), "the random seed; by default one is drawn and stored", shapes="all"
+    )
+    save_results: str = _key(
+        read.choice("auto", "all", "signals", "none"),
+        "whose bilby Results to keep: auto, all, signals or none",
+        "auto",
+    )
+
+    request_cpus: int = _key(read.whole(1, 1024), "worker processes, for each job", 1)
+    request_memory: float | None = _key(
+        read.gigabytes, "GB for each job; by default 2 for each worker"
+    )
+    scheduler: str | None = _key(read.choice("slurm", "condor"), "slurm or condor, for submit")
+    accounting: str | None = _key(read.word, "the Slurm account or HTCondor accounting group")
+    scheduler_args: tuple[str, ...] | None = _key(
+        read.arguments, "more key=value options for the scheduler"
+    )
+    shards: int | None = _key(
+        read.whole(1, MAX_SHARDS),
+        "cluster jobs, fixed when the run begins; by default the root of the candidates' number",
+    )
+
+    line_files: Mapping[str, tuple[str, ...]] | None = _key(
+        read.paths_by_detector, "lists of known lines and combs"
+    )
+    false_dismissal: float | None = _key(
+        read.between(0, 1), "the share of recovered test signals that the verdicts may lose"
+    )
+
+    n_injections: int = _key(
+        read.whole(1, 100_000), "the number of test signals", 100, "injections"
+    )
+    injection_depth: Interval | None = _key(
+        read.interval, "their sensitivity depth (1/√Hz), or its range", shapes="injections"
+    )
+    injection_h0: Interval | None = _key(
+        read.interval, "or their h0, or its range", shapes="injections"
+    )
+    injection_f0: Interval | None = _key(
+        read.interval, "their range in F0; by default the candidates'", shapes="injections"
+    )
+    injection_f1: Interval | None = _key(
+        read.interval, "their range in F1; by default the candidates'", shapes="injections"
+    )
+    injection_alpha: Interval | None = _key(
+        read.interval, "their range in Alpha; by default all", shapes="injections"
+    )
+    injection_delta: Interval | None = _key(
+        read.interval, "their range in Delta; by default all", shapes="injections"
+    )
 
 
 KEYS = {field.name: field for field in dataclasses.fields(Config)}
@@ -98,18 +142,18 @@ def load_config(path: Path, flags: Mapping[str, str]) -> Config:
     folder = path.absolute().parent
     entries = {key: (*entry, folder) for key, entry in ini.read_ini(path).items()}
     entries |= {key: (text, "On the command line", Path.cwd()) for key, text in flags.items()}
-    values = {"outdir": folder / Config.outdir}
+    values: dict[str, Any] = {"outdir": str(folder / Config.outdir)}
     for key, (text, place, base) in entries.items():
         try:
             _check_known(key)
-            if text.lower() not in ("", "none"):
+            if text.lower() not in ("", "none", "[]", "{}") or (key == "save_results" and text):
                 values[key] = KEYS[key].metadata["reader"](spelled(key), text, base)
         except InputError as error:
             raise InputError(f"{place}: {error}") from error
     missing = [key for key, field in KEYS.items() if field.default is MISSING and key not in values]
     if missing:
         raise InputError(f"{path} does not set {', '.join(map(spelled, missing))}; add that.")
-    return Config(**values)  # type: ignore[arg-type]
+    return Config(**values)
 
 
 def _check_known(key: str) -> None:
@@ -117,3 +161,17 @@ def _check_known(key: str) -> None:
         nearest = difflib.get_close_matches(key, KEYS, 1)
         remedy = f"did you mean {spelled(nearest[0])}?" if nearest else "see `run --help`."
         raise InputError(f"there is no key {spelled(key)}; {remedy}")
+
+
+def from_json(stored: Mapping[str, Any]) -> Config:
+    """Invert `dataclasses.asdict` and JSON."""
+    values: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in stored.items()}
+    return Config(**{key: values[key] for key in values.keys() & KEYS})
+
+
+def as_ini(config: Config) -> str:
+    """Return every key and its value, in a form that `load_config` reads."""
+    values = dataclasses.asdict(config)
+    if list(values["line_files"] or ()) == [""]:
+        values["line_files"] = values["line_files"][""]
+    return "".join(f"{spelled(key)} = {ini.written(value)}\n" for key, value in values.items())

@@ -2,12 +2,12 @@
 
 import ast
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .text import read_text
+from ..text import read_text
 
 _ENTRY = re.compile(r"(?:--)?([A-Za-z][\w-]*)\s*[=:]\s*(.*)", re.DOTALL)
 _SECTION = re.compile(r"\[[^\]=]*\]")
@@ -98,3 +98,15 @@ def as_literal(text: str) -> Any:
         return ast.literal_eval(text.title() if text.lower() in ("true", "false", "none") else text)
     except (ValueError, SyntaxError):
         return text
+
+
+def written(value: Any) -> str:
+    """Return a value as the dialect writes it."""
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(f'{key}: {written(each)}' for key, each in value.items())}}}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(written, value))}]"
+    if isinstance(value, str) and (not re.fullmatch(r"[\w/.*+-]+", value) or value == "None"):
+        quote = "'" if '"' in value else '"'
+        return quote + " ".join(value.splitlines()) + quote
+    return str(value)

@@ -1,66 +1,61 @@
-"""Following up every candidate of a configuration."""
+"""Following up the candidates of some shards that are still to do."""
 
-import csv
-import hashlib
-import re
-from typing import Any
+import logging
+from collections.abc import Sequence
+from contextlib import closing
+from logging.handlers import BufferingHandler
 
+import numpy as np
 from tqdm import tqdm
-from tqdm.contrib.logging import logging_redirect_tqdm
 
-from ..data.sfts import SFTData
-from ..errors import InputError
-from ..fstat.statistic import check_engine
-from ..hierarchy import Ladder, climb, save_result, stage_settings
-from ..priors import candidate_priors
-from ..sampling.run import check_sampler
-from .candidates import Candidate, read_candidates
-from .config import Config
-from .summary import COLUMNS, as_cell, stage_row
+from .journal import Record, append_record, drop_torn_tail
+from .locks import holding_shards
+from .pool import Crash, run_tasks
+from .store import Store
+from .work import follow, save_policy
 
+_NEIGHBOUR_BINS = 500  # candidates whose bands start within this are read together
 
-def run_campaign(config: Config) -> list[dict[str, Any]]:
-    """Write ``summary.csv`` and the Results, and return each candidate's last row."""
-    check_engine(config.engine)
-    check_sampler(config.sampler)
-    ladder = Ladder(
-        config.reference_time, *stage_settings(config.nsegs, config.nlive),
-        config.engine, config.sampler, config.sampler_kwargs or {}, config.sampling_seed,
-    )  # fmt: skip
-    candidates, data = read_candidates(config), SFTData(config.sft_files, config.detectors)
-    config.outdir.mkdir(parents=True, exist_ok=True)
-    path, last_rows = config.outdir / "summary.csv", []
-    if path.exists():
-        path.replace(path.with_name("summary.csv.old"))
-    with path.open("w", newline="", encoding="utf-8") as file, logging_redirect_tqdm():
-        writer = csv.DictWriter(file, COLUMNS)
-        writer.writeheader()
-        for candidate in tqdm(candidates, desc=config.label, unit="candidate"):
-            rows = _follow(candidate, data, ladder, config)
-            writer.writerows(row | {"name": as_cell(candidate.name)} for row in rows)
-            file.flush()
-            last_rows.append(rows[-1])
-    return last_rows
+logger = logging.getLogger("bilby_cwfu")
 
 
-def _follow(
-    candidate: Candidate, data: SFTData, ladder: Ladder, config: Config
-) -> list[dict[str, Any]]:
-    rows: list[dict[str, Any]] = []
-    try:
-        priors = candidate_priors(**candidate.region)
-        for stage in climb(data, priors, ladder, _file_label(candidate.name)):
-            save_result(stage.result, config.outdir / "results")
-            rows.append(stage_row(stage, rows[0]["log_evidence"] if rows else None))
-    except InputError as error:
-        rows.append({"status": "failed", "message": str(error)})
-    return [
-        {"name": candidate.name, "stage": index, "nsegs": ladder.nsegs[index], **row}
-        for index, row in enumerate(rows)
-    ]
+def run_shards(store: Store, shards: Sequence[int], retry_failed: bool) -> None:
+    """Give each candidate of `shards` a record."""
+    with holding_shards(store.path, shards):
+        todo, total = list[tuple[int, int]](), 0
+        for shard in shards:
+            outcomes, rows = drop_torn_tail(store.journal(shard)), store.rows_of(shard).tolist()
+            settled = {row for row, ok in outcomes.items() if ok or not retry_failed}
+            todo += [(shard, row) for row in rows if row not in settled]
+            total += len(rows)
+        if todo:
+            _work_through(store, todo, total)
 
 
-def _file_label(name: str) -> str:
-    """Return a name that is safe in a path, and that no other name shares."""
-    safe = re.sub(r"[^A-Za-z0-9_+-]|^-", "_", name)[:80]
-    return name if safe == name else f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+def _work_through(store: Store, todo: list[tuple[int, int]], total: int) -> None:
+    setup, table = store.setup, store.table
+    save = save_policy(setup, len(table), store.holds_injections)
+    low, high = table[["low", "high"]].to_numpy()[[row for _, row in todo]].T
+    neighbours = np.searchsorted(low, low + _NEIGHBOUR_BINS / setup.data.tsft)
+
+    def work(task: int) -> tuple[Record, list[str]]:
+        row, warnings = todo[task][1], BufferingHandler(10**6)
+        logger.handlers, logger.propagate = [warnings], False  # the parent says each only once
+        setup.data.expect(
+            low[task], high[task : max(neighbours[task], task + 1)].max() + 1 / setup.data.tsft
+        )
+        record = follow(setup, row, table.iloc[row].to_dict(), store.columns, save)
+        return record, [warning.getMessage() for warning in warnings.buffer]
+
+    bar = tqdm(desc=setup.config.label, unit="candidate", total=total, initial=total - len(todo))
+    with bar, closing(run_tasks(work, len(todo), setup.config.request_cpus)) as replies:
+        for task, reply in replies:
+            shard, row = todo[task]
+            if isinstance(reply, Crash):
+                message = f"Its worker died twice ({reply.cause}); check its memory and its SFTs."
+                reply = Record(row, False, message, b""), []
+            append_record(store.journal(shard), reply[0])
+            for warning in filter(setup.data.is_news, reply[1]):
+                bar.clear()
+                logger.warning(warning)
+            bar.update()

@@ -1,39 +1,109 @@
-"""The rows of ``summary.csv``."""
+"""A store's records as one table, with a row for each candidate and stage."""
 
-import math
+import json
 from typing import Any
 
-from ..handover import best_point, stage_metric
-from ..hierarchy import Stage
-from ..mixture.model import ellipsoid_count
-from ..priors.extent import VOLUME_LEVEL, checked_priors, nstar
+import numpy as np
+import pandas as pd
 
-COLUMNS = (
-    "name", "stage", "nsegs", "status", "message", "log_evidence", "log_evidence_err", "R", "rho2",
-    "F0", "F1", "Alpha", "Delta", "nstar_prior", "nstar_posterior", "evaluations", "seconds",
-)  # fmt: skip
+from ..analysis.efficiency import with_offsets
+from ..analysis.verdict import REASONS, Thresholds, reason_codes
+from ..arrays import Array
+from ..data.segments import segment_count
+from ..text import replacing
+from .store import Store
+
+CHECK_COLUMNS = ("line_overlap", "rho2_pyfstat", "h0", "cosi", "psi", "phi0")
+_CSV_ROWS = 100_000
 
 
-def stage_row(stage: Stage, first_evidence: float | None) -> dict[str, Any]:
-    """Return a finished stage's numbers, given ln Z of stage 0 if this is a later one."""
-    result = stage.result
-    (point, power), metric = best_point(result), stage_metric(result)
-    first = result.log_evidence if first_evidence is None else first_evidence
-    return {
-        "status": "ok",
-        "message": "",
-        "log_evidence": float(result.log_evidence),
-        "log_evidence_err": float(result.log_evidence_err),
-        "R": float((result.log_evidence - first) / first) if first else math.nan,
-        "rho2": power,
-        **point,
-        "nstar_prior": float(nstar(checked_priors(result.priors), metric)),
-        "nstar_posterior": ellipsoid_count(
-            stage.posterior.volume(VOLUME_LEVEL), stage.posterior.chart.metric(metric, point)
-        ),
-        "evaluations": result.num_likelihood_evaluations,
-        "seconds": stage.seconds,
+def stage_rows(store: Store) -> pd.DataFrame:
+    """Return the rows without verdicts, in order of the index: the candidate's row."""
+    width, count = len(store.columns), store.manifest["candidates"]
+    blank = np.full(width, np.nan, "<f8").tobytes()  # the row of the stage that failed
+    parts: list[bytes] = [b""] * count
+    failed, messages = np.zeros(count, bool), {}
+    for record in store.records():
+        parts[record.row] = record.numbers if record.ok else record.numbers + blank
+        failed[record.row] = not record.ok
+        if record.message:
+            messages[record.row] = record.message
+    stages = np.fromiter(map(len, parts), int, count) // len(blank)
+    numbers = np.frombuffer(bytearray().join(parts), "<f8").reshape(-1, width)
+    del parts
+    owner, ends = np.repeat(np.arange(count), stages), np.cumsum(stages)
+    stage = np.arange(len(owner)) - (ends - stages)[owner]
+    nsegs = np.array([segment_count(cut) for cut in store.setup.cuts])
+    rows = pd.DataFrame(numbers, owner, store.columns, copy=False)
+    leading = {
+        "name": pd.Series(store.table["name"].to_numpy()[owner], owner, object),
+        "stage": stage,
+        "nsegs": nsegs[np.minimum(stage, len(nsegs) - 1)],
+        "status": _texts(rows, "ok", ends[failed] - 1, "failed"),
+        "message": _texts(rows, "", ends[list(messages)] - 1, list(messages.values())),
     }
+    for place, (column, values) in enumerate(leading.items()):
+        rows.insert(place, column, values)
+    if not store.holds_injections:
+        return rows
+    truths = store.table.filter(regex="^(true_(?!h0)|depth)")
+    return with_offsets(rows.assign(**{key: truths[key].to_numpy()[owner] for key in truths}))
+
+
+def _texts(rows: pd.DataFrame, usual: str, places: Array, values: Any) -> pd.Series:
+    texts = np.full(len(rows), usual, object)
+    texts[places] = values
+    return pd.Series(texts, rows.index, object)
+
+
+def last_places(rows: pd.DataFrame) -> Array:
+    """Return where the last row of each finished candidate is."""
+    is_last = np.append(rows.index[1:] != rows.index[:-1], True)[: len(rows)]
+    return np.flatnonzero(is_last & (rows["status"] == "ok").to_numpy())
+
+
+def stored_judgement(store: Store) -> dict[str, Any]:
+    """Return what the latest merge decided: thresholds, a note on them, and checks by row."""
+    path = store.path / "judgement.json"
+    return (
+        json.loads(path.read_text())
+        if path.exists()
+        else {"thresholds": None, "note": "", "checks": {}}
+    )
+
+
+def with_verdicts(store: Store, rows: pd.DataFrame, judgement: dict[str, Any]) -> pd.DataFrame:
+    """Add the verdict, its reason and the checks to each finished candidate's last row."""
+    last = last_places(rows)
+    thresholds = judgement["thresholds"] and Thresholds(**judgement["thresholds"])
+    first = last - rows["stage"].to_numpy()[last]
+    codes = reason_codes(rows.iloc[first], rows.iloc[last], len(store.setup.cuts), thresholds)
+    verdicts, reasons = np.array(REASONS, object)[codes].T
+    numbers = np.full((len(CHECK_COLUMNS), len(rows)), np.nan)
+    for row, checks in judgement["checks"].items():
+        found = np.searchsorted(rows.index[last], int(row))
+        if found < len(last) and rows.index[last[found]] == int(row):
+            verdicts[found] = checks.get("verdict", verdicts[found])
+            reasons[found] = checks.get("reason", reasons[found]) + checks.get("warning", "")
+            numbers[:, last[found]] = [checks.get(column, np.nan) for column in CHECK_COLUMNS]
+    return rows.assign(
+        verdict=_texts(rows, "", last, verdicts),
+        reason=_texts(rows, "", last, reasons),
+        **({} if store.holds_injections else dict(zip(CHECK_COLUMNS, numbers, strict=True))),
+    )
+
+
+def write_summary(store: Store, rows: pd.DataFrame) -> None:
+    """Write ``summary.csv``, with floats at full precision."""
+    with (
+        replacing(store.folder / "summary.csv") as partial,
+        partial.open("w", encoding="utf-8", newline="") as file,
+    ):
+        for start in range(0, max(len(rows), 1), _CSV_ROWS):
+            part = rows.iloc[start : start + _CSV_ROWS]
+            safe = {column: part[column].map(as_cell) for column in ("name", "message")}
+            part = part.assign(**safe, evaluations=part["evaluations"].astype("Int64"))
+            part.to_csv(file, header=not start, index=False)
 
 
 def as_cell(text: str) -> str:

@@ -13,15 +13,16 @@ from ..errors import InputError
 from .catalogue import Catalogue
 from .geometry import Geometry
 from .lalsuite import failing_as
+from .simulate import Injection
 
 KERNEL_BINS = 8  # on each side of the signal
 _MEDIAN_BINS = 50  # on each side of a bin, for its noise level
+WING_BINS = KERNEL_BINS + _MEDIAN_BINS + 1
 
 
 def needed_bins(cover: tuple[float, float], tsft: float) -> tuple[int, int]:
     """Return the range of bins that LALSuite loads for signals within `cover` (Hz)."""
-    wing = KERNEL_BINS + _MEDIAN_BINS + 1
-    return math.floor(cover[0] * tsft) - wing, math.ceil(cover[1] * tsft) + wing + 1
+    return math.floor(cover[0] * tsft) - WING_BINS, math.ceil(cover[1] * tsft) + WING_BINS + 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,15 +38,20 @@ class Band:
     weights: Array
     geometry: Geometry
     paths: list[Path]
+    sqrt_psd: float  # the harmonic mean over the SFTs, in 1/√Hz
+    injection: Injection | None
 
 
 class Stretch:
     """The bins `first:end`, normalised once. A band cut from it is the same as one read alone."""
 
-    def __init__(self, catalogue: Catalogue, first: int, end: int) -> None:
+    def __init__(
+        self, catalogue: Catalogue, first: int, end: int, injection: Injection | None = None
+    ) -> None:
         self.catalogue, self._first, self._end = catalogue, first, end
         sfts = catalogue.load((first + 0.5) / catalogue.tsft, (end - 1.5) / catalogue.tsft)
-        self._bins, self._noise = _normalised(sfts)
+        self._bins, self._noise = _normalised(sfts, injection)
+        self._injection = injection
         self._geometry = catalogue.geometry(sfts)
 
     def holds(self, first: int, end: int) -> bool:
@@ -56,15 +62,20 @@ class Stretch:
         first, end = needed_bins(cover, self.catalogue.tsft)
         columns = slice(first - self._first, end - self._first - 2 * _MEDIAN_BINS)
         order = self._geometry.order
-        weights = 1 / self._noise[order, columns].sum(axis=1)
-        bins = self._bins[order, columns]
-        paths = self.catalogue.paths
+        weights = 1 / self._noise[order, columns].mean(axis=1)
         return Band(
-            cover, first + _MEDIAN_BINS, bins, weights / weights.mean(), self._geometry, paths
+            cover=cover,
+            first_bin=first + _MEDIAN_BINS,
+            bins=self._bins[order, columns],
+            weights=weights / weights.mean(),
+            geometry=self._geometry,
+            paths=self.catalogue.paths,
+            sqrt_psd=math.sqrt(2 / (self.catalogue.tsft * weights.mean())),
+            injection=self._injection,
         )
 
 
-def _normalised(sfts: Any) -> tuple[Array, Array]:
+def _normalised(sfts: Any, injection: Injection | None) -> tuple[Array, Array]:
     """Return the normalised bins and their noise level, without those that lack a full window."""
     for vector in sfts.data:
         if vector.length < 2:
@@ -74,6 +85,8 @@ def _normalised(sfts: Any) -> tuple[Array, Array]:
     views = [sft.data.data for vector in sfts.data for sft in vector.data]
     # Checked first, because a NaN can crash LALSuite's running median.
     _check_raw(sfts, np.array(views))
+    if injection is not None:
+        injection.add_to(sfts)
     with failing_as("LALSuite cannot estimate the SFTs' noise level; check that they hold noise."):
         levels = lalpulsar.NormalizeMultiSFTVect(sfts, 2 * _MEDIAN_BINS + 1, None)
     inner = slice(_MEDIAN_BINS, -_MEDIAN_BINS)
@@ -84,7 +97,7 @@ def _normalised(sfts: Any) -> tuple[Array, Array]:
 
 def _check_raw(sfts: Any, raw: Array) -> None:
     _refuse(sfts, ~np.isfinite(raw), "NaN or infinite bins")
-    _refuse(sfts, ~raw.any(axis=1, keepdims=True), "only zeros")
+    _refuse(sfts, np.asarray(~raw.any(axis=1))[:, None], "only zeros")
 
 
 def _refuse(sfts: Any, bad: Array, fault: str, skipped: int = 0) -> None:

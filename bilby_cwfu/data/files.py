@@ -1,11 +1,13 @@
-"""Finding SFT files, and what the first header of each says."""
+"""Finding SFT files, and what the first and last header of each say."""
 
 import glob
 import os
+import re
 import struct
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO, NamedTuple
 
 from ..errors import InputError
 
@@ -13,6 +15,17 @@ Patterns = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 # Version, GPS s, GPS ns, length in s, first bin, bins, checksum, detector, window, comment bytes.
 _HEADER = "diidiiQ2sHi"
+_HEADER_BYTES = struct.calcsize(f"<{_HEADER}")
+_STANDARD_NAME = re.compile(r"[A-Z]-(\d+)_[A-Z]\d_\d+SFT.*-(\d+)-(\d+)\.sft")
+
+
+class _Header(NamedTuple):
+    start: int
+    tsft: float
+    first_bin: int
+    bins: int
+    detector: str
+    size: int  # of the whole SFT, in bytes
 
 
 @dataclass(frozen=True)
@@ -26,6 +39,8 @@ class SFTFile:
     tsft: float
     first_bin: int
     end_bin: int
+    start: int
+    end: int  # GPS; too early if the SFTs' comments differ in length
 
 
 def find_files(patterns: Patterns) -> list[SFTFile]:
@@ -59,15 +74,42 @@ def _describe(path: Path) -> SFTFile:
         raise InputError(f"LALSuite reads part of '{path}' as a pattern; rename it without ;*?[].")
     try:
         with path.open("rb") as file:
-            header = file.read(struct.calcsize(f"<{_HEADER}"))
-        status = path.stat()
+            status = os.fstat(file.fileno())
+            first = _read_header(file, 0)
+            last = first and _read_header(file, (status.st_size // first.size - 1) * first.size)
     except OSError as error:
         raise InputError(f"Cannot read {path} ({error.strerror}); restore the file.") from error
-    for order in "<>":
-        if len(header) < struct.calcsize(order + _HEADER):
-            break
-        version, _, _, tsft, first, bins, _, detector, *_ = struct.unpack(order + _HEADER, header)
-        if version in (2, 3) and tsft > 0 and bins > 0 and detector.isalnum():
-            stamp = status.st_size, status.st_mtime_ns
-            return SFTFile(path, *stamp, detector.decode(), tsft, first, first + bins)
-    raise InputError(f"{path} is not an SFT file; replace it, or narrow the pattern to skip it.")
+    if first is None:
+        raise InputError(
+            f"{path} is not an SFT file; replace it, or narrow the pattern to skip it."
+        )
+    # A file that was cut between two SFTs passes every checksum, but a standard name has the count.
+    named = _STANDARD_NAME.fullmatch(path.name)
+    if (
+        named
+        and last
+        and status.st_size // first.size < int(named[1])
+        and last.start + first.tsft < int(named[2]) + int(named[3])
+    ):
+        raise InputError(
+            f"{path} is cut short, with {status.st_size // first.size} of the {named[1]} SFTs that "
+            "its name promises; copy it again from its source."
+        )
+    return SFTFile(
+        path, status.st_size, status.st_mtime_ns, first.detector, first.tsft, first.first_bin,
+        first.first_bin + first.bins, first.start, int((last or first).start + first.tsft),
+    )  # fmt: skip
+
+
+def _read_header(file: BinaryIO, offset: int) -> _Header | None:
+    file.seek(max(offset, 0))
+    raw = file.read(_HEADER_BYTES)
+    for order in "<>" if len(raw) == _HEADER_BYTES else "":
+        version, start, _, tsft, first, bins, _, name, _, comment = struct.unpack(
+            order + _HEADER, raw
+        )
+        if version in (2, 3) and tsft > 0 and bins > 0 and comment >= 0 and name.isalnum():
+            return _Header(
+                start, tsft, first, bins, name.decode(), _HEADER_BYTES + comment + 8 * bins
+            )
+    return None

@@ -1,16 +1,17 @@
 """The user's SFT files."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
 import lalpulsar
 
-from ..errors import InputError
+from ..errors import InputError, finite_number
 from .band import Band, Stretch, needed_bins
 from .catalogue import Catalogue
 from .files import Patterns, SFTFile, find_files
+from .simulate import SIGNAL_KEYS, Injection
 
 MAX_BAND_BINS = 20_000
 _READ_AHEAD_VALUES = 8_000_000  # bins × SFTs; each takes about 35 bytes while it is read
@@ -39,18 +40,19 @@ class SFTData:
     """
 
     def __init__(self, files: Patterns, detectors: str | Iterable[str] | None = None) -> None:
-        self._files = _of_detectors(find_files(files), detectors)
-        self.detectors = tuple(sorted({file.detector for file in self._files}))
-        self.tsft = _common_length(self._files)
-        self.digest = hashlib.sha256(repr(self._files).encode()).hexdigest()
+        self.files = _of_detectors(find_files(files), detectors)
+        self.detectors = tuple(sorted({file.detector for file in self.files}))
+        self.tsft = _common_length(self.files)
+        self.digest = hashlib.sha256(repr(self.files).encode()).hexdigest()
         self._reported: set[str] = set()
         self._catalogue: Catalogue | None = None
         self._stretch: Stretch | None = None
         self._band: Band | None = None
         self._expected: tuple[int, int] | None = None
+        self._injection: Injection | None = None
 
     def __repr__(self) -> str:
-        return f"<SFTData: {len(self._files)} files, {'+'.join(self.detectors)}, {self.tsft:g} s>"
+        return f"<SFTData: {len(self.files)} files, {'+'.join(self.detectors)}, {self.tsft:g} s>"
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | dict.fromkeys(["_catalogue", "_stretch", "_band"])
@@ -67,6 +69,21 @@ class SFTData:
             self._band = stretch.band(cover)
         return self._band
 
+    def with_signal(self, signal: Mapping[str, float], reference_time: float) -> "SFTData":
+        """Return these data with a signal added by LALSuite, in memory.
+
+        The signal has F0, F1, Alpha, Delta, h0, cosi, psi and phi, and optionally F2.
+        """
+        if self._injection is not None:
+            raise InputError("These data hold an added signal already; start from the plain ones.")
+        values = {key: finite_number(key, signal.get(key)) for key in SIGNAL_KEYS}
+        injection = Injection(values | {"F2": float(signal.get("F2", 0.0))}, reference_time)
+        digest = hashlib.sha256(f"{self.digest}{injection}".encode()).hexdigest()
+        other = object.__new__(SFTData)
+        changes = {"_injection": injection, "digest": digest, "_stretch": None, "_band": None}
+        vars(other).update(vars(self) | changes)
+        return other
+
     def expect(self, low: float, high: float) -> None:
         """Say that bands from `low` to `high` Hz will be wanted, so that one read serves many."""
         self._expected = needed_bins((low, high), self.tsft)
@@ -75,6 +92,14 @@ class SFTData:
         """Return the GPS start and end of the files that hold frequencies `low` to `high`."""
         self._check_usable((low, high))
         return self._catalogue_for(*needed_bins((low, high), self.tsft)).span
+
+    def rough_span(self) -> tuple[int, int]:
+        """Return the GPS start and end of all files, from their headers and sizes alone."""
+        return min(file.start for file in self.files), max(file.end for file in self.files)
+
+    def held_bins(self, detector: str) -> list[tuple[int, int]]:
+        """Return the unbroken ranges of bins in one detector's files."""
+        return _joined_ranges([file for file in self.files if file.detector == detector])
 
     def is_news(self, message: str) -> bool:
         """Return whether this is the first time that `message` is raised about these data."""
@@ -99,18 +124,18 @@ class SFTData:
 
     def _read_ahead(self, catalogue: Catalogue, first: int, end: int) -> Stretch:
         room = _READ_AHEAD_VALUES // catalogue.count - (end - first)
-        if self._expected is not None and room > 0:
+        if self._expected is not None and self._injection is None and room > 0:
             low = min(first, max(self._expected[0], first - room // 4, catalogue.bins[0]))
             high = max(end, min(self._expected[1], end + room - (first - low), catalogue.bins[1]))
             if (low, high) != (first, end):
                 with suppress(InputError):  # a fault in a neighbour's bins is not this band's
                     return Stretch(catalogue, low, high)
-        return Stretch(catalogue, first, end)
+        return Stretch(catalogue, first, end, self._injection)
 
     def _catalogue_for(self, first: int, end: int) -> Catalogue:
-        files = [file for file in self._files if file.first_bin < end and file.end_bin > first]
+        files = [file for file in self.files if file.first_bin < end and file.end_bin > first]
         for detector in self.detectors:
-            held = _joined_ranges([file for file in self._files if file.detector == detector])
+            held = self.held_bins(detector)
             if not any(low <= first and end <= high for low, high in held):
                 low, high = min(held, key=lambda bins: max(bins[0] - first, end - bins[1]))
                 raise InputError(

@@ -8,7 +8,9 @@ from typing import Any
 import lal
 import lalpulsar
 
-from .lalsuite import ephemeris
+from .lalsuite import ephemeris, failing_as
+
+SIGNAL_KEYS = ("F0", "F1", "Alpha", "Delta", "h0", "cosi", "psi", "phi")
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,26 @@ class Observation:
     sqrt_psd: Mapping[str, float]
     band: tuple[float, float]
     tsft: int = 1800
+
+
+@dataclass(frozen=True)
+class Injection:
+    """A signal, as for `simulate_sfts`, that is added to SFTs as they are read."""
+
+    signal: Mapping[str, float]
+    reference_time: float
+
+    def add_to(self, sfts: Any) -> None:
+        """Add the signal to a LALSuite MultiSFTVector."""
+        first, settings = sfts.data[0].data[0], lalpulsar.CWMFDataParams()
+        settings.fMin, settings.Band = first.f0, first.data.length * first.deltaF
+        lalpulsar.MultiLALDetectorFromMultiSFTs(settings.multiIFO, sfts)
+        settings.multiNoiseFloor.length = sfts.length
+        settings.multiTimestamps = lalpulsar.ExtractMultiTimestampsFromSFTs(sfts)
+        sources = _sources([self.signal], self.reference_time)
+        with failing_as("LALSuite cannot simulate this signal; check the injection ranges."):
+            signal, _ = lalpulsar.CWMakeFakeMultiData(0, None, sources, settings, ephemeris())
+            lalpulsar.MultiSFTVectorAdd(sfts, signal)
 
 
 def simulate_sfts(

@@ -16,7 +16,7 @@ PARAMETERS = ("F0", "F1", "F2", "Alpha", "Delta")
 SPINS = PARAMETERS[:3]
 MAX_DOPPLER = 1.04e-4  # the Earth's orbit and spin together, in units of c
 _LIGHT_TIME = 510.0  # seconds from the Earth to the barycentre, at most
-_SPARE_BINS = 2  # later stages' Gaussian tails reach a little beyond the first region
+SPARE_BINS = 2  # later stages' Gaussian tails reach a little beyond the first region
 
 
 @compiled
@@ -39,7 +39,7 @@ def cover_band(
     """
     reaches = np.array([_reach(f0, f1, f2, *span) for f0, f1, f2 in itertools.product(*bounds)])
     low, high = math.floor(reaches.min() * tsft), math.ceil(reaches.max() * tsft)
-    return (low - _SPARE_BINS + 0.5) / tsft, (high + _SPARE_BINS - 0.5) / tsft
+    return (low - SPARE_BINS + 0.5) / tsft, (high + SPARE_BINS - 0.5) / tsft
 
 
 @compiled
@@ -50,3 +50,9 @@ def covers(points: Array, start: float, end: float, low: float, high: float) -> 
         if not (low <= least and most <= high and math.isfinite(point.sum())):
             return False
     return True
+
+
+def carried_spins(spins: Array, elapsed: Array | float) -> Array:
+    """Return rows of F0, F1 and F2 as they are `elapsed` seconds later."""
+    f0, f1, f2 = spins.T
+    return np.array([f0 + elapsed * (f1 + elapsed * f2 / 2), f1 + elapsed * f2, f2]).T

@@ -1,7 +1,7 @@
 """The fast engine: the data are barycentred once for each cell of a lattice of templates."""
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -32,12 +32,12 @@ class FastEngine:
     def __init__(
         self, band: Band, segments: Segments, reference_time: float, centre: Array
     ) -> None:
-        self._band, self._reference_time = band, reference_time
-        self._chunks = lay_out(band, segments, reference_time)
-        self._origin = source_vectors(centre[None])[0]
-        self._steps = _cell_steps(self._chunks, band)
-        self._lattice = np.vstack([np.linalg.inv(self._steps), self._origin])
-        self._expansion = lru_cache(_EXPANSIONS_KEPT)(self._expand)
+        chunks, origin = lay_out(band, segments, reference_time), source_vectors(centre[None])[0]
+        steps = _cell_steps(chunks, band)
+        self._lattice = np.vstack([np.linalg.inv(steps), origin])
+        # Not a method: its cache would keep a discarded engine's arrays alive in a cycle.
+        expand = partial(_expand, band, chunks, reference_time, origin, steps)
+        self._expansion = lru_cache(_EXPANSIONS_KEPT)(expand)
 
     def __call__(self, points: Array) -> Array:
         """Return Σ 2F at rows of F0, F1, F2, Alpha, Delta, all within the band's cover."""
@@ -53,19 +53,21 @@ class FastEngine:
             total[members] = sum_two_f(points[members], *self._expansion(cell.tobytes()))
         return total
 
-    def _expand(self, cell: bytes) -> tuple[Any, ...]:
-        band, chunks, geometry = self._band, self._chunks, self._band.geometry
-        source = self._origin + self._steps @ np.frombuffer(cell, np.int64)
-        kappa, phasor = heterodyne(band, self._reference_time, source)
-        anchor = _local_phases(source, chunks.headers)
-        count = 2 * _piece_reach(self._steps, chunks, band, source) + 1
-        # Pages of zeros take no memory until a piece is built in them.
-        pieces = aligned_zeros(count, len(chunks.rows), PIECE_ROWS, LANES)
-        built = np.zeros((count, len(chunks.headers)), bool)
-        return (
-            chunks.headers, chunks.rows, chunks.gram, band.bins, geometry.from_sun, geometry.tsft,
-            anchor, kappa, phasor, pieces, built,
-        )  # fmt: skip
+
+def _expand(
+    band: Band, chunks: Chunks, reference_time: float, origin: Array, steps: Array, cell: bytes
+) -> tuple[Any, ...]:
+    """Return the arguments of `sum_two_f` for the points of one cell."""
+    source, geometry = origin + steps @ np.frombuffer(cell, np.int64), band.geometry
+    kappa, phasor = heterodyne(band, reference_time, source)
+    count = 2 * _piece_reach(steps, chunks, band, source) + 1
+    # Pages of zeros take no memory until a piece is built in them.
+    pieces = aligned_zeros(count, len(chunks.rows), PIECE_ROWS, LANES)
+    built = np.zeros((count, len(chunks.headers)), bool)
+    return (
+        chunks.headers, chunks.rows, chunks.gram, band.bins, geometry.from_sun, geometry.tsft,
+        _local_phases(source, chunks.headers), kappa, phasor, pieces, built,
+    )  # fmt: skip
 
 
 def _cell_steps(chunks: Chunks, band: Band) -> Array:

@@ -23,8 +23,6 @@ def phase_metric(
     phase's derivatives (in radians) over each segment's SFTs, averaged over the segments.
     """
     gradient = 2 * np.pi * phase_gradient(geometry, reference_time, source)
-    counts = np.diff(segments.rows)
-    firsts, counts = segments.rows[:-1][counts > 0], counts[counts > 0]
-    gradient = gradient[: segments.rows[-1]]
-    centred = gradient - np.repeat(np.add.reduceat(gradient, firsts) / counts[:, None], counts, 0)
-    return (centred.T / np.repeat(counts, counts)) @ centred / len(counts)
+    parts = [gradient[rows] for rows in segments.slices() if rows.stop > rows.start]
+    centred = np.vstack([(part - part.mean(axis=0)) / np.sqrt(len(part)) for part in parts])
+    return centred.T @ centred / len(parts)

@@ -4,6 +4,7 @@ import logging
 from functools import cache
 from typing import Any
 
+import lalpulsar
 import numpy as np
 
 from .. import sky
@@ -11,6 +12,9 @@ from ..arrays import Array
 from ..data.band import Band
 from ..data.lalsuite import ephemeris_files, failing_as, file_pattern
 from ..data.segments import Segments
+from ..data.simulate import Injection
+from ..errors import InputError
+from .antenna import NOISE_TWO_F
 from .cover import PARAMETERS
 
 
@@ -27,13 +31,15 @@ class PyFstatEngine:
                 label="bilby_cwfu",
                 outdir=".",
                 tref=reference_time,
-                nsegs=len(segments),
+                nsegs=1 if segments.listed else len(segments),
                 sftfilepattern=file_pattern(band.paths),
                 minCoverFreq=band.cover[0],
                 maxCoverFreq=band.cover[1],
                 earth_ephem=earth,
                 sun_ephem=sun,
+                injectSources=band.injection and _pyfstat_source(band.injection, reference_time),
             )
+        self._windows = _windows(band, segments) if segments.listed else None
 
     def __call__(self, points: Array) -> Array:
         """Return Σ 2F at rows of F0, F1, F2, Alpha, Delta, all within the band's cover."""
@@ -44,7 +50,34 @@ class PyFstatEngine:
         if abs(alpha) > 2 * np.pi or abs(delta) > np.pi / 2:  # which LALSuite refuses
             alpha, delta = map(float, sky.equatorial(sky.direction(alpha, delta)))
         point = dict(zip(PARAMETERS, (f0, f1, f2, alpha, delta), strict=True))
-        return self.search.get_semicoherent_twoF(params=point)
+        total = self.search.get_semicoherent_twoF(params=point)
+        if self._windows is None:
+            return total
+        # PyFstat cuts only equal segments, so its atoms go through its own last step again.
+        atoms = self.search.FstatResults.multiFatoms[0]
+        maps = [w and lalpulsar.ComputeTransientFstatMap(atoms, w, False) for w in self._windows]
+        return sum(2 * each.F_mn.data[0, 0] if each else NOISE_TWO_F for each in maps)
+
+
+def _pyfstat_source(injection: Injection, reference_time: float) -> dict[str, float]:
+    if injection.reference_time != reference_time:
+        raise InputError("PyFstat adds signals only at its own reference time; use the same one.")
+    return dict(injection.signal)
+
+
+def _windows(band: Band, segments: Segments) -> list[Any]:
+    """Return LALSuite's window for each segment, or None for one that it would refuse."""
+    geometry, windows = band.geometry, list[Any]()
+    for rows in segments.slices():
+        slots = (geometry.start[rows] - geometry.epoch) // int(geometry.tsft)
+        window = None
+        if len(np.unique(slots)) > 1:
+            window = lalpulsar.transientWindowRange_t()
+            window.type, window.dt0, window.dtau = lalpulsar.TRANSIENT_RECTANGULAR, 1, 1
+            window.t0 = geometry.epoch + int(slots[0]) * int(geometry.tsft)
+            window.tau = int(slots[-1] + 1 - slots[0]) * int(geometry.tsft)
+        windows.append(window)
+    return windows
 
 
 @cache

@@ -3,13 +3,13 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
 from ..arrays import Array
 from ..data.band import Band
-from ..data.segments import Segments, cut_segments
+from ..data.segments import Cut, Segments, cut_segments
 from ..data.sfts import SFTData
 from ..errors import InputError
 from .antenna import fill_patterns, is_usable, pattern_sums
@@ -19,6 +19,9 @@ from .fast import FastEngine
 from .metric import phase_metric
 from .phase import source_vectors
 from .reference import PyFstatEngine
+from .track import Track
+
+Engine = Callable[[Array], Array]
 
 ENGINES = ("fast", "pyfstat")
 _STRAY_STEP_BINS = 16
@@ -37,7 +40,7 @@ class Search:
     """What fixes the statistic's values: the band's `cover` (Hz) and a typical point among them."""
 
     engine: str
-    nsegs: int
+    nsegs: Cut
     reference_time: float
     cover: tuple[float, float]
     centre: tuple[float, ...]
@@ -53,15 +56,26 @@ class Statistic:
         self.segments = cut_segments(self.band.geometry, search.nsegs)
         geometry, epoch = self.band.geometry, search.reference_time
         self._span = geometry.epoch - epoch, geometry.end - epoch
+        if not self.segments.counts.any():
+            raise InputError("No SFT lies in the listed segments; give GPS times within the data.")
         self._limits = *self._span, *search.cover
-        self._engine = self._start_engine(self.band, self.segments)
-        self._stray_engine = lru_cache(4)(self._engine_at)
+        self.engine = _start_engine(self.band, self.segments, search)
+        self._stray_engine = lru_cache(4)(partial(_engine_at, data, search))
 
     @cached_property
     def metric(self) -> Array:
         """The phase metric in F0, F1, F2, x, y, z."""
         source = source_vectors(np.array([self._search.centre]))[0]
         return phase_metric(self.band.geometry, self.segments, self.reference_time, source)
+
+    def track(self, point: Array) -> Track:
+        """Return one point's share of the statistic in each SFT."""
+        band = (
+            self.band
+            if covers(point[None], *self._limits)
+            else self._data.band(self._cover_of(point))
+        )
+        return Track(band, self.reference_time, point)
 
     def can_recut(self, nsegs: int) -> bool:
         """Return whether `nsegs` segments would each span a good many SFTs."""
@@ -75,33 +89,23 @@ class Statistic:
     def __call__(self, points: Array) -> Array:
         """Return Σ 2F at rows of F0, F1, F2, Alpha, Delta."""
         if covers(points, *self._limits):
-            return self._engine(points)
+            return self.engine(points)
         total = np.empty(len(points))
         inside = np.array([covers(point[None], *self._limits) for point in points])
         for index in sorted(np.flatnonzero(~inside), key=lambda i: points[i, 0]):
-            total[index] = self._evaluate_stray(points[index])
-        total[inside] = self._engine(points[inside])
+            total[index] = self._stray_engine(self._cover_of(points[index]))(points[index, None])[0]
+        total[inside] = self.engine(points[inside])
         return total
 
-    def _evaluate_stray(self, point: Array) -> float:
-        """Evaluate a point beyond the priors' band, in a band chosen from that point alone."""
+    def _cover_of(self, point: Array) -> tuple[float, float]:
+        """Return a band for a point beyond the priors' band, chosen from that point alone."""
         if not np.isfinite(point).all():
             name = PARAMETERS[np.isfinite(point).argmin()]
             raise InputError(f"{name} is not finite at a point to evaluate; check its prior.")
         tsft = self._data.tsft
         bins = np.array(cover_band([(x, x) for x in point[:3]], self._span, tsft)) * tsft
         low, high = bins // _STRAY_STEP_BINS * _STRAY_STEP_BINS + (0.5, _STRAY_STEP_BINS - 0.5)
-        return self._stray_engine((low / tsft, high / tsft))(point[None])[0]
-
-    def _engine_at(self, cover: tuple[float, float]) -> Callable[[Array], Array]:
-        band = self._data.band(cover)
-        return self._start_engine(band, cut_segments(band.geometry, self._search.nsegs))
-
-    def _start_engine(self, band: Band, segments: Segments) -> Callable[[Array], Array]:
-        search = self._search
-        if search.engine == "pyfstat":
-            return PyFstatEngine(band, segments, search.reference_time)
-        return FastEngine(band, segments, search.reference_time, np.array(search.centre))
+        return low / tsft, high / tsft
 
     def report_unusable(self) -> None:
         """Warn, once for these data, of segments that add nothing."""
@@ -109,7 +113,7 @@ class Statistic:
         fill_patterns(self._search.centre[3], self._search.centre[4], patterns)
         times = self.segments.times
         unusable = [
-            f"{times[k]} to {times[k + 1]}"
+            f"{times[k, 0]} to {times[k, 1]}"
             for k, rows in enumerate(self.segments.slices())
             if not is_usable(*pattern_sums(patterns, tensor[rows].T @ tensor[rows]))
         ]
@@ -124,3 +128,14 @@ class Statistic:
         )
         if unusable and self._data.is_news(message):
             logger.warning(message)
+
+
+def _engine_at(data: SFTData, search: Search, cover: tuple[float, float]) -> Engine:
+    band = data.band(cover)
+    return _start_engine(band, cut_segments(band.geometry, search.nsegs), search)
+
+
+def _start_engine(band: Band, segments: Segments, search: Search) -> Engine:
+    if search.engine == "pyfstat":
+        return PyFstatEngine(band, segments, search.reference_time)
+    return FastEngine(band, segments, search.reference_time, np.array(search.centre))

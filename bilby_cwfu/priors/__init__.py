@@ -3,8 +3,10 @@
 from .candidate import candidate_priors
 from .mixture import Mixture
 from .sky import EclipticDisc, EclipticLatitude, WholeSky
+from .spin import CarriedBox
 
 __all__ = [
+    "CarriedBox",
     "EclipticDisc",
     "EclipticLatitude",
     "Mixture",

@@ -16,6 +16,7 @@ from ..mixture.model import ellipsoid_count
 from .joint import JointMember
 from .mixture import Mixture
 from .sky import EclipticDisc, WholeSky
+from .spin import CarriedBox
 
 VOLUME_LEVEL = 0.999
 _OPTIONAL = ("F1", "F2")
@@ -104,6 +105,9 @@ def nstar(priors: PriorDict, metric: Array) -> float:
         if isinstance(prior, Mixture):
             volume *= prior.joint.volume(VOLUME_LEVEL)
             counted.update(prior.names)
+        elif isinstance(prior, CarriedBox):
+            volume *= prior.joint.area
+            counted.update(prior.joint.names)
         elif name == "Alpha" and chart.has_sky:
             volume *= _plane_area(prior, priors["Delta"])
             counted.add("Delta")

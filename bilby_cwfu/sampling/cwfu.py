@@ -11,10 +11,10 @@ from bilby.core.utils import random
 
 from ..errors import InputError, finite_number, whole_number
 from ..likelihood import SemiCoherentLikelihood
-from ..mixture.fit import equal_weight_indices
 from .cache import StrictCache
 from .nested import nested_sample
 from .polish import polish
+from .reweight import set_samples, use_first_priors
 from .survey.run import survey_sample
 from .survey.space import obstacle
 from .target import Target
@@ -22,8 +22,8 @@ from .weighted import WeightedSamples
 
 MAX_LIVE_POINTS = 1_000_000
 METHODS = ("auto", "survey", "nested")
+NO_EFFECT = ("resume", "check_point", "check_point_plot", "print_progress")  # of other samplers
 PEAK_ARRAYS = ("weights", "means", "scales", "hemispheres")
-_POSTERIOR_SAMPLES = 10_000
 
 logger = logging.getLogger("bilby_cwfu")
 
@@ -82,7 +82,7 @@ class Cwfu(StrictCache, NestedSampler):
         target = Target(self.likelihood, self.priors, keys, self.parameters, bool(self.use_ratio))
         with target.pooled(self.npool or 1):
             samples = self._surveyed(target, rng) or self._nested(target, rng)
-        return self._fill_result(samples, target.evaluations, rng)
+        return self._fill_result(samples, target.evaluations)
 
     def _translate_kwargs(self, kwargs: dict[str, Any]) -> dict[str, Any]:
         super()._translate_kwargs(kwargs)
@@ -92,7 +92,7 @@ class Cwfu(StrictCache, NestedSampler):
         ):
             for other in set(others) & set(kwargs) - {name}:
                 kwargs.setdefault(name, kwargs.pop(other))
-        for no_effect in ("resume", "check_point", "check_point_plot", "print_progress"):
+        for no_effect in NO_EFFECT:
             kwargs.pop(no_effect, None)
         return kwargs
 
@@ -132,16 +132,12 @@ class Cwfu(StrictCache, NestedSampler):
         points = target.from_unit(unit.points)
         return WeightedSamples(points, unit.ln_likelihood, unit.ln_weights, unit.ln_evidence_error)
 
-    def _fill_result(
-        self, samples: WeightedSamples, evaluations: int, rng: np.random.Generator
-    ) -> Result:
+    def _fill_result(self, samples: WeightedSamples, evaluations: int) -> Result:
         result = self.result
         result.nested_samples = pd.DataFrame(samples.points, columns=self.search_parameter_keys)
         result.nested_samples["weights"] = samples.weights
         result.nested_samples["log_likelihood"] = samples.ln_likelihood
-        kept = rng.permutation(equal_weight_indices(samples.weights, _POSTERIOR_SAMPLES))
-        result.samples = samples.points[kept]
-        result.log_likelihood_evaluations = samples.ln_likelihood[kept]
+        set_samples(result, samples.weights)
         result.log_evidence = samples.ln_evidence
         result.log_evidence_err = samples.ln_evidence_error
         result.meta_data["method"] = "nested" if samples.peaks is None else "survey"
@@ -149,7 +145,11 @@ class Cwfu(StrictCache, NestedSampler):
             result.meta_data["peaks"] = {key: getattr(samples.peaks, key) for key in PEAK_ARRAYS}
         result.information_gain = samples.information
         result.num_likelihood_evaluations = evaluations
-        return result
+        return (
+            use_first_priors(result)
+            if isinstance(self.likelihood, SemiCoherentLikelihood)
+            else result
+        )
 
 
 def checked_settings(kwargs: dict[str, Any], ndim: int) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +11,22 @@ from bilby.core.result import Result
 from bilby.core.sampler import get_implemented_samplers
 
 from ..errors import InputError
-from .cwfu import Cwfu
+from .cwfu import NO_EFFECT, Cwfu, checked_settings
+from .reweight import use_first_priors
 
 
-def check_sampler(name: str) -> None:
-    """Refuse a sampler that bilby does not know."""
+def check_sampler(name: str, kwargs: Mapping[str, Any]) -> None:
+    """Refuse a sampler that bilby does not know, and keywords that ``cwfu`` cannot use."""
     if name.lower() not in get_implemented_samplers():
         raise InputError(
             f"bilby knows no sampler {name!r}; choose cwfu, cwfu_dynesty, dynesty, "
             "or install the plugin that provides it."
         )
+    if name.lower() == Cwfu.sampler_name:
+        for key in kwargs.keys() - Cwfu.default_kwargs.keys() - {"npool", *NO_EFFECT}:
+            known = ", ".join(Cwfu.default_kwargs)
+            raise InputError(f"The cwfu sampler has no keyword {key!r}; choose from {known}.")
+        checked_settings(dict(kwargs), ndim=4)
 
 
 def run_stage(
@@ -34,7 +41,7 @@ def run_stage(
                 likelihood, priors, sampler=sampler, outdir=scratch, save=False, **kwargs
             )
     result.outdir = str(Path("outdir").resolve())
-    return result
+    return use_first_priors(result)
 
 
 def _run_directly(

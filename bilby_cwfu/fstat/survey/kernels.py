@@ -25,7 +25,7 @@ def quantise(tables: Array, stride: int) -> tuple[Array, float]:
     unit = max(float(np.median(tables.max(axis=(1, 2)))), 1.0) / LARGEST_ENTRY
     # Runs are summed in whole blocks and groups, hence spare columns and a segment of zeros.
     small = np.zeros((count + 1, rows, stride, columns // stride + RUN), np.uint8)
-    _fill_bytes(tables, np.float32(1 / unit), small)
+    _fill_bytes(tables, 1 / unit, small)
     return small, unit
 
 
@@ -37,7 +37,9 @@ def _fill_bytes(tables: Array, scale: float, small: Array) -> None:
         for row in range(rows):
             for phase in range(stride):
                 for j in range(columns // stride):
-                    value = tables[k, row, np.uint64(phase + j * stride)] * scale + np.float32(0.5)
+                    value = tables[k, row, np.uint64(phase + j * stride)] * np.float32(
+                        scale
+                    ) + np.float32(0.5)
                     small[k, row, phase, np.uint64(j)] = min(np.int32(value), LARGEST_ENTRY)
 
 

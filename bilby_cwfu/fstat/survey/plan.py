@@ -61,8 +61,8 @@ class Plan:
         self.band, self.segments, self.reference_time = band, segments, reference_time
         self.region = region
         fine = region.nstar < _FINE_NSTAR
-        self.fineness = Fineness(0.8, 1, 0.1, 0.3) if fine else Fineness(1.15, 2, 0.25, 0.55)
-        duration, tsft = float(segments.times[1] - segments.times[0]), band.geometry.tsft
+        self.fineness = Fineness(0.8, 1, 0.1, 0.3) if fine else Fineness(1.25, 2, 0.25, 0.55)
+        duration, tsft = segments.duration, band.geometry.tsft
         self.steps: Steps = table_steps(duration, tsft, self.fineness.spin_mismatch)
         centre = np.append(region.spins.mean(axis=1), region.directions.mean(axis=0))
         maps = local_maps(band, segments, reference_time, centre)
@@ -99,7 +99,8 @@ class Plan:
         # A signal at the edge may be nearest to a template beyond it.
         margins = np.abs(moves).sum(axis=1) / 2
         grids = [
-            _grid(*self.region.spins[axis], margins[axis], moves[axis, axis]) for axis in range(3)
+            _grid(low, high, margins[axis], moves[axis, axis])
+            for axis, (low, high) in enumerate(self.region.spins)
         ]
         slabs = [
             np.array_split(g, min(int(n), len(g))) for g, n in zip(grids, self._slabs, strict=True)

@@ -3,22 +3,18 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import softmax
 
 from ...arrays import Array
 from ..polish import polish
 from ..target import Target
 from ..weighted import WeightedSamples
+from .carry import carried
 from .draws import Draws
 from .edges import within_priors
 from .importance import integrate
 from .peaks import Peaks, peak_roots
 from .search import Found, find_peaks
 from .space import Space
-
-_CARRIED_FRACTION = 0.4  # of the loudest peak's ρ²
-_CARRIED_DROP = 20.0  # in ln L; a peak that meets either limit is carried
-_LEAST_WEIGHT = 1e-10
 
 
 def survey_sample(
@@ -39,10 +35,7 @@ def survey_sample(
         space.for_target(draws.points), draws.ln_likelihood, draws.ln_weights, float(error)
     )
     best, value = _best_point(draws, inside)
-    loudest = found.peaks.ln_likelihood.max()
-    floor = min(_CARRIED_FRACTION * loudest, loudest - _CARRIED_DROP)
-    carried = found.peaks[found.peaks.ln_likelihood > floor]
-    peaks = carried.mixture(space, np.maximum(softmax(carried.ln_masses), _LEAST_WEIGHT))
+    peaks = carried(space, found.peaks)
     return replace(samples.with_best(space.for_target(best), value), peaks=peaks)
 
 

@@ -57,11 +57,11 @@ def find_peaks(draws: Draws, count: int | None, max_nstar: float) -> Found | Non
         peaks = _search_modes(draws, space.mixture, count or default_peak_count(space, 0))
         return Found(peaks, np.ones(len(peaks)))
     nstar = extent.nstar(space.priors, space.statistic.metric)
-    _check_size(nstar, nstar, max_nstar)
+    check_size(nstar, nstar, max_nstar)
     return _search_region(draws, nstar, count or default_peak_count(space, nstar), max_nstar)
 
 
-def _check_size(nstar: float, cost: float, limit: float) -> None:
+def check_size(nstar: float, cost: float, limit: float) -> None:
     if cost > limit:
         shape = f", and its shape makes it as costly as {cost:.1e}" if cost > nstar else ""
         raise InputError(
@@ -81,7 +81,7 @@ def _search_region(draws: Draws, nstar: float, count: int, max_nstar: float) -> 
         return Found(peaks, np.ones(len(peaks)))
     if plan is None:
         return None
-    if tiles > _MAX_TILES and np.diff(plan.segments.times)[0] > _SHORTEST_HALVED:
+    if tiles > _MAX_TILES and plan.segments.duration > _SHORTEST_HALVED:
         coarser = Draws(space.recut(2 * space.nsegs), draws.rng)
         smaller = extent.nstar(space.priors, coarser.space.statistic.metric)
         found = _search_region(coarser, smaller, count, max_nstar)
@@ -89,7 +89,7 @@ def _search_region(draws: Draws, nstar: float, count: int, max_nstar: float) -> 
             return None
         peaks = _search_modes(draws, _widened(coarser.space, found.peaks), count)
         return Found(peaks, np.ones(len(peaks)))
-    _check_size(nstar, tiles * _NSTAR_PER_TILE, max_nstar)
+    check_size(nstar, tiles * _NSTAR_PER_TILE, max_nstar)
     if bulk:
         draws.add_prior(bulk)
     return _search_tables(draws, plan, count)

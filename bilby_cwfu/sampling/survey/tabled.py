@@ -5,12 +5,13 @@ from scipy.special import ndtr
 
 from ... import sky
 from ...arrays import Array
-from ...fstat.cover import SPINS
+from ...fstat.cover import SPINS, carried_spins
 from ...fstat.survey.kernels import MAX_SEGMENTS
 from ...fstat.survey.plan import Plan, Region
 from ...fstat.survey.scan import Scan
 from ...priors import extent
 from ...priors.density import ln_flat_density
+from ...priors.spin import CarriedBox
 from .space import Space
 
 _MIN_SEGMENT_SFTS = 8
@@ -19,7 +20,7 @@ _MIN_SEGMENT_SFTS = 8
 def make_plan(space: Space, nstar: float) -> Plan | None:
     """Return the plan of a table scan, or None if the segments are too short for tables."""
     statistic, priors = space.statistic, space.priors
-    counts = np.diff(statistic.segments.rows)
+    counts = statistic.segments.counts
     if len(counts) > MAX_SEGMENTS or np.median(counts[counts > 0]) < _MIN_SEGMENT_SFTS:
         return None
     angles = extent.sampled_chart({name: priors[name] for name in ("Alpha", "Delta")})
@@ -29,13 +30,24 @@ def make_plan(space: Space, nstar: float) -> Plan | None:
         return ln_flat_density(priors, angles, points) > -np.inf
 
     spins = np.array([extent.bounds(priors[name], 1e-6) for name in SPINS])
+    elapsed = _elapsed(space)
+    if elapsed:  # scanned at the time when it was a box
+        box = priors["F0"].joint
+        centre = carried_spins(spins.mean(axis=1), -elapsed)[:2]
+        spins[:2] = centre[:, None] + np.outer(box.half_widths, [-1, 1])
     region = Region(spins, space.directions(space.spread), holds, nstar)
-    return Plan(statistic.band, statistic.segments, statistic.reference_time, region)
+    return Plan(statistic.band, statistic.segments, statistic.reference_time - elapsed, region)
+
+
+def _elapsed(space: Space) -> float:
+    prior = space.priors["F0"]
+    return prior.elapsed if isinstance(prior, CarriedBox) and space.priors["F2"].is_fixed else 0.0
 
 
 def scanned_points(space: Space, scan: Scan) -> Array:
     """Return a scan's peaks as points. One beyond the rim slides back along its ridge."""
-    chart, sources = space.chart, scan.sources
+    chart, sources = space.chart, scan.sources.copy()
+    sources[:, :3] = carried_spins(sources[:, :3], _elapsed(space))
     spins = [SPINS.index(name) for name in chart.names if name in SPINS]
     if not chart.has_sky:
         return sources[:, spins]

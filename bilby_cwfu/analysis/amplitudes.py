@@ -1,0 +1,43 @@
+"""A second opinion on a signal's best point, and its amplitude, both from LALSuite."""
+
+from collections.abc import Mapping
+
+import lalpulsar
+
+from ..data.lalsuite import failing_as
+from ..data.segments import Cut
+from ..data.sfts import SFTData
+from ..fstat.reference import PyFstatEngine
+from ..likelihood import SemiCoherentLikelihood
+
+
+def agrees(power: float, reference: float) -> bool:
+    """Return whether two values of ρ² are as close as the engines should be."""
+    return abs(power - reference) <= 1 + 0.005 * abs(reference)
+
+
+def confirm(
+    data: SFTData, priors: Mapping, reference_time: float, nsegs: Cut, point: Mapping[str, float]
+) -> dict[str, float]:
+    """Return PyFstat's ρ² at `point`, and the coherent estimates of h0, cos ι, ψ and φ0."""
+    likelihood = SemiCoherentLikelihood(data, priors, reference_time, nsegs, "pyfstat")
+    power = 2 * likelihood.log_likelihood_ratio(point)
+    engine = likelihood._statistic.engine
+    assert isinstance(engine, PyFstatEngine)
+    search, found, candidate = engine.search, lalpulsar.FstatResults(), lalpulsar.PulsarCandidate()
+    with failing_as("LALSuite cannot estimate the amplitude; check the SFTs around the signal."):
+        wanted = lalpulsar.FSTATQ_2F | lalpulsar.FSTATQ_FAFB
+        lalpulsar.ComputeFstat(found, search.FstatInput, search.PulsarDopplerParams, 1, wanted)
+        candidate.Doppler = search.PulsarDopplerParams
+        fa, fb = complex(found.Fa[0]), complex(found.Fb[0])
+        lalpulsar.EstimatePulsarAmplitudeParams(candidate, found.refTimePhase, fa, fb, found.Mmunu)
+    plus, cross = candidate.Amp.aPlus, candidate.Amp.aCross
+    root = max(plus**2 - cross**2, 1e-12 * plus**2) ** 0.5
+    h0 = plus + root
+    return {
+        "rho2_pyfstat": power,
+        "h0": h0,
+        "cosi": cross / h0,
+        "psi": candidate.Amp.psi,
+        "phi0": candidate.Amp.phi0,
+    }

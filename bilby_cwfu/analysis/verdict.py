@@ -1,0 +1,101 @@
+"""Telling signals from noise and lines, by the numbers of each candidate's first and last stage."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..fstat.noise import is_loud
+from .lines import Overlap
+
+SIGNAL, NOISE, LINE = "signal", "noise", "line"
+PERSISTENCE = 0.5  # the least share of its first power that a signal keeps
+_ONE_DETECTOR_MARGIN = 4.0  # standard deviations
+
+REASONS = (
+    (NOISE, "no louder than the loudest noise expected in its region"),
+    (NOISE, "loud at first, but its power does not persist to the last stage"),
+    (NOISE, "ln Z is below the threshold set by the test signals"),
+    (NOISE, "R is below the threshold set by the test signals"),
+    (NOISE, "given up, as rho2 fell below stop-below-rho2"),
+    (LINE, "louder in one detector than in all together"),
+    (SIGNAL, "louder than the loudest noise expected, and its power persists"),
+    (SIGNAL, "ln Z and R pass the thresholds set by the test signals"),
+)
+_QUIET, _FADES, _LOW_EVIDENCE, _LOW_R, _STOPPED, _ONE_DETECTOR, _LOUD, _PASSES = range(len(REASONS))
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """The least ln Z and R of a signal. R is not held against one above `typical_evidence`."""
+
+    log_evidence: float
+    R: float
+    typical_evidence: float
+
+
+def signals_needed(false_dismissal: float) -> int:
+    """Return the fewest recovered test signals that can set both thresholds for this rate."""
+    return math.ceil(2 / false_dismissal - 1 - 1e-9)
+
+
+def thresholds_from(signals: pd.DataFrame, false_dismissal: float) -> Thresholds | None:
+    """Return thresholds that lose `false_dismissal` of such signals at most, on average.
+
+    Each of the two takes half: a new signal falls below the k-th lowest of n with the chance
+    k / (n + 1). With too few signals for k = 1, returns None.
+    """
+    rank = math.floor(false_dismissal / 2 * (len(signals) + 1) + 1e-9)
+    if rank < 1:
+        return None
+    evidence, change = np.sort(signals["log_evidence"]), np.sort(signals["R"])
+    return Thresholds(
+        float(evidence[rank - 1]), float(change[rank - 1]), float(np.median(evidence))
+    )
+
+
+def reason_codes(
+    first: pd.DataFrame, last: pd.DataFrame, stages: int, thresholds: Thresholds | None
+) -> Array:
+    """Return each candidate's place in `REASONS`, from its first and last rows."""
+    loud_first, loud_last = (
+        is_loud(t["rho2"], t["nsegs"], t["nstar_region"]) for t in (first, last)
+    )
+    # The first stage's best point gains up to about 3σ of its noise.
+    least = PERSISTENCE * (first["rho2"].to_numpy() - 3 * np.sqrt(8 * first["nsegs"].to_numpy()))
+    persists = last["rho2"].to_numpy() >= least
+    fades = (loud_last | loud_first) & ~persists
+    codes = np.select([loud_last & persists, fades], [_LOUD, _FADES], _QUIET)
+    if thresholds is not None:
+        evidence, change = last["log_evidence"].to_numpy(), last["R"].to_numpy()
+        steady = (change >= thresholds.R) | (persists & (evidence > thresholds.typical_evidence))
+        codes = np.select(
+            [evidence < thresholds.log_evidence, ~steady], [_LOW_EVIDENCE, _LOW_R], _PASSES
+        )
+    codes[last["stage"].to_numpy() < stages - 1] = _STOPPED
+    passes = np.isin(codes, [_LOUD, _PASSES])
+    at_last = (passes | loud_last) & _in_one_detector(last)
+    codes[at_last | (~passes & loud_first & _in_one_detector(first))] = _ONE_DETECTOR
+    return codes
+
+
+def _in_one_detector(rows: pd.DataFrame) -> Array:
+    """Adding a detector's data raises a signal's 2F, and lowers that of another one's line."""
+    loudest = rows.filter(regex="^twoF_").to_numpy().max(axis=1)
+    nsegs, power = rows["nsegs"].to_numpy(), rows["rho2"].to_numpy()
+    margin = _ONE_DETECTOR_MARGIN * np.sqrt(8 * nsegs) + 0.02 * power
+    return loudest - (power + 4 * nsegs) > margin
+
+
+def is_known_line(found: Overlap, power: float, nsegs: int) -> bool:
+    """Return whether a loud template owes its power to the lines that it overlaps.
+
+    A signal that merely crosses a line keeps its share of the power without those SFTs.
+    """
+    expected = power * (1 - found.share)
+    spread = math.sqrt(8 * nsegs + 4 * max(expected, 0))
+    return found.share > 0 and (
+        found.power_elsewhere < PERSISTENCE * expected or expected < 3 * spread
+    )

@@ -1,0 +1,112 @@
+"""Checking a configuration without running it."""
+
+import time
+from collections.abc import Iterator
+from datetime import datetime
+
+import lal
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..likelihood import SemiCoherentLikelihood
+from ..priors import extent
+from ..sampling.cwfu import Cwfu
+from ..sampling.survey.search import check_size
+from .coverage import covered, frequency_ranges
+from .judge import known_lines
+from .population import draw_population
+from .resolve import Setup
+
+# Measured on the reference workload, and good to a factor of two.
+_SURVEY_EVALUATIONS, _STAGE_SECONDS, _SECONDS_PER_NSTAR = 4500, 0.1, 3e-9
+_NESTED_EVALUATIONS_PER_LIVE_POINT = 500, 100  # at the first stage, and at later ones
+
+
+def check_setup(setup: Setup) -> Iterator[str]:
+    """Yield lines that describe the run. Raise at the first input that cannot be used."""
+    config, data, table = setup.config, setup.data, setup.candidates()
+    yield f"{len(table)} candidates from {table['F0'].min():.4f} to {table['F0'].max():.4f} Hz"
+    if config.line_files:
+        yield "Known lines: " + ", ".join(f"{len(v)} in {k}" for k, v in known_lines(setup).items())
+    if config.injection_depth or config.injection_h0:
+        yield f"{len(draw_population(setup))} test signals"
+    ranges = frequency_ranges(table, data.rough_span(), data.tsft)
+    bad = (
+        ~covered(data, ranges)
+        | (table[["delta_f0", "delta_f1", "sky_radius"]] < 0).any(axis=1).to_numpy()
+    )
+    sizes = (table["delta_f0"] * table["delta_f1"] * table["sky_radius"] ** 2).to_numpy()
+    usable = np.flatnonzero(~bad)
+    if len(usable):
+        by_size = usable[np.lexsort((table["F0"].to_numpy()[usable], sizes[usable]))]
+        yield from _describe(setup, table.iloc[by_size[len(by_size) // 2]], len(table))
+    # The suspects' own errors name the causes; the largest region is the one that may be refused.
+    for row in [*np.flatnonzero(bad)[:3], *usable[np.argsort(sizes[usable])[-1:]]]:
+        try:
+            _first_nstar(setup, table.iloc[row])
+        except InputError as error:
+            others = f" (and up to {bad.sum() - 1} more)" if bad.sum() > 1 else ""
+            raise InputError(f"{table['name'].iat[row]}{others} would fail: {error}") from error
+
+
+def _likelihood(setup: Setup, candidate: pd.Series, stage: int) -> SemiCoherentLikelihood:
+    priors, config = setup.priors(candidate.to_dict()), setup.config
+    return SemiCoherentLikelihood(
+        setup.data, priors, config.reference_time, setup.cuts[stage], config.engine
+    )
+
+
+def _surveys(setup: Setup) -> bool:
+    ladder = setup.ladder
+    return ladder.sampler.lower() == "cwfu" and ladder.sampler_kwargs.get("method") != "nested"
+
+
+def _first_nstar(setup: Setup, candidate: pd.Series) -> float:
+    metric = _likelihood(setup, candidate, 0).meta_data["metric"]
+    nstar = extent.nstar(extent.checked_priors(setup.priors(candidate.to_dict())), metric)
+    if _surveys(setup):
+        check_size(
+            nstar, nstar, (Cwfu.default_kwargs | dict(setup.ladder.sampler_kwargs))["max_nstar"]
+        )
+    return nstar
+
+
+def _describe(setup: Setup, candidate: pd.Series, count: int) -> Iterator[str]:
+    priors, data = extent.checked_priors(setup.priors(candidate.to_dict())), setup.data
+    for stage in range(len(setup.cuts)):
+        likelihood = _likelihood(setup, candidate, stage)
+        geometry, segments = likelihood._statistic.band.geometry, likelihood._statistic.segments
+        if stage == 0:
+            counts = zip(data.detectors, np.bincount(geometry.detector), strict=True)
+            yield f"SFTs of {data.tsft:g} s: " + ", ".join(f"{n} of {name}" for name, n in counts)
+            first, end = geometry.epoch, geometry.end
+            days, start = (
+                (end - first) / 86400,
+                datetime(*lal.GPSToUTC(first)[:5]),
+            )
+            yield f"Data span: {days:.1f} days from {start:%F}, GPS {first} to {end}"
+            yield f"\nFor {candidate['name']}, a typical candidate:"
+            yield "stage  segments   days each   N* of the region"
+        nstar = extent.nstar(priors, likelihood.meta_data["metric"])
+        yield f"{stage:>5}{len(segments):>10}{segments.duration / 86400:>12.2f}{nstar:>19.2g}"
+    seconds = _cost(setup, likelihood, extent.centre(priors), _first_nstar(setup, candidate))
+    hours = seconds * count / 3600
+    yield f"\nEstimated cost: {seconds:.2g} s a candidate, {hours:.2g} core-hours in all"
+
+
+def _cost(
+    setup: Setup, likelihood: SemiCoherentLikelihood, point: dict[str, float], nstar: float
+) -> float:
+    batch = {name: np.full(50, value) for name, value in point.items()}
+    likelihood.log_likelihood_ratios(batch)
+    started = time.process_time()
+    likelihood.log_likelihood_ratios(batch)
+    each, nlive = (time.process_time() - started) / 50, setup.ladder.nlive
+    if _surveys(setup):
+        return (
+            len(nlive) * (_STAGE_SECONDS + _SURVEY_EVALUATIONS * each) + _SECONDS_PER_NSTAR * nstar
+        )
+    first, later = _NESTED_EVALUATIONS_PER_LIVE_POINT
+    overhead = 0 if setup.ladder.sampler.lower() == "cwfu" else 3e-4
+    return (first * nlive[0] + later * sum(nlive[1:])) * (each + overhead)

@@ -1,0 +1,39 @@
+"""Which frequencies the candidates of a table need, for all rows at once."""
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..data.band import WING_BINS
+from ..data.sfts import SFTData
+from ..fstat.cover import MAX_DOPPLER, SPARE_BINS, carried_spins
+
+
+def frequency_ranges(table: pd.DataFrame, span: tuple[int, int], tsft: float) -> Array:
+    """Return each candidate's lowest and highest detector-frame frequency, to about a bin."""
+    spins, ends = table[["F0", "F1", "F2"]].to_numpy(), []
+    for time in span:
+        elapsed = time - table["epoch"].to_numpy()
+        middle = carried_spins(spins, elapsed)[:, 0]
+        reach = table["delta_f0"].to_numpy() + table["delta_f1"].to_numpy() * np.abs(elapsed)
+        reach = reach + MAX_DOPPLER * np.abs(middle) + SPARE_BINS / tsft
+        ends += [middle - reach, middle + reach]
+    return np.column_stack([np.min(ends, axis=0), np.max(ends, axis=0)])
+
+
+def in_bins(ranges: Array, tsft: float) -> Array:
+    """Return the first and end bin that are read for ranges of frequency."""
+    return np.column_stack(
+        [np.floor(ranges[:, 0] * tsft) - WING_BINS, np.ceil(ranges[:, 1] * tsft) + WING_BINS]
+    )
+
+
+def covered(data: SFTData, ranges: Array) -> Array:
+    """Return whether every detector's files hold each range of frequency."""
+    first, end = in_bins(ranges, data.tsft).T
+    held = np.ones(len(ranges), bool)
+    for detector in data.detectors:
+        lows, highs = np.array(data.held_bins(detector)).T
+        nearest = np.maximum(np.searchsorted(lows, first, "right") - 1, 0)
+        held &= (lows[nearest] <= first) & (end <= highs[nearest])
+    return held

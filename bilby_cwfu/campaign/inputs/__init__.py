@@ -1,0 +1,1 @@
+"""Candidate files and segment lists, in the forms that people and programs write them."""

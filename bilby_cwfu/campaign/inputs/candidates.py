@@ -1,0 +1,91 @@
+"""All of a run's candidate files, as one table."""
+
+import glob
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ...text import decoded, read_bytes
+from ..config import Config, spelled
+from .par import is_par, read_par
+from .table import read_table
+from .weave import is_fits, read_weave
+
+REGION_COLUMNS = ("delta_f0", "delta_f1", "sky_radius")
+COLUMNS = ("F0", "F1", "F2", "Alpha", "Delta", *REGION_COLUMNS, "epoch")
+MAX_CANDIDATES = 20_000_000
+MAX_NAME_LENGTH = 200
+_REPLACED_BY = {"delta_f0": "F0", "delta_f1": "F1", "sky_radius": "Alpha"}
+
+
+def read_candidates(config: Config) -> pd.DataFrame:
+    """Return `name` and `COLUMNS`. Seeds and regions apply at each row's own `epoch`."""
+    paths = matching_files(config.candidates or ())
+    if not paths:
+        raise InputError("There are no candidates; set candidates to their file.")
+    frames = [_read_file(path, config, len(paths) > 1) for path in paths]
+    sources = np.repeat(np.arange(len(paths)), [len(frame) for frame in frames])
+    table = pd.concat(frames, ignore_index=True) if len(frames) > 1 else frames[0]
+    if len(table) > MAX_CANDIDATES:
+        raise InputError(f"There are {len(table)} candidates; split them into {MAX_CANDIDATES}s.")
+
+    def place(row: int) -> str:
+        return f"{paths[sources[row]]}, line {table['line'].iat[row]}"
+
+    names = table["name"]
+    if (long := names.map(len).to_numpy() > MAX_NAME_LENGTH).any():
+        raise InputError(f"{place(long.argmax())}: shorten the name to {MAX_NAME_LENGTH} letters.")
+    if (repeated := names.duplicated().to_numpy()).any():
+        name = names.iat[repeated.argmax()]
+        earlier = place((names == name).to_numpy().argmax())
+        raise InputError(
+            f"{place(repeated.argmax())}: {name!r} is also the name at {earlier}; rename one."
+        )
+    for column in REGION_COLUMNS:
+        if (missing := table[column].isna().to_numpy()).any():
+            raise InputError(
+                f"{place(missing.argmax())}: there is no {column}; "
+                f"set {spelled(column)} in the ini file, or give that column."
+            )
+    return table[["name", *COLUMNS]]
+
+
+def matching_files(patterns: tuple[str, ...]) -> list[Path]:
+    """Return the files that patterns name, in order. A pattern that names none is refused."""
+    paths: list[Path] = []
+    for pattern in patterns:
+        found = [pattern] if Path(pattern).is_file() else sorted(glob.glob(pattern))  # noqa: PTH207
+        if not found:
+            raise InputError(f"No file matches '{pattern}'; correct the path.")
+        paths += map(Path, found)
+    return list(dict.fromkeys(paths))
+
+
+def _read_file(path: Path, config: Config, one_of_many: bool) -> pd.DataFrame:
+    frame = _parse(path, config)
+    if "name" not in frame:
+        frame["name"] = pd.Series([""] * len(frame), dtype=object)
+    prefix = f"{path.name.removesuffix('.gz')}-" if one_of_many else "candidate"
+    unnamed = np.flatnonzero(frame["name"] == "")
+    frame.loc[unnamed, "name"] = [f"{prefix}{row}" for row in unnamed]
+    defaults = {"F2": 0.0, "epoch": config.candidate_reference_time or config.reference_time}
+    for column in REGION_COLUMNS:
+        replaced = _REPLACED_BY[column] in (config.prior_dict or {})
+        defaults[column] = 0.0 if replaced else getattr(config, column)
+    for column, default in defaults.items():
+        fill = np.nan if default is None else default
+        frame[column] = frame[column].fillna(fill) if column in frame else fill
+    return frame
+
+
+def _parse(path: Path, config: Config) -> pd.DataFrame:
+    raw = read_bytes(path)
+    if is_fits(raw):
+        return read_weave(raw, path)
+    text = decoded(raw, path)
+    del raw
+    if is_par(text) or path.suffix == ".par":
+        return read_par(text, path)
+    return read_table(text, path, config.angle_unit, config.candidate_reference_time)

@@ -1,0 +1,92 @@
+"""What the headings of a candidate table mean."""
+
+import re
+from dataclasses import dataclass
+
+from ...errors import InputError
+
+_ALIASES = {
+    "name": "name id label candidate candidateid candidatename cand candid psrj",
+    "F0": "f0 f freq frequency f0gw fgw gwfrequency",
+    "F1": "f1 f1dot fdot spindown freqdot f1gw",
+    "F2": "f2 f2dot fddot fdotdot",
+    "Alpha": "alpha ra raj rightascension",
+    "Delta": "delta dec decj declination",
+    "longitude": "lambda elon elong eclipticlongitude ecllon eclipticlon",
+    "latitude": "beta elat eclipticlatitude ecllat eclipticlat",
+    "delta_f0": "deltaf0",
+    "delta_f1": "deltaf1",
+    "sky_radius": "skyradius",
+    "epoch": "referencetime reftime tref",
+    "unsupported": "f3 f3dot f4 f4dot asini",
+}
+_MEANINGS = {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()}
+ANGLES = ("Alpha", "Delta", "longitude", "latitude")
+_ANGLE_UNITS = {"rad": "rad", "radian": "rad", "radians": "rad", "hms": "deg", "dms": "deg"}
+_ANGLE_UNITS |= {"deg": "deg", "degree": "deg", "degrees": "deg", "°": "deg"}
+_UNITS = {
+    "F0": {"hz"},
+    "F1": {"hz/s", "hz/s^1", "hzs", "hzs^-1", "hzs-1", "hzpers"},
+    "F2": {"hz/s^2", "hz/s2", "hzs2", "hzs^-2"},
+    "epoch": {"gps", "s"},
+}
+_UNITS |= {"delta_f0": _UNITS["F0"], "delta_f1": _UNITS["F1"], "sky_radius": {"rad"}}
+_WITH_UNIT = re.compile(r"(.+?)(?:\s*[(\[](.*)[)\]]|[_ ](m?hz(?:.?s\S*)?|deg\w*|rad(?:ians?)?))")
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column's place and heading, its meaning, and for an angle any unit that it states."""
+
+    index: int
+    heading: str
+    name: str
+    unit: str | None
+
+
+def _understood(heading: str) -> tuple[str | None, str | None]:
+    text = heading.strip().strip("\"'").lower()
+    whole = _MEANINGS.get(re.sub(r"[\s_-]", "", text))
+    if whole or not (match := _WITH_UNIT.fullmatch(text)):
+        return whole, None
+    return _MEANINGS.get(re.sub(r"[\s_-]", "", match[1])), re.sub(
+        r"[\s_]", "", match[2] or match[3] or ""
+    )
+
+
+def count_known(headings: list[str]) -> int:
+    """Return how many of the cells are headings with a meaning."""
+    return sum(_understood(heading)[0] is not None for heading in headings)
+
+
+def read_headings(headings: list[str]) -> list[Column]:
+    """Return the columns that have a meaning. Others are ignored."""
+    columns: list[Column] = []
+    for index, heading in enumerate(headings):
+        name, unit = _understood(heading)
+        if name is None:
+            continue
+        if (
+            unit
+            and name != "name"
+            and unit not in (_ANGLE_UNITS if name in ANGLES else _UNITS.get(name, {unit}))
+        ):
+            raise InputError(f"the unit of {heading!r} is not known; use Hz, Hz/s, rad or deg.")
+        twin = next((each for each in columns if each.name == name != "unsupported"), None)
+        if twin and name == "name":
+            continue
+        if twin:
+            raise InputError(f"{twin.heading!r} and {heading!r} both mean {name}; remove one.")
+        columns.append(Column(index, heading.strip(), name, _ANGLE_UNITS.get(unit or "")))
+    return _with_one_sky(columns)
+
+
+def _with_one_sky(columns: list[Column]) -> list[Column]:
+    names = {column.name for column in columns}
+    pair = ANGLES[2:] if names >= set(ANGLES[2:]) and not names >= set(ANGLES[:2]) else ANGLES[:2]
+    missing = [name for name in ("F0", "F1", *pair) if name not in names]
+    if missing:
+        raise InputError(
+            f"there is no column {missing[0]}; the header needs F0, F1, Alpha and Delta."
+        )
+    return [column for column in columns if column.name in pair or column.name not in ANGLES]

@@ -1,0 +1,149 @@
+"""The merge: thresholds from test signals, checks of the loud candidates, and ``summary.csv``."""
+
+import dataclasses
+import json
+import logging
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from ..analysis import verdict
+from ..analysis.amplitudes import agrees, confirm
+from ..analysis.detectors import track_of
+from ..analysis.efficiency import efficiency_table
+from ..analysis.lines import lines_by_detector, overlap
+from ..arrays import Array
+from ..errors import InputError
+from ..fstat.cover import PARAMETERS
+from ..fstat.noise import is_loud
+from ..likelihood import SemiCoherentLikelihood
+from ..text import write_text
+from . import identity
+from .inputs.candidates import matching_files
+from .locks import holding_folder
+from .resolve import Setup
+from .store import INJECTIONS, Store
+from .summary import last_places, stage_rows, stored_judgement, with_verdicts, write_summary
+
+_CONFIRMED = ("rho2_pyfstat", "h0", "cosi", "psi", "phi0")
+
+logger = logging.getLogger("bilby_cwfu")
+
+
+def merge(store: Store) -> tuple[pd.DataFrame, str]:
+    """Judge what is finished, and write the summary. Return its rows and a note on the verdicts."""
+    with holding_folder(store.path):
+        rows = stage_rows(store)
+        thresholds, note = (None, "") if store.holds_injections else _thresholds(store)
+        judgement = {
+            "thresholds": thresholds and dataclasses.asdict(thresholds),
+            "note": note,
+            "checks": {},
+        }
+        if store.holds_injections:
+            write_text(store.folder / "efficiency.csv", efficiency_table(rows).to_csv(index=False))
+        else:
+            judgement["checks"] = _check_loud(store, with_verdicts(store, rows, judgement))
+        write_text(store.path / "judgement.json", json.dumps(judgement))
+        rows = with_verdicts(store, rows, judgement)
+        write_summary(store, rows)
+    return rows, note
+
+
+def known_lines(setup: Setup) -> dict[str, Array]:
+    """Return each detector's listed lines."""
+    files = {key: matching_files(each) for key, each in (setup.config.line_files or {}).items()}
+    return lines_by_detector(files, setup.data.detectors)
+
+
+def _thresholds(store: Store) -> tuple[verdict.Thresholds | None, str]:
+    rate, fallback = store.setup.config.false_dismissal, "The default verdicts are used."
+    if rate is None:
+        return None, ""
+    if not Store.exists(store.folder / INJECTIONS):
+        return None, f"false-dismissal needs test signals; run `bilby_cwfu inject`. {fallback}"
+    tests = Store(store.folder / INJECTIONS)
+    reseeded = store.manifest | {
+        "settings": store.manifest["settings"] | {"sampling_seed": tests.setup.config.sampling_seed}
+    }
+    changes = identity.changed_settings(tests.manifest, reseeded, ("all",))
+    if changes:
+        return None, f"The test signals had other settings: {changes[0]}. {fallback}"
+    rows = stage_rows(tests)
+    last = rows.iloc[last_places(rows)]
+    found = last[last["recovered"] & (last["stage"] == len(store.setup.cuts) - 1)]
+    thresholds = verdict.thresholds_from(found, rate)
+    if thresholds is None:
+        return None, (
+            f"{len(found)} recovered test signals are too few for a false-dismissal rate of "
+            f"{rate:g}, which needs {verdict.signals_needed(rate)}. {fallback}"
+        )
+    return thresholds, (
+        f"Signals have ln Z >= {thresholds.log_evidence:.1f} and R >= {thresholds.R:.3f}. That "
+        f"loses up to {rate:g} of signals like the {len(found)} recovered test signals, beyond "
+        f"the {rows['name'].nunique() - len(found)} that were not recovered."
+    )
+
+
+def _check_loud(store: Store, rows: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    """Go back to the data for the few candidates that may be signals or known lines."""
+    setup, places = store.setup, last_places(rows)
+    last, first = rows.iloc[places], rows.iloc[places - rows["stage"].to_numpy()[places]]
+    lines = known_lines(setup) if setup.config.line_files else None
+    signal = (last["verdict"] == verdict.SIGNAL).to_numpy()
+    loud_first, loud_last = (
+        is_loud(t["rho2"], t["nsegs"], t["nstar_region"]) for t in (first, last)
+    )
+    wanted = np.flatnonzero(signal | ((loud_first | loud_last) & (lines is not None))).tolist()
+    earlier, checks = stored_judgement(store)["checks"], {}
+    wanted.sort(key=lambda k: last["F0"].iat[k])
+    for k in tqdm(wanted, "checks", unit="candidate", leave=False, disable=not wanted):
+        row, stage = int(last.index[k]), (last if signal[k] or loud_last[k] else first).iloc[k]
+        candidate, found = store.table.iloc[row].to_dict(), dict[str, Any]()
+        try:
+            if lines is not None:
+                found |= _check_lines(setup, candidate, stage, lines)
+            if signal[k] and "verdict" not in found:
+                found |= _confirm(setup, candidate, stage, earlier.get(str(row), {}))
+        except InputError as error:
+            found["warning"] = f"; it could not be checked: {error}"
+        if "warning" in found:
+            logger.warning(f"{candidate['name']}:{found['warning'][1:]}")
+        checks[str(row)] = found
+    return checks
+
+
+def _check_lines(
+    setup: Setup, candidate: dict[str, Any], stage: pd.Series, lines: dict[str, Array]
+) -> dict[str, Any]:
+    listed = np.vstack(list(lines.values()))
+    if not np.any((listed[:, 0] <= candidate["high"]) & (listed[:, 1] >= candidate["low"])):
+        return {"line_overlap": 0.0}
+    priors, cut = setup.priors(candidate), setup.cuts[stage["stage"]]
+    likelihood = SemiCoherentLikelihood(setup.data, priors, setup.config.reference_time, cut)
+    track = track_of(likelihood, stage[list(PARAMETERS)].to_dict())
+    found = overlap(track, likelihood._statistic.segments.rows, lines)
+    if not verdict.is_known_line(found, stage["rho2"], stage["nsegs"]):
+        return {"line_overlap": found.share}
+    reason = (
+        f"{found.share:.0%} of its track lies on known lines, and without that part "
+        f"rho2 falls from {stage['rho2']:.0f} to {found.power_elsewhere:.0f}"
+    )
+    return {"line_overlap": found.share, "verdict": verdict.LINE, "reason": reason}
+
+
+def _confirm(
+    setup: Setup, candidate: dict[str, Any], stage: pd.Series, earlier: dict[str, Any]
+) -> dict[str, Any]:
+    if all(key in earlier for key in _CONFIRMED):
+        found: dict[str, Any] = {key: earlier[key] for key in _CONFIRMED}
+    else:
+        search = setup.priors(candidate), setup.config.reference_time, setup.cuts[stage["stage"]]
+        found = confirm(setup.data, *search, stage[list(PARAMETERS)].to_dict())
+    if not agrees(stage["rho2"], found["rho2_pyfstat"]):
+        found["warning"] = (
+            f"; but PyFstat gives rho2 = {found['rho2_pyfstat']:.1f} at its best point"
+        )
+    return found

@@ -1,0 +1,124 @@
+"""Opening a run folder for work: making it, or checking that it is the same run."""
+
+import dataclasses
+import importlib.metadata
+import json
+import logging
+import math
+import platform
+import secrets
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._version import __version__
+from ..errors import InputError
+from ..text import write_text
+from . import identity
+from .config import MAX_SHARDS, as_ini
+from .coverage import frequency_ranges, in_bins
+from .locks import holding_folder, holding_shards
+from .resolve import Setup
+from .store import FORMAT, INJECTIONS, Store, write_table
+from .work import stored_columns
+
+_LIBRARIES = ("bilby", "dynesty", "lalsuite", "numba", "numpy", "pyfstat", "scikit-learn", "scipy")
+
+logger = logging.getLogger("bilby_cwfu")
+
+
+def prepare(
+    setup: Setup, make_table: Callable[[Setup], pd.DataFrame], injections: bool, retrying: bool
+) -> Store:
+    """Return the store for these settings, refusing to mix them with results of others."""
+    outdir = Path(setup.config.outdir)
+    folder = outdir / INJECTIONS if injections else outdir
+    table = make_table(setup := _seeded(setup, folder))
+    (folder / "store").mkdir(parents=True, exist_ok=True)
+    with holding_folder(folder / "store"):
+        manifest = identity.describe(setup)
+        old = Store(folder) if Store.exists(folder) else None
+        changes = _changes(old, manifest, table, setup, retrying) if old else []
+        if old and not changes:
+            manifest = old.manifest | manifest
+            if manifest["versions"]["bilby_cwfu"] != __version__:
+                logger.warning(
+                    f"{folder} was begun by bilby_cwfu {manifest['versions']['bilby_cwfu']}."
+                )
+        else:
+            if old:
+                _clear(old, changes)
+            manifest |= _lay_out(folder, setup, table, injections)
+        versions = "".join(f"# {name} {version}\n" for name, version in _versions().items())
+        write_text(folder / "config_complete.ini", versions + as_ini(setup.config))
+        write_text(folder / "store" / "manifest.json", json.dumps(manifest, indent=1))
+    return Store(folder)
+
+
+def check_data(store: Store) -> None:
+    """Refuse to go on if the SFTs are no longer those that the run began with."""
+    changes = identity.changed_files(store.manifest, identity.describe(store.setup))
+    if changes:
+        raise InputError(f"Since {store.folder} was begun, {changes[0][0]}; restore it.")
+
+
+def _seeded(setup: Setup, folder: Path) -> Setup:
+    """Without a seed, take the run's stored one, or draw one to store."""
+    if setup.config.sampling_seed is not None:
+        return setup
+    seed = (
+        Store(folder).setup.config.sampling_seed if Store.exists(folder) else secrets.randbits(31)
+    )
+    return dataclasses.replace(setup, config=dataclasses.replace(setup.config, sampling_seed=seed))
+
+
+def _changes(
+    old: Store, manifest: dict[str, Any], table: pd.DataFrame, setup: Setup, retrying: bool
+) -> list[str]:
+    shapes = ("all", "injections") if old.holds_injections else ("all",)
+    changes = identity.changed_settings(old.manifest, manifest, shapes)
+    files = identity.changed_files(old.manifest, manifest)
+    if retrying and files:  # files may be mended where no finished candidate has used them
+        done = [record.row for record in old.records() if record.ok]
+        first, end = in_bins(old.table[["low", "high"]].to_numpy()[done], setup.data.tsft).T
+        files = [
+            (text, bins) for text, bins in files if np.any((first <= bins[1]) & (end >= bins[0]))
+        ]
+    return (changes or identity.changed_candidates(old.table, table)) + [text for text, _ in files]
+
+
+def _clear(old: Store, changes: list[str]) -> None:
+    """Make way for a changed run, if the old one has no results to lose."""
+    if any(record.numbers for record in old.records()):
+        named = ", ".join(list(dict.fromkeys(changes))[:3])
+        raise InputError(
+            f"{old.folder} holds results from other data or settings: {named}; "
+            "undo that, or use another outdir."
+        )
+    with holding_shards(old.path, old.shards):
+        (old.path / "manifest.json").unlink()
+        for shard in old.shards:
+            old.journal(shard).unlink(missing_ok=True)
+
+
+def _lay_out(folder: Path, setup: Setup, table: pd.DataFrame, injections: bool) -> dict[str, Any]:
+    if any((folder / "store").glob("*.journal")):
+        raise InputError(f"{folder}/store has results but no manifest.json; restore it.")
+    low, high = frequency_ranges(table, setup.data.rough_span(), setup.data.tsft).T
+    write_table(folder / "store", table.assign(low=low, high=high))
+    shards = setup.config.shards or min(math.ceil(math.sqrt(len(table))), MAX_SHARDS)
+    return {
+        "format": FORMAT,
+        "versions": _versions(),
+        "candidates": len(table),
+        "shards": min(shards, len(table)),
+        "columns": stored_columns(setup.data.detectors, injections),
+    }
+
+
+def _versions() -> dict[str, str]:
+    versions = {"bilby_cwfu": __version__, "python": platform.python_version()}
+    return versions | {name: importlib.metadata.version(name) for name in _LIBRARIES}

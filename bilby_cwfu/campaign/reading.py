@@ -1,0 +1,75 @@
+"""A run folder from Python."""
+
+import logging
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from bilby.core.prior import PriorDict
+from bilby.core.result import Result, read_in_result
+from threadpoolctl import threadpool_limits
+
+from ..errors import InputError
+from ..hierarchy import result_path, save_result
+from ..priors.mixture import mixture_priors
+from .journal import unpack_mixtures
+from .prepare import check_data
+from .store import Store
+from .summary import stage_rows, stored_judgement, with_verdicts
+from .work import file_label, measured_stages
+
+Folder = str | os.PathLike[str]
+
+logger = logging.getLogger("bilby_cwfu")
+
+
+def read_run(outdir: Folder) -> pd.DataFrame:
+    """Return the columns of ``summary.csv`` for all that a run has done so far.
+
+    It needs no SFTs, and may be called while the run goes on. The test signals are a run of their
+    own, in ``<outdir>/injections``.
+    """
+    store = Store(outdir)
+    return with_verdicts(store, stage_rows(store), stored_judgement(store)).reset_index(drop=True)
+
+
+def read_mixtures(outdir: Folder, name: str) -> list[PriorDict]:
+    """Return the Gaussian mixture that was fitted to each stage's posterior, as bilby priors."""
+    store = Store(outdir)
+    mixtures = unpack_mixtures(store.record(store.row_named(name)).mixtures)
+    return [PriorDict(mixture_priors(mixture)) for mixture in mixtures]
+
+
+def read_results(outdir: Folder, name: str, save: bool = False) -> list[Result]:
+    """Return a candidate's bilby Result for each stage.
+
+    Results that the run did not keep are made again from the SFTs and the run's seed, in about
+    the time that the candidate first took. With `save`, they are then kept in ``results/``.
+    """
+    store = Store(outdir)
+    row, folder = store.row_named(name), store.folder / "results"
+    record = store.record(row)
+    stored = np.frombuffer(record.numbers, "<f8").reshape(-1, len(store.columns))
+    if not len(stored):
+        raise InputError(f"{name!r} has no Results, as it failed: {record.message}")
+    paths = result_paths(folder, name, len(stored))
+    if all(path.exists() for path in paths):
+        return [read_in_result(str(path)) for path in paths]
+    check_data(store)
+    with threadpool_limits(1):
+        stages = measured_stages(store.setup, store.table.iloc[row].to_dict())
+        results = [stage.result for _, (stage, _) in zip(stored, stages, strict=False)]
+    evidences = stored[:, store.columns.index("log_evidence")]
+    if not np.allclose([result.log_evidence for result in results], evidences, rtol=0, atol=1e-6):
+        logger.warning(
+            f"{name}: another machine or version made the summary, which these Results do not match."
+        )
+    for result in results if save else ():
+        save_result(result, folder)
+    return results
+
+
+def result_paths(folder: Path, name: str, stages: int) -> list[Path]:
+    """Return where a candidate's Results are kept."""
+    return [result_path(folder, f"{file_label(name)}_stage{index}") for index in range(stages)]

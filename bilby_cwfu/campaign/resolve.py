@@ -1,0 +1,116 @@
+"""A configuration resolved into all that one candidate's follow-up needs."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from bilby.core.prior import PriorDict
+
+from ..data.segments import Cut, segment_count
+from ..data.sfts import SFTData
+from ..errors import InputError
+from ..fstat.cover import PARAMETERS
+from ..hierarchy import PAPER_NSEGS, Ladder, stage_settings
+from ..priors import candidate_priors, extent
+from ..sampling.run import check_sampler
+from ..text import read_text
+from .config import Config
+from .inputs.candidates import COLUMNS, matching_files, read_candidates
+from .inputs.segment_list import read_segment_list
+
+
+@dataclass(frozen=True)
+class Setup:
+    """`config` has any prior file folded into its `prior_dict`; `cuts` are the stages' segments."""
+
+    config: Config
+    cuts: tuple[Cut, ...]
+
+    @cached_property
+    def data(self) -> SFTData:
+        return SFTData(self.config.sft_files, self.config.detectors)
+
+    @cached_property
+    def ladder(self) -> Ladder:
+        config, kwargs = self.config, dict(self.config.sampler_kwargs or {})
+        if config.max_nstar is not None and config.sampler.lower() == "cwfu":
+            kwargs["max_nstar"] = config.max_nstar
+        return Ladder(
+            config.reference_time, *stage_settings(self.cuts, config.nlive),
+            config.engine, config.sampler, kwargs, config.sampling_seed, config.handover,
+        )  # fmt: skip
+
+    @cached_property
+    def shared_priors(self) -> PriorDict:
+        """The priors that replace every candidate's own."""
+        shared = PriorDict()
+        for name, text in (self.config.prior_dict or {}).items():
+            if name not in PARAMETERS:
+                raise InputError(
+                    f"There is a prior on {name!r}; give only {', '.join(PARAMETERS)}."
+                )
+            try:
+                shared[name] = PriorDict({name: text})[name]
+                shared[name].minimum  # noqa: B018 (bilby leaves what it cannot parse as text)
+            except Exception as error:  # bilby evaluates the text, so anything can go wrong
+                inverted = "<= minimum" in str(error)
+                cause = "has inverted bounds" if inverted else f"cannot be read ({error})"
+                raise InputError(
+                    f"The prior on {name} {cause}; write it like Uniform(minimum=1, maximum=2)."
+                ) from error
+        return shared
+
+    def priors(self, candidate: Mapping[str, Any]) -> PriorDict:
+        """Return the first priors of a row of the candidate table."""
+        region = {column: candidate[column] for column in COLUMNS if column != "epoch"}
+        priors = candidate_priors(**region, elapsed=self.config.reference_time - candidate["epoch"])
+        return PriorDict(dict(priors) | self.shared_priors)
+
+    def candidates(self) -> pd.DataFrame:
+        """Read the candidates. Without a file, the shared priors describe the only one."""
+        if self.config.candidates or not self.config.prior_dict:
+            return read_candidates(self.config)
+        row = dict.fromkeys(COLUMNS, 0.0) | extent.centre(extent.checked_priors(self.shared_priors))
+        row["epoch"] = self.config.reference_time
+        return pd.DataFrame([{"name": self.config.label, **row}])
+
+
+def resolve(config: Config) -> Setup:
+    """Read the files that the settings name, and refuse settings that cannot work."""
+    if config.prior_file:
+        priors = _prior_file(Path(config.prior_file)) | dict(config.prior_dict or {})
+        config = dataclasses.replace(config, prior_file=None, prior_dict=priors)
+    listed = [read_segment_list(path) for path in matching_files(config.segment_list or ())]
+    counts = [segment_count(cut) for cut in listed]
+    nsegs = config.nsegs or (_halvings(counts) if listed else PAPER_NSEGS)
+    if list(nsegs[: len(counts)]) != counts:
+        raise InputError(
+            f"nsegs is {list(nsegs)}, but the segment lists have {counts} segments; "
+            "make them agree, or leave nsegs out."
+        )
+    cuts = (*listed, *nsegs[len(listed) :])
+    nlive = stage_settings(cuts, config.nlive)[1]
+    setup = Setup(dataclasses.replace(config, nsegs=nsegs, nlive=nlive), cuts)
+    for count in nlive:
+        check_sampler(config.sampler, {"nlive": count, **setup.ladder.sampler_kwargs})
+    setup.shared_priors, setup.data  # noqa: B018 (reading them checks them)
+    return setup
+
+
+def _halvings(counts: list[int]) -> tuple[int, ...]:
+    return tuple(counts) if counts[-1] == 1 else _halvings([*counts, counts[-1] // 2])
+
+
+def _prior_file(path: Path) -> dict[str, str]:
+    entries = {}
+    for number, line in enumerate(read_text(path).split("\n"), 1):
+        name, equals, text = (part.strip() for part in line.partition("="))
+        if name and not name.startswith("#"):
+            if not equals:
+                raise InputError(f"{path}, line {number}: write each prior as name = Prior(...).")
+            entries[name] = text.replace("\\\\", "\\")  # bilby writes its labels escaped
+    return entries

@@ -1,0 +1,105 @@
+"""A run folder's store: what was asked for, and what has been found so far."""
+
+import json
+import os
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..data.segments import checked_cut
+from ..errors import InputError
+from ..text import replacing
+from .config import from_json
+from .journal import Record, read_records
+from .resolve import Setup
+
+FORMAT = 1
+INJECTIONS = "injections"  # the run folder of the test signals, within that of the candidates
+
+
+class Store:
+    """The files in ``<folder>/store``. Opening one changes nothing."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder).absolute()
+        self.path = self.folder / "store"
+        if not self.exists(self.folder):
+            raise InputError(f"{self.folder} holds no run; give the outdir of one.")
+        try:
+            self.manifest: dict[str, Any] = json.loads((self.path / "manifest.json").read_text())
+        except ValueError as error:
+            raise InputError(f"{self.path}/manifest.json is damaged; restore it.") from error
+        if self.manifest["format"] > FORMAT:
+            raise InputError(
+                f"{self.folder} has store format {self.manifest['format']}, and this bilby_cwfu "
+                f"reads up to {FORMAT}; upgrade bilby_cwfu."
+            )
+        self.columns: list[str] = self.manifest["columns"]
+        self.shards = range(self.manifest["shards"])
+
+    @staticmethod
+    def exists(folder: Path) -> bool:
+        return (folder / "store" / "manifest.json").is_file()
+
+    @cached_property
+    def setup(self) -> Setup:
+        """The settings of the latest command that opened the run for work."""
+        config = from_json(self.manifest["settings"] | {"outdir": str(self.folder)})
+        return Setup(config, tuple(map(checked_cut, self.manifest["cuts"])))
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The candidates in their own order, with the range of frequency that each needs."""
+        with np.load(self.path / "candidates.npz") as arrays:
+            names = pd.Series(arrays["name"].tobytes().decode().split("\0"), dtype=object)
+            return pd.DataFrame({key: names if key == "name" else arrays[key] for key in arrays})
+
+    @property
+    def holds_injections(self) -> bool:
+        return "rho2_true" in self.columns
+
+    def rows_of(self, shard: int) -> Array:
+        """Return a shard's rows of the table, in order of frequency."""
+        return self._rows[shard]
+
+    def journal(self, shard: int) -> Path:
+        return self.path / f"shard{shard:04d}.journal"
+
+    def records(self) -> Iterator[Record]:
+        """Yield the latest record of each candidate that has one, without its mixtures."""
+        for shard in self.shards:
+            yield from {record.row: record for record in read_records(self.journal(shard))}.values()
+
+    def row_named(self, name: str) -> int:
+        rows = np.flatnonzero(self.table["name"] == name)
+        if not len(rows):
+            raise InputError(f"{self.folder} has no candidate {name!r}; see its summary.csv.")
+        return int(rows[0])
+
+    def record(self, row: int) -> Record:
+        """Return one candidate's record, with its mixtures."""
+        shard = next(shard for shard in self.shards if row in self._rows[shard])
+        found = [each for each in read_records(self.journal(shard), True) if each.row == row]
+        if not found:
+            name = self.table["name"].iat[row]
+            raise InputError(f"{name!r} has not been followed up yet; finish the run first.")
+        return found[-1]
+
+    @cached_property
+    def _rows(self) -> list[Array]:
+        return np.array_split(
+            np.argsort(self.table["low"].to_numpy(), kind="stable"), len(self.shards)
+        )
+
+
+def write_table(store: Path, table: pd.DataFrame) -> None:
+    """Write the file that `Store.table` reads."""
+    arrays = {key: table[key].to_numpy() for key in table}
+    arrays["name"] = np.frombuffer("\0".join(table["name"]).encode(), np.uint8)
+    with replacing(store / "candidates.npz") as partial:
+        np.savez(partial, **arrays)

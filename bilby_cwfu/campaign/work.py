@@ -1,0 +1,140 @@
+"""One candidate, from its row of the table to its record."""
+
+import hashlib
+import math
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..analysis.detectors import line_robust_statistic, split_two_f
+from ..data.sfts import SFTData
+from ..data.simulate import SIGNAL_KEYS
+from ..errors import InputError
+from ..fstat.cover import PARAMETERS
+from ..fstat.noise import is_loud
+from ..handover import best_point
+from ..hierarchy import Stage, climb, save_result
+from ..likelihood import SemiCoherentLikelihood
+from ..mixture.model import ellipsoid_count
+from ..priors import extent
+from ..sampling.reweight import EVIDENCE
+from .journal import Record, pack_mixtures
+from .resolve import Setup
+
+_ALL_SAVED_UP_TO = 20  # candidates, under save-results = auto
+
+
+def stored_columns(detectors: tuple[str, ...], injections: bool) -> list[str]:
+    """Return the names of the numbers that are stored for each stage."""
+    return [
+        "log_evidence", "log_evidence_err", "R", "rho2", "F0", "F1", "Alpha", "Delta", "F2",
+        "nstar_prior", "nstar_posterior", "evaluations", "seconds", EVIDENCE, "nstar_region",
+        *(f"twoF_{name}" for name in detectors), "log10_bsgl",
+        *(["true_h0", "rho2_true", "credible_level"] if injections else []),
+    ]  # fmt: skip
+
+
+def follow(
+    setup: Setup, row: int, candidate: Mapping[str, Any], columns: list[str], save: str
+) -> Record:
+    """Follow up a candidate. Its own faults make a failed record; the disk's are raised."""
+    stages, numbers, ok, message = [], [], True, ""
+    try:
+        for stage, values in measured_stages(setup, candidate):
+            stages.append(stage)
+            numbers.append(values)
+        if len(stages) < len(setup.cuts):
+            message = "stopped here, as rho2 is below stop-below-rho2"
+    except InputError as error:
+        ok, message = False, str(error)
+    except OSError:
+        raise
+    except Exception as error:
+        ok, message = False, " ".join(f"{type(error).__name__}: {error}".split())
+    loud = bool(numbers) and is_loud(
+        numbers[-1]["rho2"], stages[-1].likelihood.nsegs, numbers[-1]["nstar_region"]
+    )
+    if save == "all" or (save == "signals" and loud):
+        for stage in stages:
+            save_result(stage.result, Path(setup.config.outdir) / "results")
+    matrix = np.array([[values[column] for column in columns] for values in numbers], "<f8")
+    return Record(row, ok, message, matrix.tobytes(), pack_mixtures([s.posterior for s in stages]))
+
+
+def save_policy(setup: Setup, count: int, injections: bool) -> str:
+    """Return whose Results to keep: "all", "signals" or "none"."""
+    if setup.config.save_results != "auto":
+        return setup.config.save_results
+    return "all" if count <= _ALL_SAVED_UP_TO else "none" if injections else "signals"
+
+
+def measured_stages(
+    setup: Setup, candidate: Mapping[str, Any]
+) -> Iterator[tuple[Stage, dict[str, float]]]:
+    """Yield each stage, and the numbers that are stored for it."""
+    priors, first_evidence = setup.priors(candidate), None
+    data, truth = data_for(setup, candidate)
+    for stage in climb(data, priors, setup.ladder, file_label(candidate["name"])):
+        if first_evidence is None:
+            first_evidence = stage.result.log_evidence
+        values = _measure(stage, priors, first_evidence)
+        if truth:
+            point = np.array([[truth[name] for name in stage.posterior.names]])
+            values["true_h0"], values["credible_level"] = (
+                truth["h0"],
+                stage.posterior.credible_level(point)[0],
+            )
+            values["rho2_true"] = 2 * stage.likelihood.log_likelihood_ratio(truth)
+            stage.result.injection_parameters = truth
+        yield stage, values
+        floor = setup.config.stop_below_rho2
+        if floor is not None and values["rho2"] < floor:
+            return
+
+
+def data_for(setup: Setup, candidate: Mapping[str, Any]) -> tuple[SFTData, dict[str, float]]:
+    """Return the data, with the row's test signal added if it has one, and that signal."""
+    if "true_F0" not in candidate:
+        return setup.data, {}
+    truth = {key: float(candidate.get(f"true_{key}", 0)) for key in (*SIGNAL_KEYS, "F2")}
+    if "depth" in candidate:
+        plain = SemiCoherentLikelihood(
+            setup.data, setup.priors(candidate), setup.config.reference_time, 1
+        )
+        truth["h0"] = plain.sqrt_psd / candidate["depth"]
+    return setup.data.with_signal(truth, setup.config.reference_time), truth
+
+
+def _measure(stage: Stage, first_priors: Any, first_evidence: float) -> dict[str, float]:
+    result, likelihood, posterior = stage.result, stage.likelihood, stage.posterior
+    (point, power), metric = best_point(result), likelihood.meta_data["metric"]
+    point = dict.fromkeys(PARAMETERS, 0.0) | point
+    volume = posterior.volume(extent.VOLUME_LEVEL)
+    nstar_region = extent.nstar(extent.checked_priors(first_priors), metric)
+    split = split_two_f(likelihood, point)
+    return {
+        "log_evidence": result.log_evidence,
+        "log_evidence_err": result.log_evidence_err,
+        "R": (result.log_evidence - first_evidence) / first_evidence
+        if first_evidence
+        else math.nan,
+        "rho2": power,
+        **point,
+        "nstar_prior": extent.nstar(extent.checked_priors(result.priors), metric),
+        "nstar_posterior": ellipsoid_count(volume, posterior.chart.metric(metric, point)),
+        "evaluations": result.num_likelihood_evaluations or math.nan,
+        "seconds": stage.seconds,
+        EVIDENCE: result.meta_data[EVIDENCE],
+        "nstar_region": nstar_region,
+        **{f"twoF_{name}": split[name].sum() for name in likelihood.data.detectors},
+        "log10_bsgl": line_robust_statistic(split, nstar_region),
+    }
+
+
+def file_label(name: str) -> str:
+    """Return a name that is safe in a path, and that no other name shares."""
+    safe = re.sub(r"[^A-Za-z0-9_+-]|^-", "_", name)[:80]
+    return name if safe == name else f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"

@@ -1,0 +1,38 @@
+"""The ``bilby_cwfu`` command: arguments in, exit status out."""
+
+import logging
+import signal
+import sys
+from collections.abc import Sequence
+from types import FrameType
+
+from ..errors import InputError
+from .parser import make_parser
+
+BAD_CALL = 2
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    options = make_parser().parse_args(arguments)
+    earlier = signal.signal(signal.SIGTERM, _stop)
+    try:
+        from . import commands  # here, as it takes seconds that `--help` should not
+
+        logging.getLogger("bilby").setLevel(logging.WARNING)
+        return getattr(commands, options.command)(options)
+    except InputError as error:
+        print(f"bilby_cwfu: {error}", file=sys.stderr)
+    except OSError as error:
+        remedy = "mend that, then give the same command to go on"
+        print(f"bilby_cwfu: {' '.join(str(error).split())}; {remedy}.", file=sys.stderr)
+    except KeyboardInterrupt as stop:
+        print("bilby_cwfu: stopped; give the same command to go on.", file=sys.stderr)
+        return 128 + (stop.args[0] if stop.args else signal.SIGINT)
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
+    return BAD_CALL
+
+
+def _stop(number: int, frame: FrameType | None) -> None:
+    raise KeyboardInterrupt(number)

@@ -1,0 +1,121 @@
+"""What each command does. Each returns the exit status."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from ..campaign import judge, schedulers
+from ..campaign.check import check_setup
+from ..campaign.config import KEYS, Config, load_config
+from ..campaign.demo import write_demo
+from ..campaign.population import draw_population
+from ..campaign.prepare import check_data, prepare
+from ..campaign.progress import read_progress
+from ..campaign.reading import read_results, result_paths
+from ..campaign.resolve import Setup, resolve
+from ..campaign.run import run_shards
+from ..campaign.store import INJECTIONS, Store
+from ..errors import InputError
+from . import printing
+
+OK, SOME_FAILED = 0, 1
+
+
+def run(options: Namespace) -> int:
+    return _run_here(_prepared(_config(options), False, options.retry_failed), options.retry_failed)
+
+
+def inject(options: Namespace) -> int:
+    return _run_here(_prepared(_config(options), True, options.retry_failed), options.retry_failed)
+
+
+def demo(options: Namespace) -> int:
+    print(f"Simulating 60 days of H1 and L1 data with one signal, in {options.outdir}")
+    return _run_here(_prepared(load_config(write_demo(options.outdir), {}), False, False), False)
+
+
+def check(options: Namespace) -> int:
+    for line in check_setup(resolve(_config(options))):
+        print(line)
+    return OK
+
+
+def submit(options: Namespace) -> int:
+    config = _config(options)
+    if config.scheduler is None:
+        raise InputError("There is no scheduler to submit to; set scheduler to slurm or condor.")
+    store = _prepared(config, options.inject, options.retry_failed)
+    shards = read_progress(store).open_shards(options.retry_failed)
+    folder = schedulers.write_jobs(store, shards, options.retry_failed)
+    print(f"Job files for {len(shards)} of {len(store.shards)} shards and the merge: {folder}")
+    if not options.dry_run:
+        print(f"Submitted: {schedulers.submit_jobs(config, folder, bool(shards))}")
+    return OK
+
+
+def shard(options: Namespace) -> int:
+    store = _store(options.folder)
+    if options.index not in store.shards:
+        raise InputError(f"There is no shard {options.index}; give 0 to {len(store.shards) - 1}.")
+    check_data(store)
+    run_shards(store, [options.index], options.retry_failed)
+    return OK  # failed candidates are results too, and the scheduler should not retry the job
+
+
+def merge(options: Namespace) -> int:
+    return _finish(_store(options.folder))
+
+
+def verdicts(options: Namespace) -> int:
+    config = _config(options)
+    Store(config.outdir)  # refuses a folder without a run
+    return _finish(_prepared(config, False, False))
+
+
+def status(options: Namespace) -> int:
+    folder = _folder(options.folder)
+    found = [each for each in (folder, folder / INJECTIONS) if Store.exists(each)]
+    for store in map(Store, found or [folder]):
+        printing.show_progress(store, read_progress(store))
+    return OK
+
+
+def results(options: Namespace) -> int:
+    folder = _folder(options.folder)
+    count = len(read_results(folder, options.name, save=True))
+    print(*result_paths(folder / "results", options.name, count), sep="\n")
+    return OK
+
+
+def _config(options: Namespace) -> Config:
+    flags = {key: text for key, text in vars(options).items() if key in KEYS and text is not None}
+    return load_config(options.ini, flags)
+
+
+def _folder(given: Path) -> Path:
+    return Path(load_config(given, {}).outdir) if given.is_file() else given
+
+
+def _store(given: Path) -> Store:
+    return Store(_folder(given))
+
+
+def _prepared(config: Config, injections: bool, retrying: bool) -> Store:
+    setup = resolve(config)
+    judge.known_lines(setup)  # a bad list is better found now than after the run
+    return prepare(setup, draw_population if injections else Setup.candidates, injections, retrying)
+
+
+def _run_here(store: Store, retry_failed: bool) -> int:
+    run_shards(store, store.shards, retry_failed)
+    return _finish(store)
+
+
+def _finish(store: Store) -> int:
+    rows, note = judge.merge(store)
+    if store.holds_injections:
+        printing.show_efficiency(rows)
+        if Store.exists(store.folder.parent) and store.setup.config.false_dismissal:
+            note = "To judge the candidates by these signals, run `bilby_cwfu verdicts`."
+    else:
+        printing.show_leaders(rows)
+    return OK if printing.show_outcome(store, rows, note) else SOME_FAILED

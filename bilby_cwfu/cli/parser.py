@@ -1,0 +1,56 @@
+"""The command's arguments. It has no short flags, since bilby reads -v, -q, -c and -u on import."""
+
+import argparse
+import re
+from pathlib import Path
+
+from .._version import __version__
+from ..campaign.config import KEYS, spelled
+
+_WITH_INI = {
+    "run": "follow up the candidates on this machine, or go on with that",
+    "check": "check all input, and print the data span, segments, N* and cost",
+    "submit": "follow up the candidates on a Slurm or HTCondor cluster",
+    "inject": "follow up test signals on this machine",
+    "verdicts": "judge a run again, without sampling",
+}
+_WITH_FOLDER = {
+    "status": "show a run's progress and failures",
+    "results": "write one candidate's bilby Results",
+    "merge": "write summary.csv from what a run has finished",
+    "shard": "run one shard, as cluster jobs do",
+}
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="bilby_cwfu", description="Follow up continuous gravitational-wave candidates."
+    )
+    parser.add_argument("--version", action="version", version=f"bilby_cwfu {__version__}")
+    group = parser.add_subparsers(required=True, dest="command", metavar="command")
+    meanings = {"demo": "simulate a small data set and follow it up", **_WITH_INI, **_WITH_FOLDER}
+    commands = {
+        name: group.add_parser(name, help=meaning, description=meaning, allow_abbrev=False)
+        for name, meaning in meanings.items()
+    }
+    commands["demo"].add_argument("--outdir", type=Path, default="cwfu-demo", help="(%(default)s)")
+    for name in _WITH_INI:
+        commands[name].add_argument("ini", type=Path, help="the ini file; each key is also a flag")
+        # Or argparse would take a value such as -1e-9 for a flag.
+        commands[name]._negative_number_matcher = re.compile(r"-\.?\d")
+        for key, field in KEYS.items():
+            flags = dict.fromkeys([f"--{spelled(key)}", f"--{key}"])
+            commands[name].add_argument(*flags, metavar="VALUE", help=field.metadata["help"])
+    for name in _WITH_FOLDER:
+        commands[name].add_argument("folder", type=Path, help="the run's outdir, or its ini file")
+    for name in ("run", "submit", "inject", "shard"):
+        commands[name].add_argument(
+            "--retry-failed", action="store_true", help="try failed candidates again"
+        )
+    commands["submit"].add_argument("--inject", action="store_true", help="submit the test signals")
+    commands["submit"].add_argument(
+        "--dry-run", action="store_true", help="only write the job files"
+    )
+    commands["results"].add_argument("name", help="the candidate's name")
+    commands["shard"].add_argument("index", type=int, help="the shard's number")
+    return parser

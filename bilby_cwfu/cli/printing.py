@@ -1,0 +1,78 @@
+"""What the commands print."""
+
+import sys
+
+import pandas as pd
+
+from ..analysis.efficiency import CONFIDENCE, efficiency_table
+from ..analysis.verdict import LINE, NOISE, SIGNAL
+from ..campaign.progress import Progress
+from ..campaign.store import Store
+
+_MOST = 10
+
+
+def _plain(text: str) -> str:
+    """Keep a name from sending control codes to the terminal."""
+    return text if text.isprintable() else repr(text)
+
+
+def show_leaders(rows: pd.DataFrame) -> None:
+    """Print the signals, then the other candidates with the highest evidence."""
+    last = rows[rows["verdict"] != ""]
+    last = last.assign(signal=last["verdict"] == SIGNAL)
+    if len(last):
+        print("\nname             verdict     ln Z      R     rho2         F0 [Hz]     F1 [Hz/s]")
+    for row in last.sort_values(["signal", "log_evidence"], ascending=False)[:_MOST].itertuples():
+        print(
+            f"{_plain(row.name):<16}{row.verdict:>8}{row.log_evidence:>9.1f}{row.R:>7.2f}"
+            f"{row.rho2:>9.1f}{row.F0:>16.9f}{row.F1:>14.5e}"
+        )
+
+
+def show_efficiency(rows: pd.DataFrame) -> None:
+    """Print each stage's recovery, with median offsets and volumes and the mean cost."""
+    print(
+        f"\nstage nsegs  recovered  efficiency ({CONFIDENCE:.0%})   |dF0| Hz |dF1| Hz/s   sky rad"
+        "  N* prior   N* post  seconds  levels KS p"
+    )
+    for row in efficiency_table(rows).itertuples():
+        print(
+            f"{row.stage:>5}{row.nsegs:>6}{f'{row.recovered}/{row.signals}':>11}"
+            f"{row.efficiency_low:>9.3f} to {row.efficiency_high:.3f}{row.offset_f0:>11.1e}"
+            f"{row.offset_f1:>11.1e}{row.offset_sky:>10.1e}{row.nstar_prior:>10.1e}"
+            f"{row.nstar_posterior:>10.1e}{row.seconds:>9.2f}{row.levels_ks_p:>13.2g}"
+        )
+
+
+def show_outcome(store: Store, rows: pd.DataFrame, note: str) -> bool:
+    """Print the failures and the counts. Return whether every candidate finished."""
+    failed, counts = rows[rows["status"] != "ok"], rows["verdict"].value_counts()
+    for row in failed[:_MOST].itertuples():
+        print(f"bilby_cwfu: {_plain(row.name)} failed: {row.message}", file=sys.stderr)
+    verdicts = {name: counts.get(name, 0) for name in (SIGNAL, LINE, NOISE)}
+    finished = sum(verdicts.values())
+    waiting = store.manifest["candidates"] - finished - len(failed)
+    print(
+        f"\n{finished} finished ({', '.join(f'{n} {name}' for name, n in verdicts.items())}), "
+        f"{len(failed)} failed{f', {waiting} still to do' if waiting else ''}."
+    )
+    if note:
+        print(note)
+    print(f"Results: {store.folder / 'summary.csv'}")
+    return not (len(failed) or waiting)
+
+
+def show_progress(store: Store, progress: Progress) -> None:
+    total, finished, failed = progress.sizes.sum(), progress.finished.sum(), progress.failed.sum()
+    waiting, shards = total - finished - failed, progress.open_shards(retry_failed=False)
+    print(f"{store.folder}: {finished} of {total} finished, {failed} failed, {waiting} still to do")
+    if finished and waiting:
+        print(f"About {progress.seconds / finished * waiting / 3600:.2g} core-hours are left.")
+    if shards:
+        listed = ", ".join(map(str, shards[:20])) + (", ..." if len(shards) > 20 else "")
+        print(f"{len(shards)} of {len(store.shards)} shards are unfinished: {listed}")
+    for row, message in sorted(progress.failures.items())[:_MOST]:
+        print(f"{_plain(store.table['name'].iat[row])} failed: {message}")
+    if failed > _MOST:
+        print(f"... and {failed - _MOST} more; `bilby_cwfu merge` lists them in summary.csv.")

@@ -1,0 +1,52 @@
+"""One template, SFT by SFT. It is slower than the engine, and can leave any SFTs out."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiled import compiled
+from ..data.band import Band
+from .antenna import fill_patterns, two_f
+from .atoms import atom
+from .chunks import weighted_tensor
+from .phase import fill_shapiro, heterodyne, source_vectors
+
+
+class Track:
+    """Each SFT's demodulated value, antenna patterns and detector-frame `frequency` (Hz)."""
+
+    def __init__(self, band: Band, reference_time: float, point: Array) -> None:
+        self.geometry, source = band.geometry, source_vectors(point[None])[0]
+        kappa, phasor = heterodyne(band, reference_time, source)
+        self.frequency = (kappa + band.first_bin) / band.geometry.tsft
+        shapiro, patterns = np.empty(len(kappa), np.float32), np.empty((2, 5))
+        fill_shapiro(source, band.geometry.from_sun, float(self.frequency.mean()), shapiro)
+        fill_patterns(point[3], point[4], patterns)
+        self._responses = weighted_tensor(band) @ patterns.T
+        self._values = _atoms(band.bins, kappa) * phasor * np.exp(-2j * np.pi * shapiro)
+
+    def two_f(self, rows: Array, kept: Array | None = None) -> Array:
+        """Return 2F of the SFTs `kept` within each (first, end) pair of `rows`."""
+        a, b = (self._responses if kept is None else self._responses * kept[:, None]).T
+        terms = np.array([a * self._values, b * self._values, a * a, b * b, a * b])
+        running = np.pad(np.cumsum(terms, axis=1), ((0, 0), (1, 0)))
+        sums = (running[:, rows[:, 1]] - running[:, rows[:, 0]]).T.tolist()
+        return np.array([two_f(fa, fb, aa.real, bb.real, ab.real) for fa, fb, aa, bb, ab in sums])
+
+    def expected_shares(self) -> Array:
+        """Return each SFT's share of the power of the steady signal that fits best."""
+        amplitudes = np.linalg.lstsq(self._responses, self._values)[0]
+        power = np.abs(self._responses @ amplitudes) ** 2
+        return power / power.sum()
+
+    def sensitivity_shares(self) -> Array:
+        """Return each SFT's share of the sensitivity to this sky position."""
+        power = np.sum(self._responses**2, axis=1)
+        return power / power.sum()
+
+
+@compiled
+def _atoms(bins: Array, kappa: Array) -> Array:
+    values = np.empty(len(kappa), np.complex128)
+    for i in range(len(kappa)):
+        values[i] = atom(bins[i], kappa[i])
+    return values
