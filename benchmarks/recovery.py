@@ -14,12 +14,16 @@ from bilby_cwfu.handover import best_point
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workloads", nargs="+", type=Path)
+    parser.add_argument("--nested", action="store_true", help="the paper's sampling and hand-over")
     options = parser.parse_args()
+    settings = {"method": "nested", "handover": "paper"} if options.nested else {}
     found, started = [], time.process_time()
     for case in read_cases(*options.workloads):
         if case.truth is None:
             continue
-        results = cwfu.follow_up(case.data, case.priors, REFERENCE_TIME, NSEGS, sampling_seed=1)
+        results = cwfu.follow_up(
+            case.data, case.priors, REFERENCE_TIME, NSEGS, sampling_seed=1, **settings
+        )
         true = 2 * case.likelihood(NSEGS[-1]).log_likelihood_ratio(case.truth)
         best = best_point(results[-1])[1]
         found.append(is_recovered(true, best))

@@ -7,7 +7,7 @@ from ._version import __version__
 from .errors import InputError
 
 if TYPE_CHECKING:
-    from . import priors
+    from . import plots, priors
     from .analysis.detectors import line_checks
     from .campaign.reading import read_mixtures, read_results, read_run
     from .data.sfts import SFTData
@@ -26,6 +26,7 @@ __all__ = [
     "follow_up",
     "line_checks",
     "next_stage_priors",
+    "plots",
     "priors",
     "read_mixtures",
     "read_results",
@@ -49,8 +50,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "priors":
-        return import_module(".priors", __name__)
+    if name in ("plots", "priors"):
+        return import_module(f".{name}", __name__)
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(_HOMES[name], __name__), name)

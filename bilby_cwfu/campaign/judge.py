@@ -55,7 +55,7 @@ def merge(store: Store) -> tuple[pd.DataFrame, str]:
 def known_lines(setup: Setup) -> dict[str, Array]:
     """Return each detector's listed lines."""
     files = {key: matching_files(each) for key, each in (setup.config.line_files or {}).items()}
-    return lines_by_detector(files, setup.data.detectors)
+    return lines_by_detector(files, setup.data.detectors, setup.data.rough_span()[0])
 
 
 def _thresholds(store: Store) -> tuple[verdict.Thresholds | None, str]:

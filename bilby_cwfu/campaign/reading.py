@@ -47,7 +47,11 @@ def read_results(outdir: Folder, name: str, save: bool = False) -> list[Result]:
     Results that the run did not keep are made again from the SFTs and the run's seed, in about
     the time that the candidate first took. With `save`, they are then kept in ``results/``.
     """
-    store = Store(outdir)
+    return stored_results(Store(outdir), name, save)
+
+
+def stored_results(store: Store, name: str, save: bool = False) -> list[Result]:
+    """Do what `read_results` does, in a store that is open already."""
     row, folder = store.row_named(name), store.folder / "results"
     record = store.record(row)
     stored = np.frombuffer(record.numbers, "<f8").reshape(-1, len(store.columns))
@@ -63,7 +67,7 @@ def read_results(outdir: Folder, name: str, save: bool = False) -> list[Result]:
     evidences = stored[:, store.columns.index("log_evidence")]
     if not np.allclose([result.log_evidence for result in results], evidences, rtol=0, atol=1e-6):
         logger.warning(
-            f"{name}: another machine or version made the summary, which these Results do not match."
+            f"{name}: these Results differ from the summary of another machine or version."
         )
     for result in results if save else ():
         save_result(result, folder)

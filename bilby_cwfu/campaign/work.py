@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from bilby.core.prior import PriorDict
 
 from ..analysis.detectors import line_robust_statistic, split_two_f
 from ..data.sfts import SFTData
@@ -80,15 +81,8 @@ def measured_stages(
     for stage in climb(data, priors, setup.ladder, file_label(candidate["name"])):
         if first_evidence is None:
             first_evidence = stage.result.log_evidence
-        values = _measure(stage, priors, first_evidence)
-        if truth:
-            point = np.array([[truth[name] for name in stage.posterior.names]])
-            values["true_h0"], values["credible_level"] = (
-                truth["h0"],
-                stage.posterior.credible_level(point)[0],
-            )
-            values["rho2_true"] = 2 * stage.likelihood.log_likelihood_ratio(truth)
-            stage.result.injection_parameters = truth
+        values = measure(stage, priors, first_evidence, truth)
+        stage.result.injection_parameters = truth or None
         yield stage, values
         floor = setup.config.stop_below_rho2
         if floor is not None and values["rho2"] < floor:
@@ -108,14 +102,17 @@ def data_for(setup: Setup, candidate: Mapping[str, Any]) -> tuple[SFTData, dict[
     return setup.data.with_signal(truth, setup.config.reference_time), truth
 
 
-def _measure(stage: Stage, first_priors: Any, first_evidence: float) -> dict[str, float]:
+def measure(
+    stage: Stage, first_priors: PriorDict, first_evidence: float, truth: dict[str, float]
+) -> dict[str, float]:
+    """Return the numbers that are stored for a stage. `truth` is a test signal's, or empty."""
     result, likelihood, posterior = stage.result, stage.likelihood, stage.posterior
     (point, power), metric = best_point(result), likelihood.meta_data["metric"]
     point = dict.fromkeys(PARAMETERS, 0.0) | point
     volume = posterior.volume(extent.VOLUME_LEVEL)
     nstar_region = extent.nstar(extent.checked_priors(first_priors), metric)
     split = split_two_f(likelihood, point)
-    return {
+    values = {
         "log_evidence": result.log_evidence,
         "log_evidence_err": result.log_evidence_err,
         "R": (result.log_evidence - first_evidence) / first_evidence
@@ -132,6 +129,14 @@ def _measure(stage: Stage, first_priors: Any, first_evidence: float) -> dict[str
         **{f"twoF_{name}": split[name].sum() for name in likelihood.data.detectors},
         "log10_bsgl": line_robust_statistic(split, nstar_region),
     }
+    if truth:
+        place = np.array([[truth[name] for name in posterior.names]])
+        values["true_h0"], values["credible_level"] = (
+            truth["h0"],
+            posterior.credible_level(place)[0],
+        )
+        values["rho2_true"] = 2 * likelihood.log_likelihood_ratio(truth)
+    return values
 
 
 def file_label(name: str) -> str:

@@ -16,6 +16,7 @@ from ..campaign.run import run_shards
 from ..campaign.store import INJECTIONS, Store
 from ..errors import InputError
 from . import printing
+from .parser import DRAWN
 
 OK, SOME_FAILED = 0, 1
 
@@ -30,7 +31,10 @@ def inject(options: Namespace) -> int:
 
 def demo(options: Namespace) -> int:
     print(f"Simulating 60 days of H1 and L1 data with one signal, in {options.outdir}")
-    return _run_here(_prepared(load_config(write_demo(options.outdir), {}), False, False), False)
+    store = _prepared(load_config(write_demo(options.outdir), {}), False, False)
+    status = _run_here(store, False)
+    report(Namespace(folder=store.folder, figures=DRAWN))
+    return status
 
 
 def check(options: Namespace) -> int:
@@ -83,6 +87,23 @@ def results(options: Namespace) -> int:
     folder = _folder(options.folder)
     count = len(read_results(folder, options.name, save=True))
     print(*result_paths(folder / "results", options.name, count), sep="\n")
+    return OK
+
+
+def report(options: Namespace) -> int:
+    from ..report.page import write_report  # matplotlib is slow to import, and only these need it
+
+    print(f"Report: {write_report(_folder(options.folder), options.figures)}")
+    return OK
+
+
+def plot(options: Namespace) -> int:
+    from ..report.candidate import draw_candidate
+
+    store = _store(options.folder)
+    style = options.format, options.coordinates
+    paths, note = draw_candidate(store, options.name, store.folder / "plots", *style)
+    print(*paths.values(), *filter(None, [note]), sep="\n")
     return OK
 
 

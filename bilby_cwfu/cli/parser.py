@@ -7,6 +7,8 @@ from pathlib import Path
 from .._version import __version__
 from ..campaign.config import KEYS, spelled
 
+DRAWN = 8
+
 _WITH_INI = {
     "run": "follow up the candidates on this machine, or go on with that",
     "check": "check all input, and print the data span, segments, N* and cost",
@@ -16,6 +18,8 @@ _WITH_INI = {
 }
 _WITH_FOLDER = {
     "status": "show a run's progress and failures",
+    "report": "write a run's HTML report",
+    "plot": "draw one candidate's figures",
     "results": "write one candidate's bilby Results",
     "merge": "write summary.csv from what a run has finished",
     "shard": "run one shard, as cluster jobs do",
@@ -51,6 +55,12 @@ def make_parser() -> argparse.ArgumentParser:
     commands["submit"].add_argument(
         "--dry-run", action="store_true", help="only write the job files"
     )
-    commands["results"].add_argument("name", help="the candidate's name")
+    for name in ("results", "plot"):
+        commands[name].add_argument("name", help="the candidate's name")
+    commands["plot"].add_argument("--format", choices=["png", "pdf", "svg"], default="png")
+    frames = ["equatorial", "ecliptic"]
+    commands["plot"].add_argument("--coordinates", choices=frames, default=frames[0])
+    drawn = "how many survivors get figures (%(default)s)"
+    commands["report"].add_argument("--figures", type=int, default=DRAWN, metavar="N", help=drawn)
     commands["shard"].add_argument("index", type=int, help="the shard's number")
     return parser

@@ -22,7 +22,7 @@ WING_BINS = KERNEL_BINS + _MEDIAN_BINS + 1
 
 def needed_bins(cover: tuple[float, float], tsft: float) -> tuple[int, int]:
     """Return the range of bins that LALSuite loads for signals within `cover` (Hz)."""
-    return math.floor(cover[0] * tsft) - WING_BINS, math.ceil(cover[1] * tsft) + WING_BINS + 1
+    return math.floor(cover[0] * tsft) - WING_BINS, math.ceil(cover[1] * tsft) + WING_BINS
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class Stretch:
         self, catalogue: Catalogue, first: int, end: int, injection: Injection | None = None
     ) -> None:
         self.catalogue, self._first, self._end = catalogue, first, end
-        sfts = catalogue.load((first + 0.5) / catalogue.tsft, (end - 1.5) / catalogue.tsft)
+        sfts = catalogue.load((first + 0.5) / catalogue.tsft, (end - 0.5) / catalogue.tsft)
         self._bins, self._noise = _normalised(sfts, injection)
         self._injection = injection
         self._geometry = catalogue.geometry(sfts)

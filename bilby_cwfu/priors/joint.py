@@ -85,7 +85,13 @@ class JointMember(Prior):
 
     def rescale(self, val: ArrayLike) -> Array:
         """Map from the unit cube. The result is NaN until every member has been called."""
-        answer, given = self._ask(sys._getframe(1), "rescale", val)
+        caller = sys._getframe(1)
+        if caller.f_code.co_qualname == "ConditionalPriorDict.rescale":
+            raise InputError(
+                "bilby's ConditionalPriorDict would give every parameter of a joint prior the same "
+                "value; put these priors in a plain PriorDict."
+            )
+        answer, given = self._ask(caller, "rescale", val)
         if given is not None:
             unit, answers = given
             for column, each in zip(self.joint.from_unit(unit).T, answers, strict=True):

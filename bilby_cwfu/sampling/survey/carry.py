@@ -40,5 +40,5 @@ def _reaches(space: Space, peaks: Peaks, priors: PriorDict) -> Array:
     steps = np.random.default_rng(0).standard_normal((8 * dimension, dimension))
     steps *= _REACH / np.linalg.norm(steps, axis=1, keepdims=True)
     places = peaks.white[:, None] + np.vstack([0 * steps[:1], steps]) @ peaks.roots
-    points = space.points(np.vstack(places), np.repeat(peaks.sides, places.shape[1]))
-    return np.isfinite(ln_flat_density(priors, space.chart, points)).reshape(len(peaks), -1).any(1)
+    points = space.points(places.reshape(-1, dimension), np.repeat(peaks.sides, places.shape[1]))
+    return ln_flat_density(priors, space.chart, points).reshape(len(peaks), -1).max(1) > -np.inf

@@ -28,7 +28,7 @@ def within_priors(draws: Draws, peaks: Peaks) -> Peaks:
         lines = top + np.geomspace(1e-4, 1, 16)[:, None, None] * (known[nearest] - top)
         trials, objective = np.vstack(lines), space.objective(sides[nearest[0]])
         values = objective(trials)
-        if height - (height - values.max()) / 4 < floor:  # not even with most of the drop regained
+        if height - (height - values.max()) / 4 <= floor:  # not even with most of the drop regained
             continue
         shape = np.sqrt(max(height - values.max(), 1)) * peaks.roots[index]
         white, value = polish(

@@ -59,7 +59,8 @@ class Space:
         self.metric = self.chart.metric(self.statistic.metric, self.centre)
         self.whiten = whitening(self.metric)
         self.unwhiten = scaled_inverse(self.whiten)
-        self._origin = self.chart.coordinates(self.row(self.centre), 1)[0][0]
+        middle = np.array([[self.centre[name] for name in self.chart.names]])
+        self._origin = self.chart.coordinates(middle, self.chart.hemispheres(middle))[0][0]
 
     @property
     def nsegs(self) -> int:
@@ -68,10 +69,6 @@ class Space:
     def recut(self, nsegs: int) -> "Space":
         """Return the same space with another number of segments."""
         return Space(self.target, self.statistic.recut(nsegs))
-
-    def row(self, point: dict[str, float]) -> Array:
-        """Return a dict of parameters as an array of one point."""
-        return np.array([[point[name] for name in self.chart.names]])
 
     def for_target(self, points: Array) -> Array:
         """Return points with their columns in the sampler's order, and Alpha in its prior's."""

@@ -1,0 +1,25 @@
+"""Figures of Results and of stored runs. Each function returns a matplotlib Figure.
+
+They need no display and no LaTeX, and leave pyplot's state and matplotlib's settings alone.
+"""
+
+from .report.calibration import plot_missed, plot_offsets, plot_pp
+from .report.corner import plot_corner
+from .report.population import plot_costs, plot_evidences, plot_persistence, plot_volumes
+from .report.stages import plot_sky, plot_stages
+from .report.track import plot_cumulative, plot_track
+
+__all__ = [
+    "plot_corner",
+    "plot_costs",
+    "plot_cumulative",
+    "plot_evidences",
+    "plot_missed",
+    "plot_offsets",
+    "plot_persistence",
+    "plot_pp",
+    "plot_sky",
+    "plot_stages",
+    "plot_track",
+    "plot_volumes",
+]

@@ -1,0 +1,46 @@
+"""All the figures of one candidate of a run."""
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from ..campaign.judge import known_lines
+from ..campaign.reading import stored_results
+from ..campaign.store import Store
+from ..campaign.work import data_for, file_label
+from ..errors import InputError
+from .corner import plot_corner
+from .stages import plot_sky, plot_stages
+from .track import plot_cumulative, plot_track
+
+CAPTIONS = {
+    "corner": "The last stage's posterior.",
+    "stages": "The posterior at each stage.",
+    "sky": "The sky region on the ecliptic plane.",
+    "track": "The best point's frequency in each detector.",
+    "cumulative": "How the best point's power builds up.",
+}
+DPI = 130
+
+
+def draw_candidate(
+    store: Store, name: str, folder: Path, suffix: str = "png", coordinates: str = "equatorial"
+) -> tuple[dict[str, Path], str]:
+    """Write a candidate's figures. Return their paths by kind, and why any are missing."""
+    results, note = stored_results(store, name), ""
+    figures: dict[str, Figure] = {
+        "corner": plot_corner(results[-1], coordinates=coordinates),
+        "stages": plot_stages(results),
+        "sky": plot_sky(results),
+    }
+    try:
+        data = data_for(store.setup, store.table.iloc[store.row_named(name)].to_dict())[0]
+        figures["track"] = plot_track(results[-1], data, known_lines(store.setup))
+        figures["cumulative"] = plot_cumulative(results[-1], data)
+    except InputError as error:
+        note = f"The figures that need the SFTs are missing: {error}"
+    folder.mkdir(parents=True, exist_ok=True)
+    paths = {kind: folder / f"{file_label(name)}_{kind}.{suffix}" for kind in figures}
+    for kind, figure in figures.items():
+        figure.savefig(paths[kind], dpi=DPI)
+    return paths, note

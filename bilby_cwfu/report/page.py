@@ -1,0 +1,129 @@
+"""The HTML report: static files that need no network and no server."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from ..analysis.efficiency import efficiency_table
+from ..analysis.verdict import LINE, NOISE, SIGNAL
+from ..campaign.config import as_ini
+from ..campaign.work import file_label
+from ..errors import InputError
+from ..text import write_text
+from . import calibration, population
+from .candidate import CAPTIONS, DPI, draw_candidate
+from .runs import Run
+
+LEADERS = 200
+MOST_PAGES = 2000
+_MOST_FAILURES = 20
+_CAMPAIGN_FIGURES = (
+    ("evidences", population.plot_evidences, "The first stage's evidence."),
+    (
+        "persistence",
+        population.plot_persistence,
+        "A signal keeps its evidence, so its R stays near 0 or above.",
+    ),
+    ("volumes", population.plot_volumes, "Each stage's prior and posterior volume."),
+    ("costs", population.plot_costs, "What each stage cost."),
+)
+_TEST_FIGURES = (
+    ("pp", calibration.plot_pp, "Unbiased posteriors follow the diagonal."),
+    ("offsets", calibration.plot_offsets, "The last best points' distance from the truth."),
+    ("missed", calibration.plot_missed, "The test signals that were missed."),
+)
+
+
+def write_report(folder: Path, drawn: int) -> Path:
+    """Write ``report/index.html``, with figures on the pages of the `drawn` leading signals."""
+    run = Run(folder)
+    out = run.folder / "report"
+    (out / "candidates").mkdir(parents=True, exist_ok=True)
+    last = run.rows[run.rows["verdict"] != ""]
+    rank = last["verdict"].map({SIGNAL: 0, LINE: 1, NOISE: 2})
+    last = last.assign(rank=rank).sort_values(["rank", "log_evidence"], ascending=[True, False])
+    signals, failed = last[last["verdict"] == SIGNAL], run.rows[run.rows["status"] != "ok"]
+    pages = {
+        row: _write_candidate(run, row, out / "candidates", place < drawn)
+        for place, row in enumerate(signals.index[:MOST_PAGES])
+    }
+    tested = len(run.at(len(run.nsegs) - 1, tests=True)) > 0
+    failures = failed.groupby("message", sort=False)["name"].agg(["first", "count"])
+    index = _render(
+        "index.html",
+        run=run,
+        label=run.store.setup.config.label,
+        counts={name: int((last["verdict"] == name).sum()) for name in (SIGNAL, LINE, NOISE)},
+        failed=len(failed),
+        waiting=run.candidates - len(last) - len(failed),
+        signals=_records(signals[:MOST_PAGES], pages),
+        failures=failures.nlargest(_MOST_FAILURES, "count").reset_index().to_dict("records"),
+        leaders=_records(last[:LEADERS], pages),
+        figures=_draw(run, out, _CAMPAIGN_FIGURES if len(run.at(0)) or tested else ()),
+        test_figures=_draw(run, out, _TEST_FIGURES if tested else ()),
+        efficiency=efficiency_table(run.tests).to_dict("records") if tested else [],
+        ini=as_ini(run.store.setup.config),
+        versions=run.store.manifest["versions"],
+    )
+    write_text(out / "index.html", index)
+    return out / "index.html"
+
+
+def _records(rows: pd.DataFrame, pages: dict[int, str]) -> list[dict[str, Any]]:
+    return (
+        rows.assign(page=[pages.get(row) for row in rows.index])
+        .fillna({"page": ""})
+        .to_dict("records")
+    )
+
+
+def _draw(run: Run, out: Path, figures: Any) -> list[tuple[str, str]]:
+    drawn = []
+    for name, plot, caption in figures:
+        if name != "persistence" or len(run.nsegs) > 1:
+            plot(run).savefig(out / f"{name}.png", dpi=DPI)
+            drawn.append((f"{name}.png", caption))
+    return drawn
+
+
+def _write_candidate(run: Run, row: int, folder: Path, with_figures: bool) -> str:
+    stages = run.rows.iloc[slice(*run.rows.index.searchsorted([row, row + 1]))].to_dict("records")
+    name, paths, note = stages[0]["name"], dict[str, Path](), ""
+    if with_figures:
+        try:
+            paths, note = draw_candidate(run.store, name, folder)
+        except InputError as error:
+            note = f"There are no figures: {error}"
+    page = _render(
+        "candidate.html",
+        label=run.store.setup.config.label,
+        reference_time=run.store.setup.config.reference_time,
+        stages=stages,
+        last=stages[-1],
+        detectors=[column.removeprefix("twoF_") for column in stages[0] if "twoF_" in column],
+        figures=[(path.name, CAPTIONS[kind]) for kind, path in paths.items()],
+        note=note,
+    )
+    write_text(folder / f"{file_label(name)}.html", page)
+    return f"candidates/{file_label(name)}.html"
+
+
+def _number(value: float, form: str) -> str:
+    return format(value, form).replace("-", "−") if math.isfinite(value) else "–"
+
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader(__package__),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.filters["number"] = _number
+
+
+def _render(template: str, **values: Any) -> str:
+    return _TEMPLATES.get_template(template).render(values)

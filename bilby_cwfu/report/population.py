@@ -1,0 +1,180 @@
+"""Figures of all the candidates of a run, beside its test signals."""
+
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from ..analysis.verdict import LINE, SIGNAL
+from ..arrays import Array
+from ..errors import InputError
+from .runs import Run, as_run
+from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, new_figure, panels, shared_legend, stage_name
+
+Folder = str | os.PathLike[str] | Run
+
+
+def histograms(axes: Axes, groups: dict[str, tuple[Any, str, str]], logarithmic: bool) -> None:
+    """Draw each label's values, with its colour and dashes, as counts in common bins."""
+    floor = 0 if logarithmic else -np.inf
+    kept = {
+        k: np.asarray(v)[np.isfinite(v) & (np.asarray(v) > floor)]
+        for k, (v, _, _) in groups.items()
+    }
+    every = np.concatenate([np.empty(0), *kept.values()])
+    if not len(every):
+        return
+    low, high = every.min(), every.max()
+    edges = (
+        np.geomspace(low / 1.3, high * 1.3, 41)
+        if logarithmic
+        else np.linspace(low - 1, high + 1, 41)
+    )
+    for label, values in kept.items():
+        if len(values):
+            counts = np.histogram(values, edges)[0]
+            axes.stairs(
+                counts,
+                edges,
+                color=groups[label][1],
+                linestyle=groups[label][2],
+                linewidth=1.4,
+                label=label,
+            )
+    axes.set(xscale="log" if logarithmic else "linear", yscale="log", ylabel="count")
+    axes.set_ylim(0.7, max(axes.get_ylim()[1], 12))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    if logarithmic:
+        tidy_log_axis(axes)
+
+
+def tidy_log_axis(axes: Axes) -> None:
+    """Label a logarithmic x axis with few enough numbers that they never touch."""
+    low, high = axes.get_xlim()
+    if high < 30 * low:
+        axes.set_xlim(np.sqrt(low * high / 30), np.sqrt(low * high * 30))
+    subs = (1, 3) if high < 200 * low else (1,)
+    axes.xaxis.set_major_locator(LogLocator(subs=subs, numticks=5))
+    axes.xaxis.set_major_formatter(lambda x, _: f"{x:g}" if 1e-2 <= x < 1e5 else _power(x))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+def _power(value: float) -> str:
+    mantissa, exponent = f"{value:.0e}".split("e")
+    return f"${'' if mantissa == '1' else mantissa + '×'}10^{{{int(exponent)}}}$"
+
+
+def _both(run: Run, stage: int, column: str, dashes: str = "-", suffix: str = "") -> dict:
+    return {
+        f"candidates{suffix}": (run.at(stage)[column], BLUE, dashes),
+        f"test signals{suffix}": (run.at(stage, tests=True)[column], ORANGE, dashes),
+    }
+
+
+def plot_evidences(run: Folder) -> Figure:
+    """Return the distribution of ln Z at the first stage."""
+    run, figure = as_run(run), new_figure(6.5, 4)
+    groups, axes = _both(run, 0, "log_evidence"), figure.subplots()
+    histograms(
+        axes, groups, logarithmic=all((values > 0).all() for values, _, _ in groups.values())
+    )
+    axes.set(xlabel="ln $Z$", title=stage_name(0, run.nsegs[0]))
+    shared_legend(figure)
+    return figure
+
+
+def plot_persistence(run: Folder) -> Figure:
+    """Return R against ln Z at each later stage, with any thresholds that test signals set."""
+    run = as_run(run)
+    if len(run.nsegs) < 2:
+        raise InputError("R needs a later stage; give nsegs more than one entry.")
+    figure, grid = panels(len(run.nsegs) - 1, 3, (3.3, 2.9), sharex=True, sharey=True)
+    verdicts = run.rows[run.rows["verdict"] != ""]
+    positive = all((each["log_evidence"].dropna() > 0).all() for each in (run.rows, run.tests))
+    for stage, axes in enumerate(grid, 1):
+        rows = run.at(stage)
+        _scatter(axes, rows, "candidates", BLUE, ".", 4 if len(rows) < 5000 else 1)
+        _scatter(axes, run.at(stage, tests=True), "test signals", ORANGE, "+", 5)
+        for name, colour, marker in (SIGNAL, GREEN, "o"), (LINE, PURPLE, "s"):
+            chosen = rows[rows.index.isin(verdicts.index[verdicts["verdict"] == name])]
+            _scatter(axes, chosen, f"verdict: {name}", colour, marker, 8)
+        axes.set(xlabel="ln $Z$", title=stage_name(stage, run.nsegs[stage]))
+        axes.set_ylabel("$R$" if (stage - 1) % 3 == 0 else "")
+        axes.tick_params(labelbottom=True)
+    if positive:
+        grid[0].set_xscale("log")
+        tidy_log_axis(grid[0])
+    else:
+        grid[0].set_xscale("symlog", linthresh=10)
+    if cut := run.thresholds:
+        top, right = grid[-1].get_ylim()[1], cut.typical_evidence
+        corners = [cut.log_evidence, cut.log_evidence, right], [top, cut.R, cut.R]
+        grid[-1].plot(*corners, "--", color=GREY, label="thresholds", scaley=False)
+    shared_legend(figure, 5)
+    return figure
+
+
+def _scatter(
+    axes: Axes, rows: pd.DataFrame, label: str, colour: str, marker: str, size: int
+) -> None:
+    if len(rows):
+        face = "none" if marker in "os" else colour
+        axes.plot(
+            rows["log_evidence"],
+            rows["R"],
+            marker,
+            color=colour,
+            ms=size,
+            mfc=face,
+            label=label,
+            rasterized=True,
+        )
+
+
+def plot_volumes(run: Folder) -> Figure:
+    """Return the distributions of each stage's prior and posterior volume, as N★."""
+    run = as_run(run)
+    figure, grid = panels(len(run.nsegs), 3, (3.3, 2.5))
+    for stage, axes in enumerate(grid):
+        groups = _both(run, stage, "nstar_prior", ":", ": prior")
+        histograms(axes, groups | _both(run, stage, "nstar_posterior", "-", ": posterior"), True)
+        axes.set(xlabel=r"$N_\star$", title=stage_name(stage, run.nsegs[stage]))
+    shared_legend(figure, 4 if len(grid) > 2 else 2)
+    return figure
+
+
+def plot_costs(run: Folder) -> Figure:
+    """Return each stage's evaluations and seconds: the median, and the 5% to 95% range."""
+    run = as_run(run)
+    figure, grid = panels(2, 2, (4.3, 3.2))
+    stages = np.arange(len(run.nsegs))
+    for axes, column in zip(grid, ("evaluations", "seconds"), strict=True):
+        for tests, label, colour, marker in (
+            (False, "candidates", BLUE, "o"),
+            (True, "test signals", ORANGE, "s"),
+        ):
+            low, middle, high = _quantiles(run, column, tests)
+            if np.isfinite(middle).any():
+                places = stages + (0.1 if tests else -0.1) * bool(len(run.tests) and len(run.rows))
+                axes.errorbar(
+                    places,
+                    middle,
+                    [middle - low, high - middle],
+                    fmt=marker,
+                    color=colour,
+                    capsize=3,
+                    label=f"{label}: median, 5% to 95%",
+                )
+        axes.set(xlabel="segments at each stage", ylabel=column, ylim=(0, None))
+        axes.set_xticks(stages, run.nsegs)
+    shared_legend(figure)
+    return figure
+
+
+def _quantiles(run: Run, column: str, tests: bool) -> Array:
+    columns = [run.at(stage, tests)[column] for stage in range(len(run.nsegs))]
+    return np.array([each.quantile([0.05, 0.5, 0.95]) for each in columns], float).T

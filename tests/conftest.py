@@ -1,0 +1,51 @@
+import logging
+import os
+
+# One thread in each of pytest's workers. It must be set before NumPy loads.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("BILBY_ALLOW_PARAMETERS_AS_STATE", "FALSE")
+
+import pytest
+from helpers import SHARED, SIGNAL, SPAN, TREF, follow, region, simulate
+from hypothesis import settings
+
+import bilby_cwfu as cwfu
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _quiet_bilby_in_a_scratch_folder(tmp_path, monkeypatch):
+    import bilby  # noqa: F401 (importing it sets the level)
+
+    logging.getLogger("bilby").setLevel(logging.ERROR)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def sfts(tmp_path_factory):
+    """A pattern for 30 days of H1 and L1 with gaps, holding `SIGNAL`."""
+    return simulate(tmp_path_factory.mktemp("sfts"), [SIGNAL], span=SPAN)
+
+
+@pytest.fixture(scope="session")
+def data(sfts):
+    return cwfu.SFTData(sfts)
+
+
+@pytest.fixture(scope="session")
+def results(data):
+    return follow(data, region())
+
+
+@pytest.fixture(scope="session")
+def likelihood(data):
+    return cwfu.SemiCoherentLikelihood(data, region(), TREF, 8)
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not SHARED.is_dir():
+        pytest.skip("the public LIGO data are not beside this checkout")
+    return SHARED

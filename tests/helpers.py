@@ -1,0 +1,134 @@
+"""Small simulated data sets, and ways to follow them up."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import lalpulsar
+import numpy as np
+import pandas as pd
+
+import bilby_cwfu as cwfu
+from bilby_cwfu import sky
+from bilby_cwfu.analysis.recovery import is_recovered
+from bilby_cwfu.data.lalsuite import ephemeris_files
+from bilby_cwfu.data.simulate import Observation, simulate_sfts
+from bilby_cwfu.handover import best_point
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared" / "data"
+COMMAND = [sys.executable, "-m", "bilby_cwfu"]
+
+START, SPAN, SQRT_PSD = 1238166018, 30 * 86400, 5e-24
+TREF = START + SPAN // 2
+NSEGS = (8, 3, 1)
+REGION = {"delta_f0": 5e-5, "delta_f1": 1.2e-11, "sky_radius": 0.0134}
+SEED = {"F0": 100.02, "F1": -1e-10, "Alpha": 1.0, "Delta": 1.0}
+POINT = {"F0": 100.02002, "F1": -1.03e-10, "Alpha": 1.004, "Delta": 0.997}
+AMPLITUDE = {"h0": 1.6e-25, "cosi": 0.6, "psi": 0.3, "phi": 1.0}
+SIGNAL = POINT | AMPLITUDE
+
+
+def region(seed=SEED, shrink=1, **changes):
+    widths = {key: width / shrink for key, width in REGION.items()}
+    return cwfu.candidate_priors(**({key: seed[key] for key in SEED} | widths | changes))
+
+
+def follow(data, priors, nsegs=NSEGS, **kwargs):
+    return cwfu.follow_up(data, priors, TREF, nsegs, **({"sampling_seed": 1} | kwargs))
+
+
+def recovered(data, result, signal):
+    nsegs = result.meta_data["likelihood"]["nsegs"]
+    true = 2 * cwfu.SemiCoherentLikelihood(data, result.priors, TREF, nsegs).log_likelihood_ratio(
+        signal
+    )
+    return is_recovered(true, best_point(result)[1])
+
+
+def gappy_times(seed, span=SPAN, tsft=1800):
+    """Start times in stretches of some hours, which line up with no common grid."""
+    rng, times, now = np.random.default_rng(seed), [], START + 37 * seed
+    while now < START + span:
+        end = min(now + int(rng.exponential(12 * 3600)), START + span)
+        times += range(now, end - tsft + 1, tsft)
+        now = end + int(rng.exponential(4 * 3600))
+    return times
+
+
+def simulate(folder, signals=(), band=(99.9, 100.15), tsft=1800, span=SPAN, times=None, noise=None):
+    """Write SFTs, and return their pattern."""
+    noise = noise or dict.fromkeys(times or ("H1", "L1"), SQRT_PSD)
+    times = times or {name: gappy_times(k, span, tsft) for k, name in enumerate(noise)}
+    simulate_sfts(Path(folder), Observation(times, noise, band, tsft), signals, TREF, seed=1)
+    return str(Path(folder) / "*.sft")
+
+
+def altered(pattern, folder, change):
+    """Copy SFTs, after `change(detector, sft)` on each. Return the copies' pattern."""
+    folder.mkdir(exist_ok=True)
+    loaded = lalpulsar.LoadMultiSFTs(lalpulsar.SFTdataFind(pattern, None), -1, -1)
+    for vector in loaded.data:
+        name = vector.data[0].name[:2]
+        for sft in vector.data:
+            change(name, sft)
+        lalpulsar.WriteSFTVector2NamedFile(
+            vector, str(folder / f"{name}.sft"), "rectangular", 0, ""
+        )
+    return str(folder / "*.sft")
+
+
+def ecliptic(longitude, latitude):
+    x, y = np.cos(latitude) * np.array([np.cos(longitude), np.sin(longitude)])
+    alpha, delta = sky.equatorial(np.array([x, y, np.sin(latitude)]))
+    return {"Alpha": float(alpha), "Delta": float(delta)}
+
+
+def draws(priors, count, seed=0):
+    unit = np.random.default_rng(seed).random((len(priors), count))
+    return dict(zip(priors, priors.rescale(list(priors), unit), strict=True))
+
+
+def lalsuite(program, *arguments, ephemerides=("--ephemEarth", "--ephemSun")):
+    """Run one of LALSuite's programs."""
+    files = [f"{flag}={path}" for flag, path in zip(ephemerides, ephemeris_files(), strict=False)]
+    path = Path(sys.executable).with_name(f"lalpulsar_{program}")
+    subprocess.run([path, *map(str, arguments), *files], check=True, capture_output=True)
+
+
+def noise_seeds(count):
+    rng = np.random.default_rng(5)
+    return {
+        f"noise{k}": {
+            "F0": rng.uniform(99.96, 100.0),
+            "F1": -1e-10,
+            **ecliptic(*rng.uniform(-1.2, 1.2, 2)),
+        }
+        for k in range(count)
+    }
+
+
+def write_run(folder, sfts, seeds=None, **keys):
+    """Write candidates.csv and run.ini, and return the latter's path as text."""
+    folder = Path(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    table = pd.DataFrame.from_dict({"signal": SEED} if seeds is None else seeds, "index")
+    table.to_csv(folder / "candidates.csv", index_label="name")
+    settings = {
+        "outdir": "out", "sft_files": sfts, "candidates": "candidates.csv", "reference_time": TREF,
+        **REGION, "nsegs": list(NSEGS), "sampling_seed": 1, **keys,
+    }  # fmt: skip
+    lines = [f"{key.replace('_', '-')} = {value}\n" for key, value in settings.items()]
+    (folder / "run.ini").write_text("".join(lines))
+    return str(folder / "run.ini")
+
+
+def summary(outdir):
+    """Return summary.csv as text cells, without the one column that may differ between runs."""
+    return pd.read_csv(Path(outdir) / "summary.csv", dtype=str, keep_default_na=False).drop(
+        columns="seconds"
+    )
+
+
+def last_rows(outdir):
+    return cwfu.read_run(outdir).groupby("name").tail(1).set_index("name")
