@@ -95,11 +95,11 @@ def write_workload(options: argparse.Namespace) -> None:
                 "psi": rng.uniform(-np.pi / 4, np.pi / 4),
                 "phi": rng.uniform(0, 2 * np.pi),
             }
-    paths = options.segments or [None, None]
-    times = {"H1": observing_times(paths[0], rng), "L1": observing_times(paths[1], rng)}
-    margin = 0.1 + 1.1e-4 * options.frequency
+    paths, tsft = options.segments or [None, None], options.tsft
+    times = {"H1": observing_times(paths[0], rng, tsft), "L1": observing_times(paths[1], rng, tsft)}
+    margin = 0.03 + 70 / tsft + 1.1e-4 * options.frequency
     band = options.frequency - margin, options.frequency + 0.2 + margin
-    observation = Observation(times, dict.fromkeys(times, SQRT_PSD), band, TSFT)
+    observation = Observation(times, dict.fromkeys(times, SQRT_PSD), band, tsft)
     folder = options.folder
     simulate_sfts(folder / "sfts", observation, list(truths.values()), REFERENCE_TIME, options.seed)
     for file, rows in ("candidates.csv", seeds), ("truth.csv", truths):
@@ -110,7 +110,7 @@ def write_workload(options: argparse.Namespace) -> None:
     (folder / "run.ini").write_text("".join(lines))
 
 
-if __name__ == "__main__":
+def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--signals", type=int, default=8)
@@ -123,4 +123,9 @@ if __name__ == "__main__":
     )
     parser.add_argument("--segments", nargs=2, type=Path, help="H1's and L1's `start end` lists")
     parser.add_argument("--seed", type=int, default=1)
-    write_workload(parser.parse_args())
+    parser.add_argument("--tsft", type=int, default=TSFT)
+    write_workload(parser.parse_args(arguments))
+
+
+if __name__ == "__main__":
+    main()

@@ -48,6 +48,10 @@ FORMS = {
     "aliases and Fortran": PLAIN.replace(
         "name,F0,F1,Alpha,Delta", "ID, FREQ (Hz), f1dot, RA, dec"
     ).replace("e-10", "D-10"),
+    "pasted from Markdown": f"```csv\n{PLAIN}```\n",
+    "commas, but exponents with points": PLAIN.replace(",", ";")
+    .replace(".", ",")
+    .replace("1,5e", "1.5e"),
     "thousands": PLAIN.replace("1200.5", '"1,200.5"'),
     "other columns": PLAIN.replace("Delta\n", "Delta,note\n").replace(
         "-0.5\n", '-0.5,"two\nlines"\n'

@@ -86,6 +86,7 @@ def test_lists_of_text_round_trip(items):
         ("nsegs = [37, 1.5]", "line 3: nsegs is '1.5'"),
         ("nsegs = [37, 1", "line 3: cannot read"),
         ("reference_time = 2", "line 3: reference_time is also set"),
+        ("candidate-reference-time = 58000", "GPS time in seconds"),
         ("engine = quick", "choose from fast, pyfstat"),
         ("injection-f0 = [2, 1]", "low first"),
         ("accounting = a;b c", "only letters"),

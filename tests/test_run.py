@@ -80,9 +80,13 @@ def test_results_that_were_not_kept_can_be_had_afterwards(sfts, finished):
     assert again[-1].posterior.equals(kept[-1].posterior)
 
 
-def test_every_stages_mixture_is_stored(finished):
+def test_every_stages_mixture_is_stored(finished, results):
     mixtures = cwfu.read_mixtures(finished / "out", "signal")
     assert [bool(each["F0"].contains(POINT, 0.999)) for each in mixtures] == [True] * len(NSEGS)
+    nstar = mixtures[-1]["F0"].nstar(results[-1].meta_data["likelihood"]["metric"])
+    assert nstar == pytest.approx(
+        last_rows(finished / "out").loc["signal", "nstar_posterior"], rel=1e-5
+    )
     posterior = cwfu.read_results(finished / "out", "signal")[-1].posterior
     assert draws(mixtures[-1], 5000)["F1"].std() == pytest.approx(posterior["F1"].std(), rel=0.1)
 

@@ -31,12 +31,12 @@ class Config:
     sft_files: tuple[str, ...] = _key(read.patterns, "SFT files: paths or patterns", MISSING)
     detectors: tuple[str, ...] | None = _key(read.words, "the detectors to use; by default all")
     reference_time: float = _key(
-        read.number, "the GPS time at which F0 and F1 apply", MISSING, "all"
+        read.gps_time, "the GPS time at which F0 and F1 apply", MISSING, "all"
     )
 
     candidates: tuple[str, ...] | None = _key(read.patterns, "candidate files: paths or patterns")
     candidate_reference_time: float | None = _key(
-        read.number, "the GPS time of candidates that state none; by default reference-time"
+        read.gps_time, "the GPS time of candidates that state none; by default reference-time"
     )
     angle_unit: str | None = _key(
         read.choice("rad", "deg"), "rad or deg, for angles whose heading states none"

@@ -70,14 +70,19 @@ def drop_torn_tail(path: Path) -> dict[int, bool]:
     return outcomes
 
 
-def append_record(path: Path, record: Record) -> None:
-    """Add a record, and wait until it is on the disk."""
+def encoded(record: Record) -> bytes:
+    """Return a record as it stands in a journal."""
     message = record.message.encode(errors="replace")
     sizes = len(record.numbers), len(message), len(record.mixtures)
     header = _HEADER.pack(0, record.row, record.ok, *sizes, zlib.crc32(record.mixtures))
     checked = header[4:] + record.numbers + message
+    return struct.pack("<I", zlib.crc32(checked)) + checked + record.mixtures
+
+
+def append_record(path: Path, record: Record) -> None:
+    """Add a record, and wait until it is on the disk."""
     with path.open("ab") as file:
-        file.write(struct.pack("<I", zlib.crc32(checked)) + checked + record.mixtures)
+        file.write(encoded(record))
         file.flush()
         os.fsync(file.fileno())
 

@@ -41,6 +41,12 @@ def number(key: str, value: str, base: Path) -> float:
     return errors.finite_number(key, _spelled_number(value))
 
 
+def gps_time(key: str, value: str, base: Path) -> float:
+    if not 1e8 < number(key, value, base) < 4e9:
+        raise InputError(f"{key} is {value}; give a GPS time in seconds, such as 1246071618.")
+    return number(key, value, base)
+
+
 def between(low: float, high: float) -> Reader:
     def read(key: str, value: str, base: Path) -> float:
         if not low < number(key, value, base) < high:

@@ -1,5 +1,6 @@
 """The ``bilby_cwfu`` command: arguments in, exit status out."""
 
+import io
 import logging
 import signal
 import sys
@@ -14,6 +15,8 @@ BAD_CALL = 2
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # names must print in any locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     options = make_parser().parse_args(arguments)
     earlier = signal.signal(signal.SIGTERM, _stop)
     try:

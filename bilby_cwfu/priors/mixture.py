@@ -15,7 +15,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..fstat.cover import PARAMETERS
 from ..mixture.chart import Chart
-from ..mixture.model import MAX_SIGMA, GaussianMixture
+from ..mixture.model import MAX_SIGMA, GaussianMixture, ellipsoid_count
 from .joint import STORED_MODULE, JointMember
 
 
@@ -80,6 +80,17 @@ class Mixture(JointMember):
         """
         points, shape = self._rows(parameters)
         return self.joint.credible_level(points).reshape(shape)[()]
+
+    def nstar(self, metric: ArrayLike, level: float = 0.999) -> float:
+        """Return the credible region's volume in unit-mismatch ellipsoids.
+
+        `metric` is a likelihood's ``meta_data["metric"]``. One sky angle alone is not supported.
+        """
+        if not self.joint.chart.has_sky and self.names[-1] in ("Alpha", "Delta"):
+            raise InputError("The metric of one sky angle depends on the other; see summary.csv.")
+        return ellipsoid_count(
+            self.joint.volume(level), self.joint.chart.metric(np.asarray(metric), {})
+        )
 
     def _rows(self, parameters: Mapping[str, Any]) -> tuple[Array, tuple[int, ...]]:
         columns = np.broadcast_arrays(*(np.asarray(parameters[n], float) for n in self.names))

@@ -14,6 +14,11 @@ _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}")
 _SPELLINGS = str.maketrans({"D": "e", "d": "e", "−": "-", "–": "-", "'": "", "’": "", "\u202f": ""})
 
 
+def _marks(text: str) -> set[str]:
+    """Return a number's decimal marks. Programs write exponents with a point in any locale."""
+    return set() if "e" in text.lower() else set(text) & set(".,")
+
+
 class CellError(InputError):
     """A cell that cannot be read, and its `row` among those given."""
 
@@ -43,7 +48,7 @@ class NumberReader:
         )
 
     def _note_points(self, cells: list[str]) -> None:
-        if "." not in self._marks and (pointed := [cell for cell in cells if "." in cell]):
+        if "." not in self._marks and (pointed := [cell for cell in cells if _marks(cell)]):
             self._marks.add(".")
             self._doubtful["."] = next(filter(_EITHER.fullmatch, pointed), "")
 
@@ -55,7 +60,7 @@ class NumberReader:
             text = text.replace(",", "")
         elif _GROUPED_COMMA.fullmatch(text):
             text = text.replace(".", "")
-        for mark in set(text) & set(".,"):
+        for mark in _marks(text):
             self._marks.add(mark)
             if _EITHER.fullmatch(text):
                 self._doubtful[mark] = text

@@ -130,7 +130,7 @@ def _rows(text: str, header: _Header, path: Path) -> Iterator[tuple[int, list[st
 
 def _is_filler(cells: list[str], header: _Header, width: int) -> bool:
     first = cells[0].lstrip()
-    if first.startswith(("#", "%")):
+    if first.startswith(("#", "%", "```")):
         # "#12" may be a candidate's name, but "# 12" and "#100.5" are comments.
         return not (len(cells) >= width and re.fullmatch(r"#\d+", first))
     return (not first.strip("-=") and not "".join(cells).strip("-= \t")) or cells == header.cells

@@ -1,0 +1,22 @@
+"""Time `bilby_cwfu run` on noise with ten times the SFTs, the volume, and the candidates."""
+
+import tempfile
+from pathlib import Path
+
+import workload
+from speed import follow_up_cost
+
+# The workload's arguments, and the run's.
+CASES = {
+    "8 candidates": (["--noise=8"], []),
+    "10 times the SFTs": (["--noise=8", "--tsft=180"], []),
+    "10 times the volume": (["--noise=8"], ["--delta-f0=5e-4"]),
+    "10 times the candidates": (["--noise=80"], []),
+}
+
+if __name__ == "__main__":
+    for label, (arguments, flags) in CASES.items():
+        with tempfile.TemporaryDirectory() as folder:
+            workload.main([folder, "--signals=0", *arguments])
+            count, seconds, memory = follow_up_cost(Path(folder), "--save-results=none", *flags)
+        print(f"{label:<25}{count * seconds:7.1f} CPU s  {memory:.2f} GB", flush=True)

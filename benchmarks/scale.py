@@ -1,0 +1,91 @@
+"""Time the commands on large campaigns, using the demo's small data set.
+
+`store` plans a long candidate list, fills its store by repeating one real record of noise and a few
+of a signal, and times status, merge and report. `workers` really follows candidates up.
+"""
+
+import argparse
+import dataclasses
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from speed import command_cost
+
+from bilby_cwfu.campaign.demo import write_demo
+from bilby_cwfu.campaign.journal import encoded
+from bilby_cwfu.campaign.store import Store
+
+LADDER = ("--nsegs", "[24, 12, 6, 3, 2, 1]")
+SIGNALS = 7
+
+
+def write_candidates(folder: Path, count: int, signals: int = 0) -> Path:
+    """Write seeds of noise, the first few replaced by the demo's signal."""
+    rng, path = np.random.default_rng(1), folder / f"{count}.csv"
+    table = pd.DataFrame(
+        {"F0": rng.uniform(100.04, 100.07, count), "F1": rng.uniform(-5e-10, 0, count)}
+    )
+    table["Alpha"], table["Delta"] = (
+        rng.uniform(0, 6.28, count),
+        np.arcsin(rng.uniform(-1, 1, count)),
+    )
+    table.iloc[:signals] = pd.read_csv(folder / "candidates.csv").iloc[0, 1:].to_numpy(float)
+    table.to_csv(path, index_label="name")
+    return path
+
+
+def fill(store: Store, model: Store) -> None:
+    signal, noise = model.record(0), model.record(1)
+    numbers, rng = np.frombuffer(noise.numbers), np.random.default_rng(1)
+    for shard in store.shards:
+        with store.journal(shard).open("wb") as file:
+            for row in store.rows_of(shard).tolist():
+                varied = (numbers * rng.uniform(0.8, 1.1, len(numbers))).round(12)
+                varied[store.columns.index("evaluations") :: len(store.columns)] = 5000
+                record = (
+                    signal
+                    if row < SIGNALS
+                    else dataclasses.replace(noise, numbers=varied.tobytes())
+                )
+                file.write(encoded(dataclasses.replace(record, row=row)))
+
+
+def time_store(ini: Path, counts: list[int]) -> None:
+    command_cost("run", ini, *LADDER)
+    for count in counts:
+        outdir = ini.parent / f"out{count}"
+        flags = "--candidates", write_candidates(ini.parent, count, SIGNALS), "--outdir", outdir
+        costs = {
+            "plan": command_cost("submit", ini, *flags, *LADDER, "--scheduler=slurm", "--dry-run")
+        }
+        fill(Store(outdir), Store(ini.parent / "out"))
+        costs |= {name: command_cost(name, outdir) for name in ("status", "merge", "report")}
+        cells = [f"{name} {cpu:.0f} s, {memory:.2f} GB" for name, (cpu, _, memory) in costs.items()]
+        page = sum(path.stat().st_size for path in (outdir / "report").glob("*.*"))
+        print(f"{count} candidates: {'; '.join(cells)}; first page {page / 1e6:.2f} MB", flush=True)
+
+
+def time_workers(ini: Path, counts: list[int]) -> None:
+    for count, workers in (counts[0], 1), *((counts[-1], workers) for workers in (1, 2)):
+        outdir = ini.parent / f"out{count}-{workers}"
+        flags = "--candidates", write_candidates(ini.parent, count), "--outdir", outdir
+        cpu, wall, memory = command_cost(
+            "run", ini, *flags, "--nsegs=12", f"--request-cpus={workers}", "--save-results=none"
+        )
+        print(
+            f"{count} on {workers} workers: {wall:.0f} s, {cpu:.0f} CPU s, {memory:.3f} GB",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("test", choices=["store", "workers"])
+    parser.add_argument("counts", nargs="+", type=int, help="numbers of candidates")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        {"store": time_store, "workers": time_workers}[options.test](
+            write_demo(Path(scratch)), options.counts
+        )
