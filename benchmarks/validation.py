@@ -54,8 +54,12 @@ def main() -> None:
     rows = pd.DataFrame([row for case in cases for row in first_and_last(case, ladder)])
     if options.table:
         rows.to_csv(options.table, index=False)
+    describe(rows)
+
+
+def describe(rows: pd.DataFrame) -> None:
     first, last = rows[::2], rows[1::2]
-    codes = reason_codes(first, last, len(options.nsegs), None)
+    codes = reason_codes(first, last, last["stage"].max() + 1, None)
     last = last.assign(verdict=[REASONS[code][0] for code in codes])
     for kind, group in last.groupby(
         np.where(last["name"].str.contains("/sig"), "signals", "noise")

@@ -8,7 +8,18 @@ import lal
 import lalpulsar
 import numpy as np
 import pytest
-from helpers import AMPLITUDE, POINT, SEED, SQRT_PSD, START, TREF, draws, ecliptic, region, simulate
+from helpers import (
+    AMPLITUDE,
+    POINT,
+    SEED,
+    SQRT_PSD,
+    START,
+    TREF,
+    draws,
+    ecliptic,
+    region,
+    simulate,
+)
 from scipy.special import logsumexp
 
 import bilby_cwfu as cwfu
@@ -56,6 +67,19 @@ def test_engines_agree_on_noise_and_on_a_loud_signal(
     )
     assert reference > 2000
     assert fast == pytest.approx(reference, rel=0.002)
+
+
+def test_a_phase_common_to_all_sfts_does_not_change_a_loud_signals_power(data):
+    """An error of 1e-5 that depended on it would move very loud peaks by several widths."""
+    signal = POINT | AMPLITUDE | {"F0": 99.98, "F1": 0.0, "h0": 2e-23}
+    loaded, long_ago = data.with_signal(signal, TREF), TREF - 5e8
+    # So far from the reference time, each step of the anchor turns all phases by 1/20 cycle.
+    anchors = [region(signal, F0=signal["F0"] + k * 1e-10, delta_f1=0) for k in range(8)]
+    powers = [
+        cwfu.SemiCoherentLikelihood(loaded, priors, long_ago, 1).log_likelihood_ratio(signal)
+        for priors in anchors
+    ]
+    assert np.ptp(powers) < 1e-5 * np.mean(powers)
 
 
 def test_pyfstat_engine_is_pyfstat(sfts, data):

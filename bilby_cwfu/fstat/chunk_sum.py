@@ -13,6 +13,10 @@ _X = np.cos(np.pi * (np.arange(64) + 0.5) / 64) / 2
 _SIN = np.linalg.lstsq(_X[:, None] ** (1, 3, 5, 7, 9), np.sin(2 * np.pi * _X))[0].astype("f4")
 _COS = np.linalg.lstsq(_X[:, None] ** (0, 2, 4, 6, 8), np.cos(2 * np.pi * _X))[0].astype("f4")
 
+# Near the anchor all phases would be alike, and so would those errors, which then bend the peak of
+# a very loud signal. So the phases turn at this rate (Hz), and the atoms are turned to match.
+DITHER = 4.7e-5
+
 
 @inlined
 def sum_chunk(

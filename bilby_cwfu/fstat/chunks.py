@@ -44,6 +44,7 @@ class Chunks:
     headers: Array
     rows: Array
     gram: Array
+    tau: Array  # of each SFT of the band
 
 
 def lay_out(band: Band, segments: Segments, reference_time: float) -> Chunks:
@@ -58,11 +59,12 @@ def lay_out(band: Band, segments: Segments, reference_time: float) -> Chunks:
     headers = np.zeros(len(runs), HEADER)
     groups = np.array([math.ceil((run.stop - run.start) / LANES) for _, run in runs])
     first_group = np.cumsum(groups) - groups
+    taus = np.zeros(len(geometry.clock))
     padded = np.zeros((groups.sum() * LANES, ROW_COUNT))
     for index, (segment, run) in enumerate(runs):
         clock = geometry.clock[run]
         middle, half_span = (clock[0] + clock[-1]) / 2, max((clock[-1] - clock[0]) / 2, 1.0)
-        tau = clock - middle
+        tau = taus[run] = clock - middle
         velocity = geometry.velocity[run].mean(axis=0)
         straightened = geometry.position[run] - np.outer(tau, velocity)
         position = straightened.mean(axis=0)
@@ -77,7 +79,7 @@ def lay_out(band: Band, segments: Segments, reference_time: float) -> Chunks:
     rows = aligned_zeros(groups.sum(), ROW_COUNT, LANES)
     rows[:] = padded.reshape(-1, LANES, ROW_COUNT).transpose(0, 2, 1)
     gram = np.array([tensor[part].T @ tensor[part] for part in segments.slices()])
-    return Chunks(headers, rows, gram)
+    return Chunks(headers, rows, gram, taus)
 
 
 def aligned_zeros(*shape: int) -> Array:

@@ -11,6 +11,7 @@ from ..compiled import compiled
 from ..data.band import Band
 from ..data.segments import Segments
 from .atoms import DRIFT, PIECE_ROWS, PIECE_STEP
+from .chunk_sum import DITHER
 from .chunks import TAU, VELOCITY, Chunks, aligned_zeros, lay_out
 from .kernel import sum_two_f
 from .phase import heterodyne, local_phase, source_vectors
@@ -60,6 +61,7 @@ def _expand(
     """Return the arguments of `sum_two_f` for the points of one cell."""
     source, geometry = origin + steps @ np.frombuffer(cell, np.int64), band.geometry
     kappa, phasor = heterodyne(band, reference_time, source)
+    phasor *= np.exp(2j * np.pi * DITHER * chunks.tau)
     count = 2 * _piece_reach(steps, chunks, band, source) + 1
     # Pages of zeros take no memory until a piece is built in them.
     pieces = aligned_zeros(count, len(chunks.rows), PIECE_ROWS, LANES)

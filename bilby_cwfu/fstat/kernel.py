@@ -8,7 +8,7 @@ from ..arrays import Array
 from ..compiled import compiled, inlined
 from .antenna import fill_patterns, pattern_sums, reduce_patterns, restore, two_f
 from .atoms import PIECE_STEP, fill_piece
-from .chunk_sum import sum_chunk
+from .chunk_sum import DITHER, sum_chunk
 from .chunks import MAX_SFTS
 from .phase import fill_shapiro, local_phase, shapiro_parabola, source_vectors
 
@@ -23,7 +23,7 @@ def _chunk_offsets(
     c0, c1, c2, c3 = c0 - anchor[0] + s0, c1 - anchor[1], c2 - anchor[2], c3 - anchor[3]
     kx, ky, kz = kx - anchor[4], ky - anchor[5], kz - anchor[6]
     piece = math.floor(tsft * c1 / PIECE_STEP + 0.5)
-    c = c0 - np.floor(c0), c1 + s1, c2 + s2, c3, kx, ky, kz
+    c = c0 - np.floor(c0), c1 + s1 + DITHER, c2 + s2, c3, kx, ky, kz
     middle = tsft * c1 - piece * PIECE_STEP
     return piece, c, (middle, 2 * tsft * c2, 3 * tsft * c3, tsft * kx, tsft * ky, tsft * kz), smooth
 

@@ -13,7 +13,10 @@ _PEAKS_PER_NSTAR = 1000  # loud peaks are far narrower than a unit-mismatch elli
 def noise_ceiling(nsegs: ArrayLike, nstar: ArrayLike) -> Array:
     """Return the ρ² that Gaussian noise hardly reaches anywhere in a region of `nstar`."""
     freedom = 4 * np.asarray(nsegs, float)
-    return chdtri(freedom, FALSE_ALARM / (_PEAKS_PER_NSTAR * np.maximum(nstar, 1))) - freedom
+    return (
+        chdtri(freedom, FALSE_ALARM / (_PEAKS_PER_NSTAR * np.maximum(np.asarray(nstar), 1)))
+        - freedom
+    )
 
 
 def is_loud(power: ArrayLike, nsegs: ArrayLike, nstar: ArrayLike) -> Array:
