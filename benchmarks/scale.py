@@ -1,7 +1,8 @@
 """Time the commands on large campaigns, using the demo's small data set.
 
-`store` plans a long candidate list, fills its store by repeating one real record of noise and a few
-of a signal, and times status, merge and report. `workers` really follows candidates up.
+`plan` reads and shards a long candidate list. `store` then fills its store by repeating one real
+record of noise and a few of a signal, and times status, merge and report. `workers` really follows
+candidates up, through one stage.
 """
 
 import argparse
@@ -52,16 +53,25 @@ def fill(store: Store, model: Store) -> None:
                 file.write(encoded(dataclasses.replace(record, row=row)))
 
 
+def plan(ini: Path, count: int) -> Path:
+    outdir = ini.parent / f"out{count}"
+    flags = "--candidates", write_candidates(ini.parent, count, SIGNALS), "--outdir", outdir
+    cpu, _, memory = command_cost("submit", ini, *flags, *LADDER, "--scheduler=slurm", "--dry-run")
+    print(f"{count} candidates: plan {cpu:.0f} s, {memory:.2f} GB", flush=True)
+    return outdir
+
+
+def time_plan(ini: Path, counts: list[int]) -> None:
+    for count in counts:
+        plan(ini, count)
+
+
 def time_store(ini: Path, counts: list[int]) -> None:
     command_cost("run", ini, *LADDER)
     for count in counts:
-        outdir = ini.parent / f"out{count}"
-        flags = "--candidates", write_candidates(ini.parent, count, SIGNALS), "--outdir", outdir
-        costs = {
-            "plan": command_cost("submit", ini, *flags, *LADDER, "--scheduler=slurm", "--dry-run")
-        }
+        outdir = plan(ini, count)
         fill(Store(outdir), Store(ini.parent / "out"))
-        costs |= {name: command_cost(name, outdir) for name in ("status", "merge", "report")}
+        costs = {name: command_cost(name, outdir) for name in ("status", "merge", "report")}
         cells = [f"{name} {cpu:.0f} s, {memory:.2f} GB" for name, (cpu, _, memory) in costs.items()]
         page = sum(path.stat().st_size for path in (outdir / "report").glob("*.*"))
         print(f"{count} candidates: {'; '.join(cells)}; first page {page / 1e6:.2f} MB", flush=True)
@@ -72,7 +82,13 @@ def time_workers(ini: Path, counts: list[int]) -> None:
         outdir = ini.parent / f"out{count}-{workers}"
         flags = "--candidates", write_candidates(ini.parent, count), "--outdir", outdir
         cpu, wall, memory = command_cost(
-            "run", ini, *flags, "--nsegs=12", f"--request-cpus={workers}", "--save-results=none"
+            "run",
+            ini,
+            *flags,
+            "--nsegs=12",
+            "--delta-f0=2e-4",
+            f"--request-cpus={workers}",
+            "--save-results=none",
         )
         print(
             f"{count} on {workers} workers: {wall:.0f} s, {cpu:.0f} CPU s, {memory:.3f} GB",
@@ -81,11 +97,10 @@ def time_workers(ini: Path, counts: list[int]) -> None:
 
 
 if __name__ == "__main__":
+    tests = {"plan": time_plan, "store": time_store, "workers": time_workers}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("test", choices=["store", "workers"])
+    parser.add_argument("test", choices=tests)
     parser.add_argument("counts", nargs="+", type=int, help="numbers of candidates")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        {"store": time_store, "workers": time_workers}[options.test](
-            write_demo(Path(scratch)), options.counts
-        )
+        tests[options.test](write_demo(Path(scratch)), options.counts)

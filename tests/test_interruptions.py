@@ -15,6 +15,7 @@ from helpers import COMMAND, noise_seeds, summary, write_run
 import bilby_cwfu as cwfu
 from bilby_cwfu.campaign import run
 from bilby_cwfu.campaign.journal import Record, append_record, drop_torn_tail, read_records
+from bilby_cwfu.campaign.store import Store
 from bilby_cwfu.cli import main
 
 SEEDS = noise_seeds(10)
@@ -69,6 +70,16 @@ def test_a_second_run_in_the_folder_is_turned_away(ini, whole, capsys):
     assert "Another run is at work" in capsys.readouterr().err
     assert process.wait() == 0
     assert summary("out").equals(summary(whole))
+
+
+def test_a_run_whose_folder_was_begun_anew_does_not_write_to_it(ini):
+    planned = ["submit", ini, "--scheduler", "slurm", "--dry-run"]
+    assert main(planned) == 0
+    first = Store("out")
+    assert main([*planned, "--nlive", "100"]) == 0
+    with pytest.raises(cwfu.InputError, match="taken over"):
+        run.run_shards(first, first.shards, retry_failed=False)
+    assert records() == 0
 
 
 def test_a_full_disk_stops_the_run_and_loses_nothing(ini, whole):

@@ -82,8 +82,8 @@ def _thresholds(store: Store) -> tuple[verdict.Thresholds | None, str]:
         )
     return thresholds, (
         f"Signals have ln Z >= {thresholds.log_evidence:.1f} and R >= {thresholds.R:.3f}. That "
-        f"loses up to {rate:g} of signals like the {len(found)} recovered test signals, beyond "
-        f"the {rows['name'].nunique() - len(found)} that were not recovered."
+        f"loses up to {rate:g} of signals like the {len(found)} recovered test signals, on top "
+        f"of what the follow-up misses: {rows['name'].nunique() - len(found)} more."
     )
 
 

@@ -112,6 +112,7 @@ def _lay_out(folder: Path, setup: Setup, table: pd.DataFrame, injections: bool) 
     shards = setup.config.shards or min(math.ceil(math.sqrt(len(table))), MAX_SHARDS)
     return {
         "format": FORMAT,
+        "id": secrets.token_hex(8),
         "versions": _versions(),
         "candidates": len(table),
         "shards": min(shards, len(table)),

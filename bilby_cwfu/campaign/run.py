@@ -8,6 +8,7 @@ from logging.handlers import BufferingHandler
 import numpy as np
 from tqdm import tqdm
 
+from ..errors import InputError
 from .journal import Record, append_record, drop_torn_tail
 from .locks import holding_shards
 from .pool import Crash, run_tasks
@@ -22,6 +23,9 @@ logger = logging.getLogger("bilby_cwfu")
 def run_shards(store: Store, shards: Sequence[int], retry_failed: bool) -> None:
     """Give each candidate of `shards` a record."""
     with holding_shards(store.path, shards):
+        # A folder without results may be begun anew, and could have been just before the lock.
+        if Store(store.folder).manifest.get("id") != store.manifest.get("id"):
+            raise InputError(f"Another run has taken over {store.folder}; use another outdir.")
         todo, total = list[tuple[int, int]](), 0
         for shard in shards:
             outcomes, rows = drop_torn_tail(store.journal(shard)), store.rows_of(shard).tolist()

@@ -91,7 +91,7 @@ def plot_missed(*runs: Folder) -> Figure:
             ha="center",
             fontsize=9,
         )
-    axes.set(xscale="log", xlabel=r"$N_\star$ of the first stage", ylabel="share of test signals")
+    axes.set(xscale="log", xlabel="$N$★ of the first stage", ylabel="share of test signals")
     axes.set_ylim(0, 1.2 * axes.get_ylim()[1])
     tidy_log_axis(axes)
     shared_legend(figure)

@@ -55,7 +55,7 @@ def plot_corner(
         data_kwargs={"alpha": 0.35, "ms": 3}, truth_color=VERMILION,
         truths=(offsets(truth)[0] * factors).tolist() if truth else None,
     )  # fmt: skip
-    figure.subplots_adjust(right=0.93)
+    figure.subplots_adjust(right=0.93, wspace=0.1, hspace=0.1)
     axes = np.reshape(np.array(figure.axes, object), (count, count))
     for k, (name, (unit, factor)) in enumerate(zip(offsets.names, units, strict=True)):
         times = "×" if unit.startswith("$") else ""

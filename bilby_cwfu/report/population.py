@@ -57,7 +57,7 @@ def tidy_log_axis(axes: Axes) -> None:
     low, high = axes.get_xlim()
     if high < 30 * low:
         axes.set_xlim(np.sqrt(low * high / 30), np.sqrt(low * high * 30))
-    subs = (1, 3) if high < 200 * low else (1,)
+    subs = (1, 3) if high < 60 * low else (1,)
     axes.xaxis.set_major_locator(LogLocator(subs=subs, numticks=5))
     axes.xaxis.set_major_formatter(lambda x, _: f"{x:g}" if 1e-2 <= x < 1e5 else _power(x))
     axes.xaxis.set_minor_formatter(NullFormatter())
@@ -142,7 +142,7 @@ def plot_volumes(run: Folder) -> Figure:
     for stage, axes in enumerate(grid):
         groups = _both(run, stage, "nstar_prior", ":", ": prior")
         histograms(axes, groups | _both(run, stage, "nstar_posterior", "-", ": posterior"), True)
-        axes.set(xlabel=r"$N_\star$", title=stage_name(stage, run.nsegs[stage]))
+        axes.set(xlabel="$N$★", title=stage_name(stage, run.nsegs[stage]))
     shared_legend(figure, 4 if len(grid) > 2 else 2)
     return figure
 
