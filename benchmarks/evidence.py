@@ -52,19 +52,24 @@ def quadrature(case: Case) -> None:
         )
 
 
-def dynesty(case: Case) -> None:
-    runs = {
-        "dynesty": stage(case, case.priors, NSEGS[0], sampler="cwfu_dynesty", print_progress=False),
-        "survey": stage(case, case.priors, NSEGS[0]),
-        "nested": stage(case, case.priors, NSEGS[0], method="nested"),
+def dynesty(case: Case, priors: Any = None, nlive: int = 1500) -> None:
+    ways: dict[str, dict[str, Any]] = {
+        "dynesty": {"sampler": "cwfu_dynesty", "print_progress": False, "nlive": nlive},
+        "survey": {},
+        "nested": {"method": "nested"},
     }
+    runs = {key: stage(case, priors or case.priors, NSEGS[0], **way) for key, way in ways.items()}
     cells = [f"{k} {r.log_evidence:.2f} ± {r.log_evidence_err:.2f}" for k, r in runs.items()]
     calls = runs["dynesty"].num_likelihood_evaluations
-    print(f"{case.name:<16} {'  '.join(cells)}  dynesty's evaluations {calls}")
+    print(f"{case.name:<16} {'  '.join(cells)}  dynesty's evaluations {calls}", flush=True)
+
+
+def dynesty_quick(case: Case) -> None:
+    dynesty(case, shrunk(case, 20), nlive=250)
 
 
 if __name__ == "__main__":
-    checks = {check.__name__: check for check in (scatter, quadrature, dynesty)}
+    checks = {check.__name__: check for check in (scatter, quadrature, dynesty, dynesty_quick)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("check", choices=checks)
     parser.add_argument("workload", type=Path)

@@ -5,7 +5,6 @@ its verdicts.
 """
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
@@ -21,17 +20,24 @@ from workload import NSEGS, read_cases
 import bilby_cwfu as cwfu
 
 PAPER_EVALUATIONS = 1.1e6  # for one candidate in a standard region, with its dynesty settings
+# A process inherits its parent's peak memory, so a small one in between does the measuring.
+_LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
+"""
 
 
 def command_cost(*arguments: Any) -> tuple[float, float, float]:
     """Run the command. Return its CPU and wall seconds, and its largest process's memory in GB."""
     command = [sys.executable, "-m", "bilby_cwfu", *map(str, arguments)]
     started = time.perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{' '.join(command)} failed")
-    return usage.ru_utime + usage.ru_stime, time.perf_counter() - started, usage.ru_maxrss / 1e6
+    done = subprocess.run(
+        [sys.executable, "-c", _LAUNCHER, *command], capture_output=True, check=True
+    )
+    seconds, kilobytes = map(float, done.stdout.split())
+    return seconds, time.perf_counter() - started, kilobytes / 1e6
 
 
 def follow_up_cost(workload: Path, *flags: Any) -> tuple[int, float, float]:
