@@ -23,7 +23,7 @@ def main() -> None:
     parser.add_argument("workloads", nargs="+", type=Path)
     pairs = [
         [
-            cwfu.follow_up(case.data, case.priors, REFERENCE_TIME, NSEGS[0], sampling_seed=k)[0]
+            cwfu.follow_up(case.data, case.priors, REFERENCE_TIME, NSEGS[:1], sampling_seed=k)[0]
             for k in (1, 2)
         ]
         for case in read_cases(*parser.parse_args().workloads)

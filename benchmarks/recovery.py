@@ -2,35 +2,63 @@
 
 import argparse
 import time
+from collections import Counter
 from pathlib import Path
 
-from workload import NSEGS, REFERENCE_TIME, read_cases
+import numpy as np
+from workload import NSEGS, Case, read_cases
 
 import bilby_cwfu as cwfu
 from bilby_cwfu.analysis.recovery import is_recovered
 from bilby_cwfu.handover import best_point
+from bilby_cwfu.priors import extent
+
+
+def follow(case: Case, ladder: list[str], settings: dict) -> tuple[bool, float, int, int, float]:
+    """Return whether it is recovered, the CPU seconds, evaluations and stages, and the first N★."""
+    started = time.process_time()
+    results = cwfu.follow_up(
+        case.data, case.priors, case.reference_time, ladder, sampling_seed=1, **settings
+    )
+    seconds, stages = time.process_time() - started, [r.meta_data["likelihood"] for r in results]
+    nstar = extent.nstar(extent.checked_priors(case.priors), stages[0]["metric"])
+    best, true, verdict = best_point(results[-1])[1], 0.0, "noise"
+    if case.truth:
+        true = 2 * case.likelihood(stages[-1]["nsegs"]).log_likelihood_ratio(case.truth)
+        verdict = "recovered" if is_recovered(true, best) else "MISSED"
+    evaluations = sum(result.num_likelihood_evaluations for result in results)
+    print(
+        f"{case.name:<28} N* {nstar:.1e}  rho2 {best:7.1f}, at the truth {true:7.1f}  {verdict:<9}"
+        f"{seconds:7.1f} s {evaluations:>8}  {[stage['nsegs'] for stage in stages]}",
+        flush=True,
+    )
+    return verdict == "recovered", seconds, evaluations, len(results), nstar
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workloads", nargs="+", type=Path)
+    parser.add_argument(
+        "--nsegs", nargs="+", action="append", help="a ladder; several are compared in one run"
+    )
     parser.add_argument("--nested", action="store_true", help="the paper's sampling and hand-over")
+    parser.add_argument("--noise", action="store_true", help="the noise candidates instead")
     options = parser.parse_args()
     settings = {"method": "nested", "handover": "paper"} if options.nested else {}
-    found, started = [], time.process_time()
-    for case in read_cases(*options.workloads):
-        if case.truth is None:
-            continue
-        results = cwfu.follow_up(
-            case.data, case.priors, REFERENCE_TIME, NSEGS, sampling_seed=1, **settings
+    ladders = options.nsegs or [list(NSEGS)]
+    rows: list[list] = [[] for _ in ladders]
+    cases = (case for case in read_cases(*options.workloads) if bool(case.truth) != options.noise)
+    for index, case in enumerate(cases):
+        case.likelihood(1)  # reads the band, which all ladders share
+        for turn in np.roll(np.arange(len(ladders)), index):
+            rows[turn].append(follow(case, ladders[turn], settings))
+    for ladder, table in zip(ladders, rows, strict=True):
+        found, seconds, evaluations, stages, nstar = np.array(table).T
+        print(
+            f"{ladder}: {found.sum():.0f} of {len(found)} recovered, at {seconds.mean():.2f} CPU "
+            f"seconds and {evaluations.mean():.0f} evaluations each; N* {nstar.min():.1e} to "
+            f"{nstar.max():.1e}; stages {dict(sorted(Counter(map(int, stages)).items()))}"
         )
-        true = 2 * case.likelihood(NSEGS[-1]).log_likelihood_ratio(case.truth)
-        best = best_point(results[-1])[1]
-        found.append(is_recovered(true, best))
-        verdict = "recovered" if found[-1] else "MISSED"
-        print(f"{case.name:<24} rho2 {best:7.1f}, at the truth {true:7.1f}  {verdict}", flush=True)
-    seconds = (time.process_time() - started) / len(found)
-    print(f"{sum(found)} of {len(found)} recovered, at {seconds:.2f} CPU seconds each")
 
 
 if __name__ == "__main__":

@@ -44,7 +44,8 @@ def fill(store: Store, model: Store) -> None:
         with store.journal(shard).open("wb") as file:
             for row in store.rows_of(shard).tolist():
                 varied = (numbers * rng.uniform(0.8, 1.1, len(numbers))).round(12)
-                varied[store.columns.index("evaluations") :: len(store.columns)] = 5000
+                for whole in map(store.columns.index, ("nsegs", "evaluations")):
+                    varied[whole :: len(store.columns)] = numbers[whole :: len(store.columns)]
                 record = (
                     signal
                     if row < SIGNALS
@@ -85,7 +86,7 @@ def time_workers(ini: Path, counts: list[int]) -> None:
             "run",
             ini,
             *flags,
-            "--nsegs=12",
+            "--nsegs=[12]",
             "--delta-f0=2e-4",
             f"--request-cpus={workers}",
             "--save-results=none",

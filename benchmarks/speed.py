@@ -62,7 +62,7 @@ def engine_costs(workload: Path) -> list[float]:
         dict(zip(table, row, strict=True)) for row in np.transpose(list(table.values())).tolist()
     ]
     fast = case.likelihood(NSEGS[0])
-    pyfstat = case.likelihood(NSEGS[0], "pyfstat")._statistic.engine.search
+    pyfstat = case.likelihood(NSEGS[0], "pyfstat").statistic.engine.search
     cwfu.follow_up(case.data, case.priors, fast.reference_time, NSEGS[:2])  # compiles the kernels
     ways = [
         (lambda: [pyfstat.get_semicoherent_twoF(params=point) for point in points[:50]], 50),

@@ -11,13 +11,14 @@ from workload import NSEGS, REFERENCE_TIME, Case, read_cases
 from bilby_cwfu.analysis.efficiency import with_offsets
 from bilby_cwfu.analysis.verdict import REASONS, reason_codes
 from bilby_cwfu.campaign.work import measure
-from bilby_cwfu.hierarchy import Ladder, climb, stage_settings
+from bilby_cwfu.hierarchy import climb
+from bilby_cwfu.ladder import Ladder, stage_settings
 
 
 def first_and_last(case: Case, ladder: Ladder) -> list[dict]:
     stages = list(climb(case.data, case.priors, ladder, "case"))
     return [
-        {"name": case.name, "stage": index, "nsegs": stages[index].likelihood.nsegs}
+        {"name": case.name, "stage": index, "message": ""}
         | measure(stages[index], case.priors, stages[0].result.log_evidence, case.truth or {})
         | {f"true_{key}": value for key, value in (case.truth or {}).items()}
         for index in (0, len(stages) - 1)
@@ -44,7 +45,7 @@ def describe_signals(rows: pd.DataFrame) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workloads", nargs="+", type=Path)
-    parser.add_argument("--nsegs", nargs="+", type=int, default=NSEGS)
+    parser.add_argument("--nsegs", nargs="+", default=NSEGS)
     parser.add_argument("--handover", choices=["wide", "paper"], default="wide")
     parser.add_argument("--table", type=Path, help="a CSV file for every first and last row")
     options = parser.parse_args()
@@ -59,7 +60,7 @@ def main() -> None:
 
 def describe(rows: pd.DataFrame) -> None:
     first, last = rows[::2], rows[1::2]
-    codes = reason_codes(first, last, last["stage"].max() + 1, None)
+    codes = reason_codes(first, last, None)
     last = last.assign(verdict=[REASONS[code][0] for code in codes])
     for kind, group in last.groupby(
         np.where(last["name"].str.contains("/sig"), "signals", "noise")

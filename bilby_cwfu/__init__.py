@@ -8,8 +8,10 @@ from .errors import InputError
 
 if TYPE_CHECKING:
     from . import plots, priors
+    from .analysis.confirmation import confirm
     from .analysis.detectors import line_checks
     from .campaign.reading import read_mixtures, read_results, read_run
+    from .carrying import carried_priors
     from .data.sfts import SFTData
     from .handover import next_stage_priors
     from .hierarchy import follow_up
@@ -23,6 +25,8 @@ __all__ = [
     "SemiCoherentLikelihood",
     "__version__",
     "candidate_priors",
+    "carried_priors",
+    "confirm",
     "follow_up",
     "line_checks",
     "next_stage_priors",
@@ -39,6 +43,8 @@ _HOMES = {
     "SFTData": ".data.sfts",
     "SemiCoherentLikelihood": ".likelihood",
     "candidate_priors": ".priors",
+    "carried_priors": ".carrying",
+    "confirm": ".analysis.confirmation",
     "follow_up": ".hierarchy",
     "next_stage_priors": ".handover",
     "line_checks": ".analysis.detectors",

@@ -1,16 +1,13 @@
 """From one stage's Result to the next stage's priors."""
 
-from dataclasses import replace
-
 import numpy as np
 from bilby.core.prior import PriorDict
 from bilby.core.result import Result
 
-from .arrays import Array
 from .errors import InputError
-from .fstat.cover import PARAMETERS
-from .mixture.fit import CALIBRATED, FitSettings, fit_mixture, widening
+from .mixture.fit import CALIBRATED, FitSettings, fit_mixture, widened
 from .mixture.model import GaussianMixture
+from .parameters import PARAMETERS
 from .priors import extent
 from .priors.mixture import first_priors, mixture_priors
 from .sampling.cwfu import PEAK_ARRAYS
@@ -48,7 +45,7 @@ def fit_posterior(
     """Return the mixture that describes a Result's posterior."""
     check_handover(handover)
     chart, (best, power) = extent.sampled_chart(result.priors), best_point(result)
-    metric = chart.metric(stage_metric(result), best)
+    metric = chart.metric(np.asarray(stage_data(result)["metric"]), best)
     table, weights = weighted_samples(result)
     if handover == "wide":
         weights = first_prior_weights(result)[0]
@@ -57,17 +54,17 @@ def fit_posterior(
 
 def priors_after(result: Result, posterior: GaussianMixture, handover: str) -> PriorDict:
     """Return the next stage's priors, given the mixture fitted to `result`."""
-    stage, first = _likelihood_data(result), None
+    stage, first = stage_data(result), None
     if handover == "wide":
         if "peaks" in result.meta_data:
             arrays = (np.asarray(result.meta_data["peaks"][key]) for key in PEAK_ARRAYS)
             peaks = GaussianMixture(posterior.chart, *arrays)
             missing = ~posterior.contains(peaks.centres, _COVERED_LEVEL)
             posterior = posterior.joined(peaks.selected(missing))
-        factor = widening(best_point(result)[1], int(stage["nsegs"]))
-        posterior = replace(posterior, scales=posterior.scales * np.sqrt(factor))
+        posterior = widened(posterior, best_point(result)[1], int(stage["nsegs"]))
         first = first_priors(result.priors) or result.priors
-    priors = PriorDict(dict(result.priors) | mixture_priors(posterior, stage["region"], first))
+    mixture = mixture_priors(posterior, stage["region"], first, float(stage["reference_time"]))
+    priors = PriorDict(dict(result.priors) | mixture)
     if getattr(result.priors.conversion_function, "__self__", None) is not result.priors:
         priors.conversion_function = result.priors.conversion_function
     return priors
@@ -87,12 +84,8 @@ def best_point(result: Result) -> tuple[dict[str, float], float]:
     return point, 2 * float(row["log_likelihood"])
 
 
-def stage_metric(result: Result) -> Array:
-    """Return the stage's phase metric in F0, F1, F2, x, y, z."""
-    return np.asarray(_likelihood_data(result)["metric"])
-
-
-def _likelihood_data(result: Result) -> dict:
+def stage_data(result: Result) -> dict:
+    """Return what the stage's likelihood put into its Result."""
     data = (getattr(result, "meta_data", None) or {}).get("likelihood") or {}
     if "metric" not in data:
         raise InputError("This is no Result of SemiCoherentLikelihood; give a stage's Result.")

@@ -1,9 +1,10 @@
 """One candidate through its stages."""
 
+import itertools
 import os
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,32 +12,15 @@ import numpy as np
 from bilby.core.prior import PriorDict
 from bilby.core.result import Result
 
-from .data.segments import Cut, checked_cut
 from .data.sfts import SFTData
-from .errors import InputError, whole_number
+from .errors import whole_number
 from .handover import check_handover, fit_posterior, priors_after
+from .ladder import PAPER_NSEGS, Ladder, next_nsegs, stage_settings
 from .likelihood import SemiCoherentLikelihood
 from .mixture.model import GaussianMixture
 from .priors.extent import digest
 from .sampling.run import check_sampler, run_stage
 from .text import replacing
-
-PAPER_NSEGS = (37, 19, 9, 4, 2, 1)
-_PAPER_NLIVE = (1500, 750, 500)  # the last serves all further stages
-
-
-@dataclass(frozen=True)
-class Ladder:
-    """The settings that all candidates of a follow-up share."""
-
-    reference_time: float
-    nsegs: tuple[Cut, ...]
-    nlive: tuple[int, ...]
-    engine: str = "fast"
-    sampler: str = "cwfu"
-    sampler_kwargs: Mapping[str, Any] = field(default_factory=dict)
-    sampling_seed: int | None = None
-    handover: str = "wide"
 
 
 @dataclass(frozen=True)
@@ -71,9 +55,12 @@ def follow_up(
     data, priors, reference_time, engine
         As for `SemiCoherentLikelihood`. The priors are the first stage's.
     nsegs
-        The number of segments at each stage, or a table of their GPS starts and ends.
+        The number of segments at each stage, or a table of their GPS starts and ends. A last entry
+        of ``"auto"`` chooses the further stages from this candidate's posteriors, down to one
+        segment. A number alone, such as 37, means ``[37, "auto"]``.
     nlive
-        The live points: one number, or one for each stage. By default 1500, 750, then 500.
+        The live points: one number, or one for each stage. By default 1500, 750, then 500. With
+        ``"auto"``, the last number serves all further stages.
     sampler, **sampler_kwargs
         Any bilby sampler, and its keywords.
     handover
@@ -97,39 +84,31 @@ def follow_up(
     return results
 
 
-def stage_settings(nsegs: Any, nlive: Any) -> tuple[tuple[Cut, ...], tuple[int, ...]]:
-    """Return the numbers of segments and of live points for each stage."""
-    segments = tuple(map(checked_cut, nsegs if isinstance(nsegs, Iterable) else [nsegs]))
-    if not segments:
-        raise InputError("nsegs is empty; give the number of segments at each stage.")
-    if nlive is None:
-        nlive = [_PAPER_NLIVE[min(k, len(_PAPER_NLIVE) - 1)] for k in range(len(segments))]
-    live = tuple(whole_number("nlive", count, 1) for count in np.ravel(nlive).tolist())
-    if len(live) not in (1, len(segments)):
-        raise InputError(
-            f"nlive has {len(live)} entries for {len(segments)} stages; "
-            "give one number, or one for each stage."
-        )
-    return segments, live * (len(segments) // len(live))
-
-
 def climb(data: SFTData, priors: Mapping[str, Any], ladder: Ladder, label: str) -> Iterator[Stage]:
     """Run the stages in turn, yielding each as it ends."""
     if not isinstance(priors, PriorDict):
         priors = PriorDict(dict(priors))
-    seeds = _stage_seeds(ladder, priors)
-    for index, (nsegs, nlive) in enumerate(zip(ladder.nsegs, ladder.nlive, strict=True)):
-        started = time.perf_counter()
+    seeds, stage = _seed_sequence(ladder, priors), None
+    for index in itertools.count():
+        started, nsegs = time.perf_counter(), ladder.listed(index)
+        if nsegs is None:
+            assert stage is not None
+            nsegs = next_nsegs(stage.likelihood.statistic, priors)
         likelihood = SemiCoherentLikelihood(
             data, priors, ladder.reference_time, nsegs, ladder.engine
         )
-        kwargs = {"nlive": nlive, "sampling_seed": seeds[index], **ladder.sampler_kwargs}
+        nlive = ladder.nlive[min(index, len(ladder.nlive) - 1)]
+        seed = int(seeds.generate_state(index + 1)[-1])
+        kwargs = {"nlive": nlive, "sampling_seed": seed, **ladder.sampler_kwargs}
         result = run_stage(
             likelihood, priors, ladder.sampler, label=f"{label}_stage{index}", **kwargs
         )
         posterior = fit_posterior(result, ladder.handover)
         priors = priors_after(result, posterior, ladder.handover)
-        yield Stage(likelihood, result, posterior, time.perf_counter() - started)
+        stage = Stage(likelihood, result, posterior, time.perf_counter() - started)
+        yield stage
+        if ladder.ends_at(index, likelihood.nsegs):
+            return
 
 
 def result_path(folder: Path, label: str) -> Path:
@@ -152,9 +131,9 @@ def save_result(result: Result, folder: Path) -> None:
                 path.unlink(missing_ok=True)
 
 
-def _stage_seeds(ladder: Ladder, priors: PriorDict) -> list[int]:
+def _seed_sequence(ladder: Ladder, priors: PriorDict) -> np.random.SeedSequence:
     """Return seeds that depend on the candidate, so that candidates' errors are independent."""
     entropy = None
     if ladder.sampling_seed is not None:
         entropy = [whole_number("sampling_seed", ladder.sampling_seed, 0), int(digest(priors), 16)]
-    return np.random.SeedSequence(entropy).generate_state(len(ladder.nsegs)).tolist()
+    return np.random.SeedSequence(entropy)

@@ -13,9 +13,10 @@ from .data.segments import checked_cut, segment_count
 from .data.sfts import SFTData
 from .errors import InputError, finite_number
 from .fstat.antenna import NOISE_TWO_F
-from .fstat.cover import PARAMETERS, cover_band
+from .fstat.cover import cover_band
 from .fstat.statistic import Search, Statistic, check_engine
-from .priors import extent
+from .parameters import ORBIT
+from .priors import Mixture, extent
 
 
 class SemiCoherentLikelihood(Likelihood):
@@ -28,8 +29,9 @@ class SemiCoherentLikelihood(Likelihood):
     data
         The SFTs.
     priors
-        Priors or fixed numbers for F0, Alpha and Delta, and optionally F1 and F2. They decide the
-        band that is read, and supply the fixed parameters that a call leaves out.
+        Priors or fixed numbers for F0, Alpha and Delta, and optionally F1 and F2. A binary also
+        has asini, period and tp, and optionally ecc and argp. They decide the band that is read,
+        and supply the fixed parameters that a call leaves out.
     reference_time
         The GPS time at which F0, F1 and F2 apply.
     nsegs
@@ -62,25 +64,30 @@ class SemiCoherentLikelihood(Likelihood):
         self.data, self.engine, self.nsegs = data, engine, segment_count(cut)
         self.reference_time = finite_number("reference_time", reference_time)
         priors = extent.checked_priors(priors)
-        self._fixed = {key: float(priors[key].peak) for key in PARAMETERS if priors[key].is_fixed}
-        centre, region = extent.centre(priors), extent.spin_region(priors)
+        _check_time(priors, self.reference_time)
+        centre, region = extent.centre(priors), extent.band_region(priors)
+        self._names = tuple(centre)
+        self._fixed = {key: centre[key] for key in centre if priors[key].is_fixed}
+        self._absent = extent.UNSUPPORTED.union(ORBIT).difference(centre)
         start, end = np.subtract(data.span(*region[0]), self.reference_time)
         self.cover_band = cover_band(region, (start, end), data.tsft)
+        if "asini" in centre:
+            data.check_length(region[0][1], asini=region[3][1], period=region[4][0])
         self._search = Search(
             engine, cut, self.reference_time, self.cover_band, tuple(centre.values())
         )
-        self._statistic.report_unusable()
-        self.sqrt_psd = self._statistic.band.sqrt_psd
+        self.statistic.report_unusable()
+        self.sqrt_psd = self.statistic.band.sqrt_psd
         # bilby reuses a saved Result when this matches, so it names all that the numbers rest on.
         self.meta_data: dict[str, Any] = {
             "engine": engine,
             "nsegs": self.nsegs,
-            "segments": self._statistic.segments.times,
+            "segments": self.statistic.segments.times,
             "reference_time": self.reference_time,
             "detectors": ",".join(data.detectors),
             "cover_band": np.array(self.cover_band),
             "region": np.array(region),
-            "metric": self._statistic.metric,
+            "metric": self.statistic.metric,
             "data_digest": data.digest,
             "prior_digest": extent.digest(priors),
         }
@@ -89,23 +96,23 @@ class SemiCoherentLikelihood(Likelihood):
         return f"SemiCoherentLikelihood({self.data}, nsegs={self.nsegs}, engine={self.engine!r})"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in self.__dict__.items() if key != "_statistic"}
+        return {key: value for key, value in self.__dict__.items() if key != "statistic"}
 
     def log_likelihood_ratio(self, parameters: Mapping[str, Any] | None = None) -> float:
         """Return ρ²/2 at one point."""
-        values = self._values(self.parameters if parameters is None else parameters)
-        two_f = self._statistic(np.array(values, float).reshape(1, len(PARAMETERS))).item()
+        values = self.template(self.parameters if parameters is None else parameters)
+        two_f = self.statistic(np.array(values, float).reshape(1, len(values))).item()
         return (two_f - NOISE_TWO_F * self.nsegs) / 2
 
     def log_likelihood_ratios(self, table: Mapping[str, Any]) -> Array:
         """Return ρ²/2 for each row of a dict of equal-length arrays, or of a DataFrame."""
         try:
-            columns = np.broadcast_arrays(*(np.asarray(v, float) for v in self._values(table)))
+            columns = np.broadcast_arrays(*(np.asarray(v, float) for v in self.template(table)))
         except InputError:
             raise
         except ValueError as error:
             raise InputError("The table is uneven; give numeric arrays of one length.") from error
-        two_f = self._statistic(np.column_stack([column.ravel() for column in columns]))
+        two_f = self.statistic(np.column_stack([column.ravel() for column in columns]))
         return (two_f.reshape(columns[0].shape) - NOISE_TWO_F * self.nsegs) / 2
 
     def log_likelihood(self, parameters: Mapping[str, Any] | None = None) -> float:
@@ -117,15 +124,31 @@ class SemiCoherentLikelihood(Likelihood):
         return 0.0
 
     @cached_property
-    def _statistic(self) -> Statistic:
+    def statistic(self) -> Statistic:
+        """The engine and its data. This is internal to the package."""
         return Statistic(self.data, self._search)
 
-    def _values(self, given: Mapping[str, Any]) -> list[Any]:
-        if not extent.UNSUPPORTED.isdisjoint(given):
-            for name in extent.UNSUPPORTED.intersection(given):
-                if np.any(given[name]):
-                    raise InputError(f"{name} is not supported; give only {PARAMETERS}.")
+    def template(self, given: Mapping[str, Any]) -> list[Any]:
+        """Return the values as `statistic` takes them. This is internal too."""
+        if not self._absent.isdisjoint(given):
+            self._check_absent(given)
         try:
-            return [given[key] if key in given else self._fixed[key] for key in PARAMETERS]
+            return [given[key] if key in given else self._fixed[key] for key in self._names]
         except KeyError as error:
             raise InputError(f"The point has no {error.args[0]}; add it.") from None
+
+    def _check_absent(self, given: Mapping[str, Any]) -> None:
+        for name in self._absent.intersection(given):
+            idle = name in ORBIT[1:] and "asini" in given  # asini itself is checked
+            if np.any(given[name]) and not idle:
+                remedy = "give the priors an orbit" if name in ORBIT else "leave it out"
+                raise InputError(f"The point has {name}, which this likelihood lacks; {remedy}.")
+
+
+def _check_time(priors: Mapping[str, Any], reference_time: float) -> None:
+    for prior in priors.values():
+        if isinstance(prior, Mixture) and prior.reference_time not in (None, reference_time):
+            raise InputError(
+                f"These priors apply at GPS {prior.reference_time:.0f}, not {reference_time:.0f}; "
+                "use that reference time, or move them with carried_priors."
+            )

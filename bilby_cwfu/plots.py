@@ -4,12 +4,14 @@ They need no display and no LaTeX, and leave pyplot's state and matplotlib's set
 """
 
 from .report.calibration import plot_missed, plot_offsets, plot_pp
+from .report.confirmation import plot_confirmation
 from .report.corner import plot_corner
 from .report.population import plot_costs, plot_evidences, plot_persistence, plot_volumes
 from .report.stages import plot_sky, plot_stages
 from .report.track import plot_cumulative, plot_track
 
 __all__ = [
+    "plot_confirmation",
     "plot_corner",
     "plot_costs",
     "plot_cumulative",

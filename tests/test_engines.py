@@ -193,7 +193,7 @@ def test_kernel_is_the_plain_sum_over_sfts(likelihood):
 
 
 def test_tables_hold_each_segments_two_f(likelihood):
-    statistic, point = likelihood._statistic, SEED | {"F2": 0.0}
+    statistic, point = likelihood.statistic, SEED | {"F2": 0.0}
     anchor = np.array([point["F0"], point["F1"], 0, *sky.direction(point["Alpha"], point["Delta"])])
     maps = local_maps(statistic.band, statistic.segments, TREF, anchor)
     steps = table_steps(statistic.segments.duration, 1800, 0.1)

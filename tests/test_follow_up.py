@@ -143,7 +143,7 @@ def test_evidence_is_that_of_quadrature_of_pyfstats_values(data):
     priors = region(POINT, delta_f0=3e-7, delta_f1=1e-12, sky_radius=0)
     direct = quadrature(cwfu.SemiCoherentLikelihood(data, priors, TREF, 3, "pyfstat"), priors, 2048)
     for method in ("survey", "nested"):
-        (result,) = follow(data, priors, 3, method=method)
+        (result,) = follow(data, priors, [3], method=method)
         # The engines differ by up to 0.03% of the signal's ln L of 300.
         assert result.log_evidence == pytest.approx(direct, abs=0.1 + 3 * result.log_evidence_err)
 
@@ -152,11 +152,11 @@ def test_evidence_is_that_of_quadrature_of_pyfstats_values(data):
 def test_evidence_of_noise_is_that_of_quadrature(data, nsegs, shrink):
     priors = region(QUIET, shrink)
     direct = quadrature(cwfu.SemiCoherentLikelihood(data, priors, TREF, nsegs), priors, 2**19)
-    assert follow(data, priors, nsegs)[0].log_evidence == pytest.approx(direct, abs=0.3)
+    assert follow(data, priors, [nsegs])[0].log_evidence == pytest.approx(direct, abs=0.3)
 
 
 def test_the_stated_error_describes_the_scatter_over_seeds(data):
-    runs = [follow(data, region(shrink=1 / 4), 8, sampling_seed=seed)[0] for seed in range(12)]
+    runs = [follow(data, region(shrink=1 / 4), [8], sampling_seed=seed)[0] for seed in range(12)]
     values, errors = np.array([(each.log_evidence, each.log_evidence_err) for each in runs]).T
     assert 0.3 < values.std(ddof=1) / errors.mean() < 2
 
@@ -197,15 +197,17 @@ def test_a_region_too_large_is_refused_with_its_size_and_the_way_out(data):
     [("fast", region()), ("pyfstat", region(POINT, 100, delta_f1=0, sky_radius=0))],
 )
 def test_npool_changes_no_number(data, engine, priors):
-    alone, pooled = (follow(data, priors, 3, engine=engine, npool=n, nlive=100)[0] for n in (1, 2))
+    alone, pooled = (
+        follow(data, priors, [3], engine=engine, npool=n, nlive=100)[0] for n in (1, 2)
+    )
     assert alone.nested_samples.equals(pooled.nested_samples)
 
 
 def test_dynesty_with_the_papers_settings_agrees(data):
     priors = region(POINT, 10)
-    (theirs,) = follow(data, priors, 8, sampler="cwfu_dynesty", nlive=100, print_progress=False)
-    assert agree(theirs, follow(data, priors, 8)[0])
-    assert agree(theirs, follow(data, priors, 8, method="nested", nlive=500)[0])
+    (theirs,) = follow(data, priors, [8], sampler="cwfu_dynesty", nlive=100, print_progress=False)
+    assert agree(theirs, follow(data, priors, [8])[0])
+    assert agree(theirs, follow(data, priors, [8], method="nested", nlive=500)[0])
 
 
 def test_cwfu_dynesty_hands_dynesty_its_own_walk(likelihood):

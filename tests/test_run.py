@@ -176,7 +176,7 @@ def test_candidates_are_given_up_only_on_request(sfts):
 def test_names_stay_text_in_cells_and_paths(sfts):
     names = ["=1+1", "../up", 'a "b", c']
     assert (
-        main(["run", write_run("in here", sfts, dict.fromkeys(names, SEEDS["noise0"]), nsegs=8)])
+        main(["run", write_run("in here", sfts, dict.fromkeys(names, SEEDS["noise0"]), nsegs=[8])])
         == 0
     )
     with Path("in here/out/summary.csv").open() as file:

@@ -124,7 +124,7 @@ def test_line_checks_are_pyfstats(sfts, data):
     checks = cwfu.line_checks(likelihood, POINT)
     search = cwfu.SemiCoherentLikelihood(data, region(), TREF, 1, "pyfstat")
     search.log_likelihood_ratio(POINT)
-    theirs, found = search._statistic.engine.search, lalpulsar.FstatResults()
+    theirs, found = search.statistic.engine.search, lalpulsar.FstatResults()
     wanted = lalpulsar.FSTATQ_2F | lalpulsar.FSTATQ_2F_PER_DET
     lalpulsar.ComputeFstat(found, theirs.FstatInput, theirs.PulsarDopplerParams, 1, wanted)
     expected = [found.twoFPerDet(0)[0], found.twoFPerDet(1)[0], found.twoF[0]]

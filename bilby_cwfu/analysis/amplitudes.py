@@ -5,8 +5,6 @@ from collections.abc import Mapping
 import lalpulsar
 
 from ..data.lalsuite import failing_as
-from ..data.segments import Cut
-from ..data.sfts import SFTData
 from ..fstat.reference import PyFstatEngine
 from ..likelihood import SemiCoherentLikelihood
 
@@ -16,13 +14,12 @@ def agrees(power: float, reference: float) -> bool:
     return abs(power - reference) <= 1 + 0.005 * abs(reference)
 
 
-def confirm(
-    data: SFTData, priors: Mapping, reference_time: float, nsegs: Cut, point: Mapping[str, float]
+def second_opinion(
+    likelihood: SemiCoherentLikelihood, point: Mapping[str, float]
 ) -> dict[str, float]:
-    """Return PyFstat's ρ² at `point`, and the coherent estimates of h0, cos ι, ψ and φ0."""
-    likelihood = SemiCoherentLikelihood(data, priors, reference_time, nsegs, "pyfstat")
+    """Return a PyFstat likelihood's ρ² at `point`, and coherent estimates of h0, cos ι, ψ, φ0."""
     power = 2 * likelihood.log_likelihood_ratio(point)
-    engine = likelihood._statistic.engine
+    engine = likelihood.statistic.engine
     assert isinstance(engine, PyFstatEngine)
     search, found, candidate = engine.search, lalpulsar.FstatResults(), lalpulsar.PulsarCandidate()
     with failing_as("LALSuite cannot estimate the amplitude; check the SFTs around the signal."):

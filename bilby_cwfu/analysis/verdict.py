@@ -56,13 +56,19 @@ def thresholds_from(signals: pd.DataFrame, false_dismissal: float) -> Thresholds
     )
 
 
-def reason_codes(
-    first: pd.DataFrame, last: pd.DataFrame, stages: int, thresholds: Thresholds | None
-) -> Array:
+def loud_rows(rows: pd.DataFrame) -> Array:
+    """Return whether each row's ρ² is above the noise of its whole region."""
+    return is_loud(rows["rho2"], rows["nsegs"], rows["nstar_region"])
+
+
+def was_stopped(last: pd.DataFrame) -> Array:
+    """Return whether each finished candidate was given up, which only then has a message."""
+    return (last["message"] != "").to_numpy()
+
+
+def reason_codes(first: pd.DataFrame, last: pd.DataFrame, thresholds: Thresholds | None) -> Array:
     """Return each candidate's place in `REASONS`, from its first and last rows."""
-    loud_first, loud_last = (
-        is_loud(t["rho2"], t["nsegs"], t["nstar_region"]) for t in (first, last)
-    )
+    loud_first, loud_last = loud_rows(first), loud_rows(last)
     # The first stage's best point gains up to about 3σ of its noise.
     least = PERSISTENCE * (first["rho2"].to_numpy() - 3 * np.sqrt(8 * first["nsegs"].to_numpy()))
     persists = last["rho2"].to_numpy() >= least
@@ -74,7 +80,7 @@ def reason_codes(
         codes = np.select(
             [evidence < thresholds.log_evidence, ~steady], [_LOW_EVIDENCE, _LOW_R], _PASSES
         )
-    codes[last["stage"].to_numpy() < stages - 1] = _STOPPED
+    codes[was_stopped(last)] = _STOPPED
     passes = np.isin(codes, [_LOUD, _PASSES])
     at_last = (passes | loud_last) & _in_one_detector(last)
     codes[at_last | (~passes & loud_first & _in_one_detector(first))] = _ONE_DETECTOR

@@ -7,12 +7,13 @@ from datetime import datetime
 import lal
 import numpy as np
 import pandas as pd
+from bilby.core.prior import PriorDict
 
 from ..errors import InputError
 from ..likelihood import SemiCoherentLikelihood
 from ..priors import extent
 from ..sampling.cwfu import Cwfu
-from ..sampling.survey.search import check_size
+from ..sampling.survey.search import DRAWS_PER_NSTAR, check_size
 from .coverage import covered, frequency_ranges
 from .judge import known_lines
 from .population import draw_population
@@ -32,11 +33,13 @@ def check_setup(setup: Setup) -> Iterator[str]:
     if config.injection_depth or config.injection_h0:
         yield f"{len(draw_population(setup))} test signals"
     ranges = frequency_ranges(table, data.rough_span(), data.tsft)
-    bad = (
-        ~covered(data, ranges)
-        | (table[["delta_f0", "delta_f1", "sky_radius"]] < 0).any(axis=1).to_numpy()
-    )
-    sizes = (table["delta_f0"] * table["delta_f1"] * table["sky_radius"] ** 2).to_numpy()
+    widths = table.filter(regex="^(delta_|sky_radius)")
+    bad = ~covered(data, ranges) | (widths < 0).any(axis=1).to_numpy()
+    sizes = (widths.replace(0, 1).prod(axis=1) * table["sky_radius"].replace(0, 1)).to_numpy()
+    if setup.new_data:
+        ranges = frequency_ranges(table, setup.new_data.rough_span(), setup.new_data.tsft)
+        held = covered(setup.new_data, ranges).sum()
+        yield f"The SFTs for confirmation hold the bands of {held} of the candidates"
     usable = np.flatnonzero(~bad)
     if len(usable):
         by_size = usable[np.lexsort((table["F0"].to_numpy()[usable], sizes[usable]))]
@@ -51,10 +54,7 @@ def check_setup(setup: Setup) -> Iterator[str]:
 
 
 def _likelihood(setup: Setup, candidate: pd.Series, stage: int) -> SemiCoherentLikelihood:
-    priors, config = setup.priors(candidate.to_dict()), setup.config
-    return SemiCoherentLikelihood(
-        setup.data, priors, config.reference_time, setup.cuts[stage], config.engine
-    )
+    return setup.likelihood(candidate.to_dict(), stage, setup.nsegs[stage], setup.config.engine)
 
 
 def _surveys(setup: Setup) -> bool:
@@ -76,7 +76,7 @@ def _describe(setup: Setup, candidate: pd.Series, count: int) -> Iterator[str]:
     priors, data = extent.checked_priors(setup.priors(candidate.to_dict())), setup.data
     for stage in range(len(setup.cuts)):
         likelihood = _likelihood(setup, candidate, stage)
-        geometry, segments = likelihood._statistic.band.geometry, likelihood._statistic.segments
+        geometry, segments = likelihood.statistic.band.geometry, likelihood.statistic.segments
         if stage == 0:
             counts = zip(data.detectors, np.bincount(geometry.detector), strict=True)
             yield f"SFTs of {data.tsft:g} s: " + ", ".join(f"{n} of {name}" for name, n in counts)
@@ -87,26 +87,31 @@ def _describe(setup: Setup, candidate: pd.Series, count: int) -> Iterator[str]:
             )
             yield f"Data span: {days:.1f} days from {start:%F}, GPS {first} to {end}"
             yield f"\nFor {candidate['name']}, a typical candidate:"
+            yield f"Sampled: {', '.join(extent.sampled_chart(priors).names)}"
             yield "stage  segments   days each   N* of the region"
         nstar = extent.nstar(priors, likelihood.meta_data["metric"])
-        yield f"{stage:>5}{len(segments):>10}{segments.duration / 86400:>12.2f}{nstar:>19.2g}"
-    seconds = _cost(setup, likelihood, extent.centre(priors), _first_nstar(setup, candidate))
+        label = "last" if setup.ladder.listed(stage) is None else stage
+        yield f"{label:>5}{len(segments):>10}{segments.duration / 86400:>12.2f}{nstar:>19.2g}"
+    seconds = _cost(setup, likelihood, priors, _first_nstar(setup, candidate))
     hours = seconds * count / 3600
     yield f"\nEstimated cost: {seconds:.2g} s a candidate, {hours:.2g} core-hours in all"
 
 
 def _cost(
-    setup: Setup, likelihood: SemiCoherentLikelihood, point: dict[str, float], nstar: float
+    setup: Setup, likelihood: SemiCoherentLikelihood, priors: PriorDict, nstar: float
 ) -> float:
-    batch = {name: np.full(50, value) for name, value in point.items()}
+    batch = {name: np.full(50, value) for name, value in extent.centre(priors).items()}
     likelihood.log_likelihood_ratios(batch)
     started = time.process_time()
     likelihood.log_likelihood_ratios(batch)
     each, nlive = (time.process_time() - started) / 50, setup.ladder.nlive
-    if _surveys(setup):
-        return (
-            len(nlive) * (_STAGE_SECONDS + _SURVEY_EVALUATIONS * each) + _SECONDS_PER_NSTAR * nstar
-        )
     first, later = _NESTED_EVALUATIONS_PER_LIVE_POINT
+    chart = extent.sampled_chart(priors)
+    first *= max(len(chart.names) // 4, 1)
+    if _surveys(setup):
+        search = _SECONDS_PER_NSTAR * nstar
+        if chart.orbit:
+            search = each * min(DRAWS_PER_NSTAR * nstar, first * nlive[0])
+        return search + len(nlive) * (_STAGE_SECONDS + _SURVEY_EVALUATIONS * each)
     overhead = 0 if setup.ladder.sampler.lower() == "cwfu" else 3e-4
     return (first * nlive[0] + later * sum(nlive[1:])) * (each + overhead)

@@ -31,7 +31,7 @@ class Config:
     sft_files: tuple[str, ...] = _key(read.patterns, "SFT files: paths or patterns", MISSING)
     detectors: tuple[str, ...] | None = _key(read.words, "the detectors to use; by default all")
     reference_time: float = _key(
-        read.gps_time, "the GPS time at which F0 and F1 apply", MISSING, "all"
+        read.gps_time, "the GPS time at which F0, F1 and F2 apply", MISSING, "all"
     )
 
     candidates: tuple[str, ...] | None = _key(read.patterns, "candidate files: paths or patterns")
@@ -43,16 +43,29 @@ class Config:
     )
     delta_f0: float | None = _key(read.half_width, "the half-width in F0 (Hz)", shapes="all")
     delta_f1: float | None = _key(read.half_width, "the half-width in F1 (Hz/s)", shapes="all")
+    delta_f2: float | None = _key(read.half_width, "the half-width in F2 (Hz/s²)", shapes="all")
     sky_radius: float | None = _key(
         read.half_width, "the radius on the ecliptic plane at 100 Hz", shapes="all"
+    )
+    delta_asini: float | None = _key(
+        read.half_width, "the half-width in asini (light seconds)", shapes="all"
+    )
+    delta_period: float | None = _key(read.half_width, "the half-width in period (s)", shapes="all")
+    delta_ecc: float | None = _key(read.half_width, "the half-width in ecc", shapes="all")
+    delta_tp: float | None = _key(read.half_width, "the half-width in tp (s)", shapes="all")
+    delta_argp: float | None = _key(read.half_width, "the half-width in argp (rad)", shapes="all")
+    delta_tasc: float | None = _key(
+        read.half_width, "in place of delta-tp, that in the ascending node's time", shapes="all"
     )
     prior_file: str | None = _key(read.path, "bilby priors that replace every candidate's own")
     prior_dict: Mapping[str, str] | None = _key(
         read.texts_by_name, "the same, as a dict", shapes="all"
     )
 
-    nsegs: tuple[int, ...] | None = _key(
-        read.counts, "the segments at each stage; by default [37, 19, 9, 4, 2, 1]", shapes="all"
+    nsegs: tuple[int | str, ...] | None = _key(
+        read.rungs,
+        "the segments at each stage, or [37, auto]; by default [37, 19, 9, 4, 2, 1]",
+        shapes="all",
     )
     segment_list: tuple[str, ...] | None = _key(
         read.patterns, "a segment list for the first stage, or one for each of the first few"
@@ -104,6 +117,16 @@ class Config:
     )
     false_dismissal: float | None = _key(
         read.between(0, 1), "the share of recovered test signals that the verdicts may lose"
+    )
+
+    confirm_sft_files: tuple[str, ...] | None = _key(
+        read.patterns, "other SFTs, in which to look for the survivors again"
+    )
+    confirm_detectors: tuple[str, ...] | None = _key(
+        read.words, "the detectors to use of those; by default all"
+    )
+    confirm_reference_time: float | None = _key(
+        read.gps_time, "the GPS time of the spins found in those; by default reference-time"
     )
 
     n_injections: int = _key(

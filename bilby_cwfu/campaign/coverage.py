@@ -6,17 +6,29 @@ import pandas as pd
 from ..arrays import Array
 from ..data.band import WING_BINS
 from ..data.sfts import SFTData
-from ..fstat.cover import MAX_DOPPLER, SPARE_BINS, carried_spins
+from ..fstat.cover import MAX_DOPPLER, SPARE_BINS, carried_spins, orbital_doppler
+from ..orbit import MAX_ECC
 
 
 def frequency_ranges(table: pd.DataFrame, span: tuple[int, int], tsft: float) -> Array:
     """Return each candidate's lowest and highest detector-frame frequency, to about a bin."""
+
+    def column(name: str) -> Array:
+        return table[name].to_numpy() if name in table else np.zeros(len(table))
+
     spins, ends = table[["F0", "F1", "F2"]].to_numpy(), []
+    doppler = np.full(len(table), MAX_DOPPLER)
+    if "asini" in table:
+        doppler += (1 + MAX_DOPPLER) * orbital_doppler(
+            np.abs(column("asini")) + column("delta_asini"),
+            np.maximum(column("period") - column("delta_period"), 1),
+            np.clip(column("ecc") + column("delta_ecc"), 0, MAX_ECC),
+        )
     for time in span:
         elapsed = time - table["epoch"].to_numpy()
         middle = carried_spins(spins, elapsed)[:, 0]
-        reach = table["delta_f0"].to_numpy() + table["delta_f1"].to_numpy() * np.abs(elapsed)
-        reach = reach + MAX_DOPPLER * np.abs(middle) + SPARE_BINS / tsft
+        reach = column("delta_f0") + column("delta_f1") * np.abs(elapsed)
+        reach += column("delta_f2") * elapsed**2 / 2 + doppler * np.abs(middle) + SPARE_BINS / tsft
         ends += [middle - reach, middle + reach]
     return np.column_stack([np.min(ends, axis=0), np.max(ends, axis=0)])
 

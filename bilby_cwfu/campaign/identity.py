@@ -13,16 +13,17 @@ from ..data.catalogue import MAX_CHECKED_BYTES
 from ..data.sfts import SFTData
 from .config import KEYS, spelled
 from .ini import written
+from .inputs.candidates import OPTIONAL_COLUMNS
 from .resolve import Setup
 
 
 def describe(setup: Setup) -> dict[str, Any]:
     """Return the manifest's account of the settings and the data."""
     account = {"settings": dataclasses.asdict(setup.config), "cuts": setup.cuts}
-    return json.loads(json.dumps(account | {"data": _fingerprints(setup.data)}, default=list))
+    return json.loads(json.dumps(account | {"data": fingerprints(setup.data)}, default=list))
 
 
-def _fingerprints(data: SFTData) -> list[dict[str, Any]]:
+def fingerprints(data: SFTData) -> list[dict[str, Any]]:
     """Tell files by their contents where that is quick, so that a copy is the same file."""
     quick = sum(file.size for file in data.files) <= MAX_CHECKED_BYTES
     return [
@@ -82,8 +83,10 @@ def changed_candidates(old: pd.DataFrame, new: pd.DataFrame) -> list[str]:
     """Return the first difference between two candidate tables, in words."""
     if len(old) != len(new):
         return [f"there were {len(old)} candidates and are now {len(new)}"]
-    for column in new:
-        before, after = old[column].to_numpy(), new[column].to_numpy()
+    for column in dict.fromkeys([*new, *old.columns.intersection(OPTIONAL_COLUMNS)]):
+        before, after = (
+            each[column].to_numpy() if column in each else np.zeros(len(new)) for each in (old, new)
+        )
         if len(rows := np.flatnonzero(before != after)):
             row, name = rows[0], old["name"].iat[rows[0]]
             return [f"{column} of candidate {name!r} was {before[row]} and is now {after[row]}"]

@@ -14,9 +14,9 @@ from typing import BinaryIO
 import numpy as np
 
 from ..arrays import Array
-from ..fstat.cover import PARAMETERS
 from ..mixture.chart import Chart
 from ..mixture.model import GaussianMixture
+from ..parameters import ORBIT, PARAMETERS
 
 # The checksum of the rest of the header and of the two parts after it; the candidate's row;
 # whether it finished; the bytes of its numbers, its message and its mixtures; their checksum.
@@ -88,13 +88,14 @@ def append_record(path: Path, record: Record) -> None:
 
 
 def pack_mixtures(mixtures: Sequence[GaussianMixture]) -> bytes:
-    """Return mixtures as bytes. Single precision serves for all but the means."""
+    """Return mixtures as bytes. Single precision serves for the weights and scales."""
     parts = []
     for mixture in mixtures:
         bits = sum(1 << PARAMETERS.index(name) for name in mixture.names)
         rows, columns = np.tril_indices(len(mixture.names))
         signed = mixture.weights * mixture.hemispheres
-        parts.append(_MIXTURE.pack(bits, len(signed)) + mixture.means.astype("<f8").tobytes())
+        doubles = np.append(mixture.chart.pivot, mixture.means)
+        parts.append(_MIXTURE.pack(bits, len(signed)) + doubles.astype("<f8").tobytes())
         parts.append(
             np.column_stack([signed, mixture.scales[:, rows, columns]]).astype("<f4").tobytes()
         )
@@ -115,6 +116,7 @@ def unpack_mixtures(packed: bytes) -> list[GaussianMixture]:
         bits, modes = take("<u4", 2).tolist()
         names = tuple(name for place, name in enumerate(PARAMETERS) if bits >> place & 1)
         rows, columns = np.tril_indices(len(names))
+        pivot = () if set(names).isdisjoint(ORBIT) else tuple(take("<f8", len(ORBIT)).tolist())
         means, rest = (
             take("<f8", modes, len(names)),
             take("<f4", modes, 1 + len(rows)).astype(float),
@@ -123,6 +125,6 @@ def unpack_mixtures(packed: bytes) -> list[GaussianMixture]:
         scales[:, rows, columns] = rest[:, 1:]
         sides = np.where(rest[:, 0] < 0, -1, 1)
         mixtures.append(
-            GaussianMixture(Chart(names), weights / weights.sum(), means, scales, sides)
+            GaussianMixture(Chart(names, pivot), weights / weights.sum(), means, scales, sides)
         )
     return mixtures

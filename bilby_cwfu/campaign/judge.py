@@ -10,30 +10,39 @@ import pandas as pd
 from tqdm import tqdm
 
 from ..analysis import verdict
-from ..analysis.amplitudes import agrees, confirm
+from ..analysis.amplitudes import agrees, second_opinion
 from ..analysis.detectors import track_of
 from ..analysis.efficiency import efficiency_table
 from ..analysis.lines import lines_by_detector, overlap
 from ..arrays import Array
 from ..errors import InputError
-from ..fstat.cover import PARAMETERS
-from ..fstat.noise import is_loud
-from ..likelihood import SemiCoherentLikelihood
+from ..parameters import whole_point
 from ..text import write_text
 from . import identity
+from .confirming import confirm_survivors
 from .inputs.candidates import matching_files
 from .locks import holding_folder
 from .resolve import Setup
 from .store import INJECTIONS, Store
-from .summary import last_places, stage_rows, stored_judgement, with_verdicts, write_summary
+from .summary import (
+    aligned,
+    first_and_last,
+    stage_rows,
+    stored_judgement,
+    with_verdicts,
+    write_summary,
+)
 
-_CONFIRMED = ("rho2_pyfstat", "h0", "cosi", "psi", "phi0")
+_SECOND_OPINION = ("rho2_pyfstat", "h0", "cosi", "psi", "phi0")
 
 logger = logging.getLogger("bilby_cwfu")
 
 
-def merge(store: Store) -> tuple[pd.DataFrame, str]:
-    """Judge what is finished, and write the summary. Return its rows and a note on the verdicts."""
+def merge(store: Store, setup: Setup) -> tuple[pd.DataFrame, str]:
+    """Judge what is finished, and write the summary. Return its rows and a note on the verdicts.
+
+    If `setup` has new data, the survivors are also confirmed in those.
+    """
     with holding_folder(store.path):
         rows = stage_rows(store)
         thresholds, note = (None, "") if store.holds_injections else _thresholds(store)
@@ -43,10 +52,13 @@ def merge(store: Store) -> tuple[pd.DataFrame, str]:
             "checks": {},
         }
         if store.holds_injections:
-            write_text(store.folder / "efficiency.csv", efficiency_table(rows).to_csv(index=False))
+            efficiency = efficiency_table(aligned(rows, store.setup))
+            write_text(store.folder / "efficiency.csv", efficiency.to_csv(index=False))
         else:
             judgement["checks"] = _check_loud(store, with_verdicts(store, rows, judgement))
         write_text(store.path / "judgement.json", json.dumps(judgement))
+        if setup.new_data:
+            confirm_survivors(store, setup, with_verdicts(store, rows, judgement))
         rows = with_verdicts(store, rows, judgement)
         write_summary(store, rows)
     return rows, note
@@ -69,11 +81,12 @@ def _thresholds(store: Store) -> tuple[verdict.Thresholds | None, str]:
         "settings": store.manifest["settings"] | {"sampling_seed": tests.setup.config.sampling_seed}
     }
     changes = identity.changed_settings(tests.manifest, reseeded, ("all",))
+    changes += [text for text, _ in identity.changed_files(tests.manifest, store.manifest)]
     if changes:
-        return None, f"The test signals had other settings: {changes[0]}. {fallback}"
+        return None, f"The test signals had other settings or data: {changes[0]}. {fallback}"
     rows = stage_rows(tests)
-    last = rows.iloc[last_places(rows)]
-    found = last[last["recovered"] & (last["stage"] == len(store.setup.cuts) - 1)]
+    last = first_and_last(rows)[1]
+    found = last[last["recovered"] & ~verdict.was_stopped(last)]
     thresholds = verdict.thresholds_from(found, rate)
     if thresholds is None:
         return None, (
@@ -89,13 +102,10 @@ def _thresholds(store: Store) -> tuple[verdict.Thresholds | None, str]:
 
 def _check_loud(store: Store, rows: pd.DataFrame) -> dict[str, dict[str, Any]]:
     """Go back to the data for the few candidates that may be signals or known lines."""
-    setup, places = store.setup, last_places(rows)
-    last, first = rows.iloc[places], rows.iloc[places - rows["stage"].to_numpy()[places]]
+    setup, (first, last) = store.setup, first_and_last(rows)
     lines = known_lines(setup) if setup.config.line_files else None
     signal = (last["verdict"] == verdict.SIGNAL).to_numpy()
-    loud_first, loud_last = (
-        is_loud(t["rho2"], t["nsegs"], t["nstar_region"]) for t in (first, last)
-    )
+    loud_first, loud_last = verdict.loud_rows(first), verdict.loud_rows(last)
     wanted = np.flatnonzero(signal | ((loud_first | loud_last) & (lines is not None))).tolist()
     earlier, checks = stored_judgement(store)["checks"], {}
     wanted.sort(key=lambda k: last["F0"].iat[k])
@@ -106,7 +116,7 @@ def _check_loud(store: Store, rows: pd.DataFrame) -> dict[str, dict[str, Any]]:
             if lines is not None:
                 found |= _check_lines(setup, candidate, stage, lines)
             if signal[k] and "verdict" not in found:
-                found |= _confirm(setup, candidate, stage, earlier.get(str(row), {}))
+                found |= _check_signal(setup, candidate, stage, earlier.get(str(row), {}))
         except InputError as error:
             found["warning"] = f"; it could not be checked: {error}"
         if "warning" in found:
@@ -118,13 +128,9 @@ def _check_loud(store: Store, rows: pd.DataFrame) -> dict[str, dict[str, Any]]:
 def _check_lines(
     setup: Setup, candidate: dict[str, Any], stage: pd.Series, lines: dict[str, Array]
 ) -> dict[str, Any]:
-    listed = np.vstack(list(lines.values()))
-    if not np.any((listed[:, 0] <= candidate["high"]) & (listed[:, 1] >= candidate["low"])):
-        return {"line_overlap": 0.0}
-    priors, cut = setup.priors(candidate), setup.cuts[stage["stage"]]
-    likelihood = SemiCoherentLikelihood(setup.data, priors, setup.config.reference_time, cut)
-    track = track_of(likelihood, stage[list(PARAMETERS)].to_dict())
-    found = overlap(track, likelihood._statistic.segments.rows, lines)
+    likelihood = setup.likelihood(candidate, stage["stage"], stage["nsegs"])
+    track = track_of(likelihood, whole_point(stage))
+    found = overlap(track, likelihood.statistic.segments.rows, lines)
     if not verdict.is_known_line(found, stage["rho2"], stage["nsegs"]):
         return {"line_overlap": found.share}
     reason = (
@@ -134,14 +140,14 @@ def _check_lines(
     return {"line_overlap": found.share, "verdict": verdict.LINE, "reason": reason}
 
 
-def _confirm(
+def _check_signal(
     setup: Setup, candidate: dict[str, Any], stage: pd.Series, earlier: dict[str, Any]
 ) -> dict[str, Any]:
-    if all(key in earlier for key in _CONFIRMED):
-        found: dict[str, Any] = {key: earlier[key] for key in _CONFIRMED}
+    if all(key in earlier for key in _SECOND_OPINION):
+        found: dict[str, Any] = {key: earlier[key] for key in _SECOND_OPINION}
     else:
-        search = setup.priors(candidate), setup.config.reference_time, setup.cuts[stage["stage"]]
-        found = confirm(setup.data, *search, stage[list(PARAMETERS)].to_dict())
+        likelihood = setup.likelihood(candidate, stage["stage"], stage["nsegs"], "pyfstat")
+        found = second_opinion(likelihood, whole_point(stage))
     if not agrees(stage["rho2"], found["rho2_pyfstat"]):
         found["warning"] = (
             f"; but PyFstat gives rho2 = {found['rho2_pyfstat']:.1f} at its best point"

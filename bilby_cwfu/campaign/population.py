@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from .config import spelled
+from ..parameters import SKY
+from .config import Config, spelled
 from .coverage import covered, frequency_ranges
-from .inputs.candidates import REGION_COLUMNS
+from .inputs.candidates import OPTIONAL_COLUMNS, REGION_COLUMNS
 from .resolve import Setup
 
 _TRIES = 100  # to draw seeds at frequencies that the SFTs hold
@@ -30,7 +31,7 @@ def draw_population(setup: Setup) -> pd.DataFrame:
         values = priors.rescale(list(priors), rng.random(len(priors)))
         truths.append({f"true_{name}": float(v) for name, v in zip(priors, values, strict=True)})
     count = len(table)
-    return pd.concat([table, pd.DataFrame(truths)], axis=1).assign(
+    return pd.concat([table, pd.DataFrame(truths).fillna(0.0)], axis=1).assign(
         true_cosi=rng.uniform(-1, 1, count),
         true_psi=rng.uniform(-np.pi / 4, np.pi / 4, count),
         true_phi=rng.uniform(0, 2 * np.pi, count),
@@ -48,7 +49,9 @@ def _draw_seeds(setup: Setup, rng: np.random.Generator) -> pd.DataFrame:
     deltas = config.injection_delta or (-np.pi / 2, np.pi / 2)
     if max(map(abs, alphas)) > 2 * np.pi + 1e-3 or max(map(abs, deltas)) > np.pi / 2 + 1e-3:
         raise InputError("injection-alpha or injection-delta is not on the sky; give radians.")
-    f0_range, f1_range, region = _ranges(setup)
+    candidates = setup.candidates() if config.candidates or config.prior_dict else None
+    f0_range, f1_range, region = _ranges(config, candidates)
+    lent = _lent_columns(config, candidates, directed=region["sky_radius"] == 0)
     kept = []
     for _ in range(_TRIES):
         seeds = pd.DataFrame(
@@ -61,6 +64,8 @@ def _draw_seeds(setup: Setup, rng: np.random.Generator) -> pd.DataFrame:
             **region,
             epoch=config.reference_time,
         )
+        if len(lent.columns):
+            seeds = seeds.assign(**lent.iloc[rng.integers(len(lent), size=count)].to_dict("list"))
         kept.append(seeds[covered(data, frequency_ranges(seeds, data.rough_span(), data.tsft))])
         if sum(map(len, kept)) >= count:
             table = pd.concat(kept, ignore_index=True)[:count]
@@ -73,17 +78,30 @@ def _draw_seeds(setup: Setup, rng: np.random.Generator) -> pd.DataFrame:
     )
 
 
-def _ranges(setup: Setup) -> tuple[tuple[float, float], tuple[float, float], dict[str, float]]:
+def _lent_columns(config: Config, candidates: pd.DataFrame | None, directed: bool) -> pd.DataFrame:
+    """Return what each seed takes from a candidate: F2, any orbit, and a directed search's sky."""
+    if candidates is None:
+        for key in (key for key in OPTIONAL_COLUMNS if getattr(config, key, None)):
+            if key != "delta_f2":
+                raise InputError(f"{spelled(key)} needs orbits; give candidates that have them.")
+        return pd.DataFrame({"delta_f2": [config.delta_f2]} if config.delta_f2 else {})
+    ranged = zip(SKY, (config.injection_alpha, config.injection_delta), strict=True)
+    names = [name for name, given in ranged if directed and given is None]
+    names += ["F2"] if candidates["F2"].any() else []
+    return candidates[[*names, *candidates.columns.intersection(OPTIONAL_COLUMNS)]]
+
+
+def _ranges(
+    config: Config, table: pd.DataFrame | None
+) -> tuple[tuple[float, float], tuple[float, float], dict[str, float]]:
     """Return the ranges of F0 and F1, and the region; the candidates supply what is not set."""
-    config = setup.config
     values = {
         key: getattr(config, key) for key in ("injection_f0", "injection_f1", *REGION_COLUMNS)
     }
     unset = [key for key, value in values.items() if value is None]
-    if unset and not (config.candidates or config.prior_dict):
-        raise InputError(f"Test signals need {spelled(unset[0])}; set it, or give candidates.")
     if unset:
-        table = setup.candidates()
+        if table is None:
+            raise InputError(f"Test signals need {spelled(unset[0])}; set it, or give candidates.")
         spins = table["F0"] + table["F1"] * (config.reference_time - table["epoch"]), table["F1"]
         defaults = {f"injection_f{k}": (each.min(), each.max()) for k, each in enumerate(spins)}
         defaults |= table[list(REGION_COLUMNS)].median().to_dict()

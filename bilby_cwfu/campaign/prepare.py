@@ -116,7 +116,7 @@ def _lay_out(folder: Path, setup: Setup, table: pd.DataFrame, injections: bool) 
         "versions": _versions(),
         "candidates": len(table),
         "shards": min(shards, len(table)),
-        "columns": stored_columns(setup.data.detectors, injections),
+        "columns": stored_columns(setup, table, injections),
     }
 
 

@@ -10,16 +10,17 @@ from typing import Any
 import pandas as pd
 from bilby.core.prior import PriorDict
 
-from ..data.segments import Cut, segment_count
+from ..data.segments import segment_count
 from ..data.sfts import SFTData
 from ..errors import InputError
-from ..fstat.cover import PARAMETERS
-from ..hierarchy import PAPER_NSEGS, Ladder, stage_settings
+from ..ladder import AUTO, PAPER_NSEGS, Ladder, Rung, stage_settings
+from ..likelihood import SemiCoherentLikelihood
+from ..parameters import PARAMETERS
 from ..priors import candidate_priors, extent
 from ..sampling.run import check_sampler
 from ..text import read_text
 from .config import Config
-from .inputs.candidates import COLUMNS, matching_files, read_candidates
+from .inputs.candidates import COLUMNS, OPTIONAL_COLUMNS, matching_files, read_candidates
 from .inputs.segment_list import read_segment_list
 
 
@@ -28,11 +29,26 @@ class Setup:
     """`config` has any prior file folded into its `prior_dict`; `cuts` are the stages' segments."""
 
     config: Config
-    cuts: tuple[Cut, ...]
+    cuts: tuple[Rung, ...]
 
     @cached_property
     def data(self) -> SFTData:
         return SFTData(self.config.sft_files, self.config.detectors)
+
+    @cached_property
+    def new_data(self) -> SFTData | None:
+        """The SFTs in which survivors are confirmed."""
+        files = self.config.confirm_sft_files
+        return SFTData(files, self.config.confirm_detectors) if files else None
+
+    @property
+    def nsegs(self) -> list[int]:
+        """The segments of each listed stage, and of the last one of an automatic ladder."""
+        return [1 if isinstance(cut, str) else segment_count(cut) for cut in self.cuts]
+
+    @property
+    def is_automatic(self) -> bool:
+        return self.cuts[-1] == AUTO
 
     @cached_property
     def ladder(self) -> Ladder:
@@ -66,9 +82,16 @@ class Setup:
 
     def priors(self, candidate: Mapping[str, Any]) -> PriorDict:
         """Return the first priors of a row of the candidate table."""
-        region = {column: candidate[column] for column in COLUMNS if column != "epoch"}
-        priors = candidate_priors(**region, elapsed=self.config.reference_time - candidate["epoch"])
-        return PriorDict(dict(priors) | self.shared_priors)
+        region = {key: candidate[key] for key in (*COLUMNS, *OPTIONAL_COLUMNS) if key in candidate}
+        elapsed = self.config.reference_time - region.pop("epoch")
+        return PriorDict(dict(candidate_priors(**region, elapsed=elapsed)) | self.shared_priors)
+
+    def likelihood(
+        self, candidate: Mapping[str, Any], stage: int, nsegs: int, engine: str = "fast"
+    ) -> SemiCoherentLikelihood:
+        """Return the likelihood of a candidate's stage, which had `nsegs` segments."""
+        cut, time = self.ladder.listed(stage) or nsegs, self.config.reference_time
+        return SemiCoherentLikelihood(self.data, self.priors(candidate), time, cut, engine)
 
     def candidates(self) -> pd.DataFrame:
         """Read the candidates. Without a file, the shared priors describe the only one."""
@@ -92,9 +115,10 @@ def resolve(config: Config) -> Setup:
             f"nsegs is {list(nsegs)}, but the segment lists have {counts} segments; "
             "make them agree, or leave nsegs out."
         )
-    cuts = (*listed, *nsegs[len(listed) :])
-    nlive = stage_settings(cuts, config.nlive)[1]
-    setup = Setup(dataclasses.replace(config, nsegs=nsegs, nlive=nlive), cuts)
+    cuts, nlive = stage_settings([*listed, *nsegs[len(listed) :]], config.nlive)
+    setup = Setup(dataclasses.replace(config, nsegs=nsegs[: len(cuts)], nlive=nlive), cuts)
+    if setup.new_data and cuts[-1] not in (1, AUTO):
+        raise InputError("confirm-sft-files needs a coherent last stage; end nsegs with 1 or auto.")
     for count in nlive:
         check_sampler(config.sampler, {"nlive": count, **setup.ladder.sampler_kwargs})
     setup.shared_priors, setup.data  # noqa: B018 (reading them checks them)

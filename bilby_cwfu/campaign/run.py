@@ -1,9 +1,10 @@
 """Following up the candidates of some shards that are still to do."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from logging.handlers import BufferingHandler
+from pathlib import Path
 
 import numpy as np
 from tqdm import tqdm
@@ -12,6 +13,7 @@ from ..errors import InputError
 from .journal import Record, append_record, drop_torn_tail
 from .locks import holding_shards
 from .pool import Crash, run_tasks
+from .resolve import Setup
 from .store import Store
 from .work import follow, save_policy
 
@@ -42,23 +44,34 @@ def _work_through(store: Store, todo: list[tuple[int, int]], total: int) -> None
     low, high = table[["low", "high"]].to_numpy()[[row for _, row in todo]].T
     neighbours = np.searchsorted(low, low + _NEIGHBOUR_BINS / setup.data.tsft)
 
-    def work(task: int) -> tuple[Record, list[str]]:
-        row, warnings = todo[task][1], BufferingHandler(10**6)
-        logger.handlers, logger.propagate = [warnings], False  # the parent says each only once
+    def work(task: int) -> Record:
         setup.data.expect(
             low[task], high[task : max(neighbours[task], task + 1)].max() + 1 / setup.data.tsft
         )
-        record = follow(setup, row, table.iloc[row].to_dict(), store.columns, save)
-        return record, [warning.getMessage() for warning in warnings.buffer]
+        row = todo[task][1]
+        return follow(setup, row, table.iloc[row].to_dict(), store.columns, save)
 
     bar = tqdm(desc=setup.config.label, unit="candidate", total=total, initial=total - len(todo))
-    with bar, closing(run_tasks(work, len(todo), setup.config.request_cpus)) as replies:
+    record_tasks(work, [(store.journal(shard), row) for shard, row in todo], setup, bar)
+
+
+def record_tasks(
+    work: Callable[[int], Record], places: list[tuple[Path, int]], setup: Setup, bar: tqdm
+) -> None:
+    """Do the work for each journal and row of `places` in workers, and append its record."""
+
+    def quietly(task: int) -> tuple[Record, list[str]]:
+        warnings = BufferingHandler(10**6)
+        logger.handlers, logger.propagate = [warnings], False  # the parent says each only once
+        return work(task), [warning.getMessage() for warning in warnings.buffer]
+
+    with bar, closing(run_tasks(quietly, len(places), setup.config.request_cpus)) as replies:
         for task, reply in replies:
-            shard, row = todo[task]
+            journal, row = places[task]
             if isinstance(reply, Crash):
                 message = f"Its worker died twice ({reply.cause}); check its memory and its SFTs."
                 reply = Record(row, False, message, b""), []
-            append_record(store.journal(shard), reply[0])
+            append_record(journal, reply[0])
             for warning in filter(setup.data.is_news, reply[1]):
                 bar.clear()
                 logger.warning(warning)

@@ -37,9 +37,10 @@ def write_jobs(store: Store, shards: Sequence[int], retry_failed: bool) -> Path:
     memory = config.request_memory or _GB_PER_WORKER * config.request_cpus
     table_bytes = store.manifest["candidates"] * len(store.setup.cuts) * len(store.columns) * 8
     merging = max(memory, _GB_PER_WORKER + 4 * table_bytes / 2**30)
+    confirmers = config.request_cpus if config.confirm_sft_files else 1
     jobs = (
         _Job("shard", config.request_cpus, math.ceil(1024 * memory)),
-        _Job("merge", 1, math.ceil(1024 * merging)),
+        _Job("merge", confirmers, math.ceil(1024 * merging)),
     )
     command = [sys.executable, "-m", "bilby_cwfu"]
     retry = ["--retry-failed"] if retry_failed else []

@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..data.segments import checked_cut
 from ..errors import InputError
+from ..ladder import checked_rungs
 from ..text import replacing
 from .config import from_json
 from .journal import Record, read_records
 from .resolve import Setup
 
-FORMAT = 1
+FORMAT = 2
 INJECTIONS = "injections"  # the run folder of the test signals, within that of the candidates
 
 
@@ -50,7 +50,7 @@ class Store:
     def setup(self) -> Setup:
         """The settings of the latest command that opened the run for work."""
         config = from_json(self.manifest["settings"] | {"outdir": str(self.folder)})
-        return Setup(config, tuple(map(checked_cut, self.manifest["cuts"])))
+        return Setup(config, checked_rungs(self.manifest["cuts"]))
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -95,6 +95,12 @@ class Store:
         return np.array_split(
             np.argsort(self.table["low"].to_numpy(), kind="stable"), len(self.shards)
         )
+
+
+def stores_in(folder: Path) -> list[Store]:
+    """Return those that exist of a run's candidates and its test signals, or refuse the folder."""
+    found = [each for each in (folder, folder / INJECTIONS) if Store.exists(each)]
+    return [Store(each) for each in found or [folder]]
 
 
 def write_table(store: Path, table: pd.DataFrame) -> None:

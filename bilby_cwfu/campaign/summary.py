@@ -9,8 +9,9 @@ import pandas as pd
 from ..analysis.efficiency import with_offsets
 from ..analysis.verdict import REASONS, Thresholds, reason_codes
 from ..arrays import Array
-from ..data.segments import segment_count
 from ..text import replacing
+from .confirmations import with_confirmations
+from .resolve import Setup
 from .store import Store
 
 CHECK_COLUMNS = ("line_overlap", "rho2_pyfstat", "h0", "cosi", "psi", "phi0")
@@ -33,12 +34,16 @@ def stage_rows(store: Store) -> pd.DataFrame:
     del parts
     owner, ends = np.repeat(np.arange(count), stages), np.cumsum(stages)
     stage = np.arange(len(owner)) - (ends - stages)[owner]
-    nsegs = np.array([segment_count(cut) for cut in store.setup.cuts])
     rows = pd.DataFrame(numbers, owner, store.columns, copy=False)
+    listed = np.array(store.setup.nsegs)
+    listed[-1] *= not store.setup.is_automatic
+    nsegs = listed[np.minimum(stage, len(listed) - 1)]
+    if "nsegs" in rows:  # format 1 has only listed ladders, and lacks the column
+        nsegs = np.where(nsegs, nsegs, np.nan_to_num(rows.pop("nsegs"))).astype(int)
     leading = {
         "name": pd.Series(store.table["name"].to_numpy()[owner], owner, object),
         "stage": stage,
-        "nsegs": nsegs[np.minimum(stage, len(nsegs) - 1)],
+        "nsegs": nsegs,
         "status": _texts(rows, "ok", ends[failed] - 1, "failed"),
         "message": _texts(rows, "", ends[list(messages)] - 1, list(messages.values())),
     }
@@ -62,6 +67,26 @@ def last_places(rows: pd.DataFrame) -> Array:
     return np.flatnonzero(is_last & (rows["status"] == "ok").to_numpy())
 
 
+def first_and_last(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the first rows, and the last rows, of the finished candidates."""
+    last = last_places(rows)
+    return rows.iloc[last - rows["stage"].to_numpy()[last]], rows.iloc[last]
+
+
+def aligned(rows: pd.DataFrame, setup: Setup) -> pd.DataFrame:
+    """Return rows whose stages compare across candidates, numbered as `setup.nsegs` is.
+
+    Of the stages that an automatic ladder chose, only the last is kept, with the cost of them all.
+    """
+    if not setup.is_automatic:
+        return rows
+    final, costs = len(setup.cuts) - 1, ["evaluations", "seconds"]
+    chosen = rows["stage"].to_numpy() >= final
+    totals = rows[costs].groupby([rows.index, np.minimum(rows["stage"].to_numpy(), final)]).cumsum()
+    rows = rows.assign(stage=rows["stage"].clip(upper=final), **{key: totals[key] for key in costs})
+    return rows[~chosen | (rows["nsegs"] == 1).to_numpy() | (rows["status"] != "ok").to_numpy()]
+
+
 def stored_judgement(store: Store) -> dict[str, Any]:
     """Return what the latest merge decided: thresholds, a note on them, and checks by row."""
     path = store.path / "judgement.json"
@@ -76,8 +101,7 @@ def with_verdicts(store: Store, rows: pd.DataFrame, judgement: dict[str, Any]) -
     """Add the verdict, its reason and the checks to each finished candidate's last row."""
     last = last_places(rows)
     thresholds = judgement["thresholds"] and Thresholds(**judgement["thresholds"])
-    first = last - rows["stage"].to_numpy()[last]
-    codes = reason_codes(rows.iloc[first], rows.iloc[last], len(store.setup.cuts), thresholds)
+    codes = reason_codes(*first_and_last(rows), thresholds)
     verdicts, reasons = np.array(REASONS, object)[codes].T
     numbers = np.full((len(CHECK_COLUMNS), len(rows)), np.nan)
     for row, checks in judgement["checks"].items():
@@ -86,11 +110,12 @@ def with_verdicts(store: Store, rows: pd.DataFrame, judgement: dict[str, Any]) -
             verdicts[found] = checks.get("verdict", verdicts[found])
             reasons[found] = checks.get("reason", reasons[found]) + checks.get("warning", "")
             numbers[:, last[found]] = [checks.get(column, np.nan) for column in CHECK_COLUMNS]
-    return rows.assign(
+    rows = rows.assign(
         verdict=_texts(rows, "", last, verdicts),
         reason=_texts(rows, "", last, reasons),
         **({} if store.holds_injections else dict(zip(CHECK_COLUMNS, numbers, strict=True))),
     )
+    return with_confirmations(store, rows)
 
 
 def write_summary(store: Store, rows: pd.DataFrame) -> None:

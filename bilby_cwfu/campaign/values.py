@@ -78,6 +78,14 @@ def counts(key: str, value: str, base: Path) -> tuple[int, ...]:
     return tuple(errors.whole_number(key, each, 1) for each in words(key, value, base))
 
 
+def rungs(key: str, value: str, base: Path) -> tuple[int | str, ...]:
+    """Read counts, of which the last may be ``auto``. One without brackets implies that."""
+    items = [each.lower() for each in words(key, value, base)]
+    if len(items) == 1 and "[" not in value:
+        items.append("auto")
+    return tuple(each if each == "auto" else errors.whole_number(key, each, 1) for each in items)
+
+
 def interval(key: str, value: str, base: Path) -> tuple[float, float]:
     """Read ``[low, high]``, or one number for both."""
     ends = [number(key, each, base) for each in words(key, value, base)]

@@ -8,18 +8,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from bilby.core.prior import PriorDict
 
 from ..analysis.detectors import line_robust_statistic, split_two_f
 from ..data.sfts import SFTData
-from ..data.simulate import SIGNAL_KEYS
+from ..data.simulate import SIGNAL_KEYS, checked_signal
 from ..errors import InputError
-from ..fstat.cover import PARAMETERS
 from ..fstat.noise import is_loud
 from ..handover import best_point
 from ..hierarchy import Stage, climb, save_result
 from ..likelihood import SemiCoherentLikelihood
 from ..mixture.model import ellipsoid_count
+from ..parameters import ORBIT, PARAMETERS
 from ..priors import extent
 from ..sampling.reweight import EVIDENCE
 from .journal import Record, pack_mixtures
@@ -28,12 +29,14 @@ from .resolve import Setup
 _ALL_SAVED_UP_TO = 20  # candidates, under save-results = auto
 
 
-def stored_columns(detectors: tuple[str, ...], injections: bool) -> list[str]:
+def stored_columns(setup: Setup, table: pd.DataFrame, injections: bool) -> list[str]:
     """Return the names of the numbers that are stored for each stage."""
+    orbit = ORBIT if "asini" in table or "asini" in setup.shared_priors else ()
     return [
-        "log_evidence", "log_evidence_err", "R", "rho2", "F0", "F1", "Alpha", "Delta", "F2",
+        "nsegs", "log_evidence", "log_evidence_err", "R", "rho2",
+        "F0", "F1", "Alpha", "Delta", "F2", *orbit,
         "nstar_prior", "nstar_posterior", "evaluations", "seconds", EVIDENCE, "nstar_region",
-        *(f"twoF_{name}" for name in detectors), "log10_bsgl",
+        *(f"twoF_{name}" for name in setup.data.detectors), "log10_bsgl",
         *(["true_h0", "rho2_true", "credible_level"] if injections else []),
     ]  # fmt: skip
 
@@ -47,14 +50,12 @@ def follow(
         for stage, values in measured_stages(setup, candidate):
             stages.append(stage)
             numbers.append(values)
-        if len(stages) < len(setup.cuts):
+        if not setup.ladder.ends_at(len(stages) - 1, stages[-1].likelihood.nsegs):
             message = "stopped here, as rho2 is below stop-below-rho2"
-    except InputError as error:
-        ok, message = False, str(error)
     except OSError:
         raise
     except Exception as error:
-        ok, message = False, " ".join(f"{type(error).__name__}: {error}".split())
+        ok, message = False, failure_message(error)
     loud = bool(numbers) and is_loud(
         numbers[-1]["rho2"], stages[-1].likelihood.nsegs, numbers[-1]["nstar_region"]
     )
@@ -63,6 +64,12 @@ def follow(
             save_result(stage.result, Path(setup.config.outdir) / "results")
     matrix = np.array([[values[column] for column in columns] for values in numbers], "<f8")
     return Record(row, ok, message, matrix.tobytes(), pack_mixtures([s.posterior for s in stages]))
+
+
+def failure_message(error: Exception) -> str:
+    """Return the line that a failed record keeps."""
+    kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+    return " ".join(f"{kind}{error}".split())
 
 
 def save_policy(setup: Setup, count: int, injections: bool) -> str:
@@ -93,7 +100,8 @@ def data_for(setup: Setup, candidate: Mapping[str, Any]) -> tuple[SFTData, dict[
     """Return the data, with the row's test signal added if it has one, and that signal."""
     if "true_F0" not in candidate:
         return setup.data, {}
-    truth = {key: float(candidate.get(f"true_{key}", 0)) for key in (*SIGNAL_KEYS, "F2")}
+    given = {key: candidate.get(f"true_{key}", 0.0) for key in (*SIGNAL_KEYS, *PARAMETERS)}
+    truth = checked_signal(given)
     if "depth" in candidate:
         plain = SemiCoherentLikelihood(
             setup.data, setup.priors(candidate), setup.config.reference_time, 1
@@ -113,6 +121,7 @@ def measure(
     nstar_region = extent.nstar(extent.checked_priors(first_priors), metric)
     split = split_two_f(likelihood, point)
     values = {
+        "nsegs": likelihood.nsegs,
         "log_evidence": result.log_evidence,
         "log_evidence_err": result.log_evidence_err,
         "R": (result.log_evidence - first_evidence) / first_evidence
@@ -130,7 +139,7 @@ def measure(
         "log10_bsgl": line_robust_statistic(split, nstar_region),
     }
     if truth:
-        place = np.array([[truth[name] for name in posterior.names]])
+        place = np.array([[truth.get(name, 0.0) for name in posterior.names]])
         values["true_h0"], values["credible_level"] = (
             truth["h0"],
             posterior.credible_level(place)[0],

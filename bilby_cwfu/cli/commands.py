@@ -13,7 +13,8 @@ from ..campaign.progress import read_progress
 from ..campaign.reading import read_results, result_paths
 from ..campaign.resolve import Setup, resolve
 from ..campaign.run import run_shards
-from ..campaign.store import INJECTIONS, Store
+from ..campaign.store import Store, stores_in
+from ..campaign.summary import aligned
 from ..errors import InputError
 from . import printing
 from .parser import DRAWN
@@ -75,10 +76,18 @@ def verdicts(options: Namespace) -> int:
     return _finish(_prepared(config, False, False))
 
 
+def confirm(options: Namespace) -> int:
+    config = _config(options)
+    if not config.confirm_sft_files:
+        raise InputError("There are no other SFTs to look in; set confirm-sft-files.")
+    setup, stores = resolve(config), stores_in(Path(config.outdir))
+    for store in stores:
+        check_data(store)
+    return max(_finish(store, setup) for store in reversed(stores))
+
+
 def status(options: Namespace) -> int:
-    folder = _folder(options.folder)
-    found = [each for each in (folder, folder / INJECTIONS) if Store.exists(each)]
-    for store in map(Store, found or [folder]):
+    for store in stores_in(_folder(options.folder)):
         printing.show_progress(store, read_progress(store))
     return OK
 
@@ -131,12 +140,13 @@ def _run_here(store: Store, retry_failed: bool) -> int:
     return _finish(store)
 
 
-def _finish(store: Store) -> int:
-    rows, note = judge.merge(store)
+def _finish(store: Store, confirming: Setup | None = None) -> int:
+    rows, note = judge.merge(store, confirming or store.setup)
     if store.holds_injections:
-        printing.show_efficiency(rows)
+        printing.show_efficiency(aligned(rows, store.setup), store.setup.is_automatic)
         if Store.exists(store.folder.parent) and store.setup.config.false_dismissal:
             note = "To judge the candidates by these signals, run `bilby_cwfu verdicts`."
     else:
         printing.show_leaders(rows)
-    return OK if printing.show_outcome(store, rows, note) else SOME_FAILED
+    confirmed = printing.show_confirmations(rows)
+    return OK if printing.show_outcome(store, rows, note) and confirmed else SOME_FAILED

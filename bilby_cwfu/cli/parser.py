@@ -15,6 +15,7 @@ _WITH_INI = {
     "submit": "follow up the candidates on a Slurm or HTCondor cluster",
     "inject": "follow up test signals on this machine",
     "verdicts": "judge a run again, without sampling",
+    "confirm": "look for a run's survivors in other SFTs",
 }
 _WITH_FOLDER = {
     "status": "show a run's progress and failures",

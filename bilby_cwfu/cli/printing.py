@@ -6,6 +6,7 @@ import pandas as pd
 
 from ..analysis.efficiency import CONFIDENCE, efficiency_table
 from ..analysis.verdict import LINE, NOISE, SIGNAL
+from ..campaign.confirmations import FAILED
 from ..campaign.progress import Progress
 from ..campaign.store import Store
 
@@ -30,19 +31,42 @@ def show_leaders(rows: pd.DataFrame) -> None:
         )
 
 
-def show_efficiency(rows: pd.DataFrame) -> None:
+def show_efficiency(rows: pd.DataFrame, automatic: bool) -> None:
     """Print each stage's recovery, with median offsets and volumes and the mean cost."""
     print(
         f"\nstage nsegs  recovered  efficiency ({CONFIDENCE:.0%})   |dF0| Hz |dF1| Hz/s   sky rad"
         "  N* prior   N* post  seconds  levels KS p"
     )
     for row in efficiency_table(rows).itertuples():
+        stage = "last" if automatic and row.nsegs == 1 else row.stage
         print(
-            f"{row.stage:>5}{row.nsegs:>6}{f'{row.recovered}/{row.signals}':>11}"
+            f"{stage:>5}{row.nsegs:>6}{f'{row.recovered}/{row.signals}':>11}"
             f"{row.efficiency_low:>9.3f} to {row.efficiency_high:.3f}{row.offset_f0:>11.1e}"
             f"{row.offset_f1:>11.1e}{row.offset_sky:>10.1e}{row.nstar_prior:>10.1e}"
             f"{row.nstar_posterior:>10.1e}{row.seconds:>9.2f}{row.levels_ks_p:>13.2g}"
         )
+
+
+def show_confirmations(rows: pd.DataFrame) -> bool:
+    """Print what other data said of the survivors. Return whether each could be looked for."""
+    if "confirmation" not in rows:
+        return True
+    tested = rows[rows["confirmation"] != ""].sort_values("rho2", ascending=False)
+    print("\nname            confirmation   ln Z new  ln Z both   rho2 new   expected")
+    for row in tested[:_MOST].itertuples():
+        print(
+            f"{_plain(row.name):<16}{row.confirmation:>12}{row.log_evidence_new:>11.1f}"
+            f"{row.log_evidence_both:>11.1f}{row.rho2_new:>11.1f}{row.rho2_expected:>11.1f}"
+            f" ± {row.rho2_expected_err:.0f}"
+        )
+    counts = tested["confirmation"].value_counts()
+    print(
+        "In the new data:", ", ".join(f"{n} {name}" for name, n in counts.items()) or "no survivors"
+    )
+    failed = tested[tested["confirmation"] == FAILED]
+    for row in failed[:_MOST].itertuples():
+        print(f"bilby_cwfu: {_plain(row.name)}: {row.confirmation_reason}", file=sys.stderr)
+    return failed.empty
 
 
 def show_outcome(store: Store, rows: pd.DataFrame, note: str) -> bool:

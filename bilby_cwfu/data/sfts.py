@@ -7,11 +7,11 @@ from typing import Any
 
 import lalpulsar
 
-from ..errors import InputError, finite_number
+from ..errors import InputError
 from .band import Band, Stretch, needed_bins
 from .catalogue import Catalogue
 from .files import Patterns, SFTFile, find_files
-from .simulate import SIGNAL_KEYS, Injection
+from .simulate import Injection, checked_signal
 
 MAX_BAND_BINS = 20_000
 _READ_AHEAD_VALUES = 8_000_000  # bins × SFTs; each takes about 35 bytes while it is read
@@ -40,7 +40,10 @@ class SFTData:
     """
 
     def __init__(self, files: Patterns, detectors: str | Iterable[str] | None = None) -> None:
-        self.files = _of_detectors(find_files(files), detectors)
+        self._start(_of_detectors(find_files(files), detectors))
+
+    def _start(self, files: list[SFTFile]) -> None:
+        self.files = files
         self.detectors = tuple(sorted({file.detector for file in self.files}))
         self.tsft = _common_length(self.files)
         self.digest = hashlib.sha256(repr(self.files).encode()).hexdigest()
@@ -72,17 +75,26 @@ class SFTData:
     def with_signal(self, signal: Mapping[str, float], reference_time: float) -> "SFTData":
         """Return these data with a signal added by LALSuite, in memory.
 
-        The signal has F0, F1, Alpha, Delta, h0, cosi, psi and phi, and optionally F2.
+        The signal has F0, F1, Alpha, Delta, h0, cosi, psi and phi, and optionally F2. One in a
+        binary also has asini, period and tp, and optionally ecc and argp.
         """
         if self._injection is not None:
             raise InputError("These data hold an added signal already; start from the plain ones.")
-        values = {key: finite_number(key, signal.get(key)) for key in SIGNAL_KEYS}
-        injection = Injection(values | {"F2": float(signal.get("F2", 0.0))}, reference_time)
+        injection = Injection(checked_signal(signal), reference_time)
         digest = hashlib.sha256(f"{self.digest}{injection}".encode()).hexdigest()
         other = object.__new__(SFTData)
         changes = {"_injection": injection, "digest": digest, "_stretch": None, "_band": None}
         vars(other).update(vars(self) | changes)
         return other
+
+    def joined(self, other: "SFTData") -> "SFTData":
+        """Return these data and `other` together."""
+        if self._injection != other._injection:
+            raise InputError("The two data sets hold different added signals; add the same one.")
+        both = object.__new__(SFTData)
+        both._start(sorted({*self.files, *other.files}, key=lambda file: file.path))
+        added = self._injection
+        return both if added is None else both.with_signal(added.signal, added.reference_time)
 
     def expect(self, low: float, high: float) -> None:
         """Say that bands from `low` to `high` Hz will be wanted, so that one read serves many."""
@@ -107,20 +119,24 @@ class SFTData:
         self._reported.add(message)
         return not known
 
+    def check_length(self, frequency: float, asini: float = 0.0, period: float = 0.0) -> None:
+        """Refuse SFTs that are too long for a signal of this frequency, in this orbit."""
+        longest = lalpulsar.FstatMaximumSFTLength(frequency, asini, period, _SFT_LENGTH_MISMATCH)
+        if self.tsft > longest:
+            raise InputError(
+                f"SFTs of {self.tsft:g} s are too long for a signal at {frequency:.1f} Hz"
+                f"{' in this orbit' if asini else ''}, which drifts across their bins; "
+                f"use SFTs of at most {int(longest)} s."
+            )
+
     def _check_usable(self, cover: tuple[float, float]) -> None:
         if (cover[1] - cover[0]) * self.tsft > MAX_BAND_BINS:
             raise InputError(
                 f"The region spans {cover[0]:.4f} to {cover[1]:.4f} Hz, beyond the limit of "
                 f"{MAX_BAND_BINS} SFT bins; narrow it in F0 or F1, and check the reference time."
             )
-        if cover[0] <= 0:
-            return
-        longest = lalpulsar.FstatMaximumSFTLength(cover[1], 0, 0, _SFT_LENGTH_MISMATCH)
-        if self.tsft > longest:
-            raise InputError(
-                f"SFTs of {self.tsft:g} s are too long for a signal at {cover[1]:.1f} Hz, which "
-                f"drifts across their bins; use SFTs of at most {longest:.0f} s."
-            )
+        if cover[0] > 0:
+            self.check_length(cover[1])
 
     def _read_ahead(self, catalogue: Catalogue, first: int, end: int) -> Stretch:
         room = _READ_AHEAD_VALUES // catalogue.count - (end - first)

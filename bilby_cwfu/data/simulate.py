@@ -8,6 +8,8 @@ from typing import Any
 import lal
 import lalpulsar
 
+from ..errors import InputError, finite_number
+from ..parameters import ORBIT, whole_point
 from .lalsuite import ephemeris, failing_as
 
 SIGNAL_KEYS = ("F0", "F1", "Alpha", "Delta", "h0", "cosi", "psi", "phi")
@@ -43,6 +45,18 @@ class Injection:
             lalpulsar.MultiSFTVectorAdd(sfts, signal)
 
 
+def checked_signal(signal: Mapping[str, float]) -> dict[str, float]:
+    """Return all of a signal's parameters as floats, or refuse one that is missing or wrong."""
+    optional = {key: finite_number(key, signal.get(key, 0.0)) for key in ("F2", *ORBIT)}
+    needed = (*SIGNAL_KEYS, *(("period", "tp") if optional["asini"] else ()))
+    values = {key: finite_number(key, signal.get(key)) for key in needed}
+    if optional["asini"] and not (
+        min(optional["asini"], optional["period"]) > 0 and 0 <= optional["ecc"] < 1
+    ):
+        raise InputError("The signal's orbit is impossible; correct its asini, period or ecc.")
+    return values | whole_point(optional | values)
+
+
 def simulate_sfts(
     folder: Path,
     observation: Observation,
@@ -52,7 +66,7 @@ def simulate_sfts(
 ) -> list[Path]:
     """Write one SFT file for each detector into `folder`, and return their paths.
 
-    A signal has F0, F1, Alpha, Delta, h0, cosi, psi and phi, and optionally F2.
+    A signal has F0, F1, Alpha, Delta, h0, cosi, psi and phi, and optionally F2 and an orbit.
     """
     folder.mkdir(parents=True, exist_ok=True)
     sources = _sources(signals, reference_time) if signals else None
@@ -93,4 +107,6 @@ def _sources(signals: Sequence[Mapping[str, float]], reference_time: float) -> A
         source.Doppler.refTime = lal.LIGOTimeGPS(reference_time)
         source.Doppler.Alpha, source.Doppler.Delta = signal["Alpha"], signal["Delta"]
         source.Doppler.fkdot[:3] = signal["F0"], signal["F1"], signal.get("F2", 0.0)
+        for name in ORBIT if signal.get("asini") else ():
+            setattr(source.Doppler, name, float(signal.get(name, 0.0)))
     return sources

@@ -1,20 +1,14 @@
 """One template's sums over one chunk, in single precision."""
 
-import numpy as np
-
 from ..arrays import Array
 from ..compiled import inlined
 from .atoms import PIECE_ROWS
 from .chunks import POSITION, ROW_COUNT, TAU, TENSOR, VELOCITY
-from .simd import load, nearest_whole, spread, total
+from .simd import load, spread, total
+from .sines import rough_sin_cos
 
-# sin(2πx)/x and cos(2πx) for |x| ≤ 1/2, as polynomials in x², good to 5e-5.
-_X = np.cos(np.pi * (np.arange(64) + 0.5) / 64) / 2
-_SIN = np.linalg.lstsq(_X[:, None] ** (1, 3, 5, 7, 9), np.sin(2 * np.pi * _X))[0].astype("f4")
-_COS = np.linalg.lstsq(_X[:, None] ** (0, 2, 4, 6, 8), np.cos(2 * np.pi * _X))[0].astype("f4")
-
-# Near the anchor all phases would be alike, and so would those errors, which then bend the peak of
-# a very loud signal. So the phases turn at this rate (Hz), and the atoms are turned to match.
+# Near the anchor all phases would be alike, and so would the sine's errors, which then bend a very
+# loud signal's peak. So the phases turn at this rate (Hz), and the atoms are turned to match.
 DITHER = 4.7e-5
 
 
@@ -37,10 +31,7 @@ def sum_chunk(
             phase += c[4 + axis] * load(rows, row + POSITION + axis)
             delta += d[3 + axis] * load(rows, row + VELOCITY + axis)
         phase += tau * (c[1] + tau * (c[2] + tau * c[3]))
-        x = phase - nearest_whole(phase)
-        y = x * x
-        sine = x * (_SIN[0] + y * (_SIN[1] + y * (_SIN[2] + y * (_SIN[3] + y * _SIN[4]))))
-        cosine = _COS[0] + y * (_COS[1] + y * (_COS[2] + y * (_COS[3] + y * _COS[4])))
+        sine, cosine = rough_sin_cos(phase)
         real, imag = load(piece, cubic + 6), load(piece, cubic + 7)
         for power in range(2, -1, -1):
             real = real * delta + load(piece, cubic + 2 * power)

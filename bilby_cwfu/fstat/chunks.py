@@ -59,12 +59,11 @@ def lay_out(band: Band, segments: Segments, reference_time: float) -> Chunks:
     headers = np.zeros(len(runs), HEADER)
     groups = np.array([math.ceil((run.stop - run.start) / LANES) for _, run in runs])
     first_group = np.cumsum(groups) - groups
-    taus = np.zeros(len(geometry.clock))
-    padded = np.zeros((groups.sum() * LANES, ROW_COUNT))
+    columns = np.zeros((len(geometry.clock), ROW_COUNT))
     for index, (segment, run) in enumerate(runs):
         clock = geometry.clock[run]
         middle, half_span = (clock[0] + clock[-1]) / 2, max((clock[-1] - clock[0]) / 2, 1.0)
-        tau = taus[run] = clock - middle
+        tau = clock - middle
         velocity = geometry.velocity[run].mean(axis=0)
         straightened = geometry.position[run] - np.outer(tau, velocity)
         position = straightened.mean(axis=0)
@@ -73,13 +72,19 @@ def lay_out(band: Band, segments: Segments, reference_time: float) -> Chunks:
         place = run.start, len(tau), first_group[index], groups[index], segment
         headers[index] = *place, time, half_span, position, velocity, nodes
         remainders = straightened - position, geometry.velocity[run] - velocity
-        padded[first_group[index] * LANES :][: len(tau)] = np.column_stack(
-            [tau, *remainders, tensor[run]]
-        )
+        columns[run] = np.column_stack([tau, *remainders, tensor[run]])
     rows = aligned_zeros(groups.sum(), ROW_COUNT, LANES)
-    rows[:] = padded.reshape(-1, LANES, ROW_COUNT).transpose(0, 2, 1)
+    rows[:] = grouped(columns, headers)
     gram = np.array([tensor[part].T @ tensor[part] for part in segments.slices()])
-    return Chunks(headers, rows, gram, taus)
+    return Chunks(headers, rows, gram, columns[:, TAU].copy())
+
+
+def grouped(columns: Array, headers: Array) -> Array:
+    """Return a row for each SFT of the band as an array by group, column and lane."""
+    padded = np.zeros((headers["groups"].sum() * LANES, columns.shape[1]))
+    for first, count, group in headers[["first", "count", "first_group"]].tolist():
+        padded[group * LANES :][:count] = columns[first : first + count]
+    return padded.reshape(-1, LANES, columns.shape[1]).transpose(0, 2, 1).copy()
 
 
 def aligned_zeros(*shape: int) -> Array:

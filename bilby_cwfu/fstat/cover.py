@@ -1,7 +1,4 @@
-"""The band of detector-frame frequencies that templates can reach.
-
-A template, or point, is a row of `PARAMETERS`.
-"""
+"""The band of detector-frame frequencies that templates can reach."""
 
 import itertools
 import math
@@ -11,43 +8,65 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import compiled
+from ..parameters import SPINS
 
-PARAMETERS = ("F0", "F1", "F2", "Alpha", "Delta")
-SPINS = PARAMETERS[:3]
+BAND_PARAMETERS = (*SPINS, "asini", "period", "ecc")  # those whose bounds decide the band
 MAX_DOPPLER = 1.04e-4  # the Earth's orbit and spin together, in units of c
 _LIGHT_TIME = 510.0  # seconds from the Earth to the barycentre, at most
 SPARE_BINS = 2  # later stages' Gaussian tails reach a little beyond the first region
 
 
 @compiled
-def _reach(f0: float, f1: float, f2: float, start: float, end: float) -> tuple[float, float]:
-    start, end = start - _LIGHT_TIME, end + _LIGHT_TIME
+def orbital_doppler(asini: Array | float, period: Array | float, ecc: Array | float) -> Array:
+    """Return the largest share by which an orbit changes the frequency, whatever its argp."""
+    speed = 2 * np.pi * asini / period * np.sqrt((1 + ecc) / (1 - ecc))
+    return speed / np.maximum(1 - speed, 1e-3)
+
+
+@compiled
+def _reach(spins: Array, orbit: Array, start: float, end: float) -> tuple[float, float]:
+    """`orbit` is empty, or starts with asini, period and ecc."""
+    f0, f1, f2, doppler, light_time = spins[0], spins[1], spins[2], MAX_DOPPLER, _LIGHT_TIME
+    if len(orbit):
+        doppler += (1 + MAX_DOPPLER) * float(orbital_doppler(orbit[0], orbit[1], orbit[2]))
+        light_time += 2 * orbit[0]
+    start, end = start - light_time, end + light_time
     turn = min(max(-f1 / f2, start), end) if f2 != 0 else start
     a = f0 + start * (f1 + start * f2 / 2)
     b = f0 + turn * (f1 + turn * f2 / 2)
     c = f0 + end * (f1 + end * f2 / 2)
-    return min(a, b, c) * (1 - MAX_DOPPLER), max(a, b, c) * (1 + MAX_DOPPLER)
+    return min(a, b, c) * (1 - doppler), max(a, b, c) * (1 + doppler)
 
 
 def cover_band(
     bounds: Sequence[tuple[float, float]], span: tuple[float, float], tsft: float
 ) -> tuple[float, float]:
-    """Return the band (Hz) of all templates within `bounds` of F0, F1 and F2, anywhere on the sky.
+    """Return the band (Hz) of all templates within `bounds`, anywhere on the sky.
 
-    `span` is the start and end of the data, in seconds from the reference time. The edges fall
-    in mid bin, so that no rounding decides which bins are loaded.
+    `bounds` are those of `BAND_PARAMETERS`, or of the first three for an isolated star. `span` is
+    the start and end of the data, in seconds from the reference time. The edges fall in mid bin,
+    so that no rounding decides which bins are loaded.
     """
-    reaches = np.array([_reach(f0, f1, f2, *span) for f0, f1, f2 in itertools.product(*bounds)])
+    corners = np.array(list(itertools.product(*bounds)), float)
+    reaches = np.array([_reach(corner[:3], corner[3:], *span) for corner in corners])
     low, high = math.floor(reaches.min() * tsft), math.ceil(reaches.max() * tsft)
     return (low - SPARE_BINS + 0.5) / tsft, (high + SPARE_BINS - 0.5) / tsft
 
 
 @compiled
+def is_orbit(orbit: Array) -> bool:
+    """Return whether a row of `ORBIT` is an ellipse."""
+    return orbit[0] >= 0 and orbit[1] > 0 and 0 <= orbit[2] < 1
+
+
+@compiled
 def covers(points: Array, start: float, end: float, low: float, high: float) -> bool:
-    """Return whether all points are finite and stay within the band `low` to `high`."""
+    """Return whether all points are possible and stay within the band `low` to `high`."""
     for point in points:
-        least, most = _reach(point[0], point[1], point[2], start, end)
-        if not (low <= least and most <= high and math.isfinite(point.sum())):
+        if not math.isfinite(point.sum()) or (len(point) > 5 and not is_orbit(point[5:])):
+            return False
+        least, most = _reach(point[:3], point[5:], start, end)
+        if not (low <= least and most <= high):
             return False
     return True
 

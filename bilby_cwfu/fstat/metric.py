@@ -1,11 +1,16 @@
-"""The semi-coherent phase metric."""
+"""The semi-coherent phase metric.
+
+Its axes are F0, F1, F2 and the ecliptic direction x, y, z. A binary adds the five regular
+coordinates of its orbit.
+"""
 
 import numpy as np
 
 from ..arrays import Array
 from ..data.geometry import Geometry
 from ..data.segments import Segments
-from .phase import track
+from ..orbit import delay_gradient
+from .phase import arrivals, seen_from, source_vectors, track
 
 
 def phase_gradient(geometry: Geometry, reference_time: float, source: Array) -> Array:
@@ -14,15 +19,22 @@ def phase_gradient(geometry: Geometry, reference_time: float, source: Array) -> 
     return np.column_stack([time, time**2 / 2, time**3 / 6, frequency[:, None] * geometry.position])
 
 
-def phase_metric(
-    geometry: Geometry, segments: Segments, reference_time: float, source: Array
-) -> Array:
-    """Return the metric g in F0, F1, F2 and the ecliptic direction x, y, z, at `source`.
+def point_gradient(geometry: Geometry, reference_time: float, point: Array) -> Array:
+    """Return the derivatives along all the metric's axes, for an isolated or a binary template."""
+    source, orbiting = source_vectors(point[None])[0], seen_from(geometry, point)
+    gradient = phase_gradient(orbiting, reference_time, source)
+    if orbiting is geometry:
+        return gradient
+    frequency = track(orbiting, reference_time, source)[1]
+    return np.hstack([gradient, -frequency[:, None] * delay_gradient(*arrivals(geometry, point))])
 
-    An offset Δ loses the fraction Δ·g·Δ of a signal's power. Here g is the covariance of the
-    phase's derivatives (in radians) over each segment's SFTs, averaged over the segments.
+
+def phase_metric(gradient: Array, segments: Segments) -> Array:
+    """Return the metric g, for which an offset Δ loses the fraction Δ·g·Δ of a signal's power.
+
+    It is the covariance of the phase's derivatives (in radians) over each segment's SFTs, averaged
+    over the segments.
     """
-    gradient = 2 * np.pi * phase_gradient(geometry, reference_time, source)
     parts = [gradient[rows] for rows in segments.slices() if rows.stop > rows.start]
     centred = np.vstack([(part - part.mean(axis=0)) / np.sqrt(len(part)) for part in parts])
-    return centred.T @ centred / len(parts)
+    return (2 * np.pi) ** 2 * centred.T @ centred / len(parts)

@@ -4,6 +4,7 @@ Here a template is a source vector: F0, F1, F2 and the ecliptic direction x, y, 
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from ..arrays import Array
 from ..compiled import compiled, inlined
 from ..data.band import Band
 from ..data.geometry import SHAPIRO_SECONDS, Geometry
+from ..orbit import delay
+from ..parameters import ISOLATED
 from ..sky import COS_OBLIQUITY, SIN_OBLIQUITY
 
 _SUN_RADIUS = 2.322  # light seconds
@@ -20,7 +23,7 @@ _SHAPIRO_TOLERANCE = 2e-4  # cycles
 
 @compiled
 def source_vectors(points: Array) -> Array:
-    """Return rows of F0, F1, F2, x, y, z for rows of F0, F1, F2, Alpha, Delta."""
+    """Return rows of F0, F1, F2, x, y, z for rows that start F0, F1, F2, Alpha, Delta."""
     sources = np.empty((len(points), 6))
     for i in range(len(points)):
         alpha, delta = points[i, 3], points[i, 4]
@@ -31,6 +34,30 @@ def source_vectors(points: Array) -> Array:
         sources[i, 4] = COS_OBLIQUITY * y + SIN_OBLIQUITY * z
         sources[i, 5] = COS_OBLIQUITY * z - SIN_OBLIQUITY * y
     return sources
+
+
+def arrivals(geometry: Geometry, point: Array) -> tuple[Array, Array]:
+    """Return each SFT's time at the barycentre, and the orbit, both from the geometry's epoch."""
+    orbit = point[len(ISOLATED) :] - np.array([0, 0, 0, geometry.epoch, 0])
+    return geometry.clock + geometry.position @ source_vectors(point[None])[0, 3:], orbit
+
+
+def seen_from(geometry: Geometry, point: Array) -> Geometry:
+    """Return the geometry with a template's orbit, if it has one, folded into its timing.
+
+    The star then counts as isolated: exactly at its own sky position, and nearly so around that.
+    """
+    if len(point) == len(ISOLATED):
+        return geometry
+    arrival, orbit = arrivals(geometry, point)
+    roemer, pace = delay(arrival, orbit)
+    return replace(
+        geometry,
+        clock=arrival - roemer - pace * (arrival - geometry.clock),
+        position=geometry.position * pace[:, None],
+        rate=geometry.rate * pace,
+        velocity=geometry.velocity * pace[:, None],
+    )
 
 
 def track(geometry: Geometry, reference_time: float, source: Array) -> tuple[Array, Array, Array]:

@@ -14,8 +14,8 @@ from ..data.lalsuite import ephemeris_files, failing_as, file_pattern
 from ..data.segments import Segments
 from ..data.simulate import Injection
 from ..errors import InputError
+from ..parameters import PARAMETERS
 from .antenna import NOISE_TWO_F
-from .cover import PARAMETERS
 
 
 class PyFstatEngine:
@@ -35,6 +35,7 @@ class PyFstatEngine:
                 sftfilepattern=file_pattern(band.paths),
                 minCoverFreq=band.cover[0],
                 maxCoverFreq=band.cover[1],
+                allowedMismatchFromSFTLength=1.0,  # checked already, for the region's own bounds
                 earth_ephem=earth,
                 sun_ephem=sun,
                 injectSources=band.injection and _pyfstat_source(band.injection, reference_time),
@@ -42,14 +43,16 @@ class PyFstatEngine:
         self._windows = _windows(band, segments) if segments.listed else None
 
     def __call__(self, points: Array) -> Array:
-        """Return Σ 2F at rows of F0, F1, F2, Alpha, Delta, all within the band's cover."""
+        """Return Σ 2F at isolated or binary templates, all within the band's cover."""
         with failing_as("PyFstat cannot evaluate these segments; use fewer, or the fast engine."):
             return np.array([self._evaluate(*point) for point in points.tolist()])
 
-    def _evaluate(self, f0: float, f1: float, f2: float, alpha: float, delta: float) -> float:
+    def _evaluate(
+        self, f0: float, f1: float, f2: float, alpha: float, delta: float, *orbit: float
+    ) -> float:
         if abs(alpha) > 2 * np.pi or abs(delta) > np.pi / 2:  # which LALSuite refuses
             alpha, delta = map(float, sky.equatorial(sky.direction(alpha, delta)))
-        point = dict(zip(PARAMETERS, (f0, f1, f2, alpha, delta), strict=True))
+        point = dict(zip(PARAMETERS, (f0, f1, f2, alpha, delta, *orbit), strict=False))
         total = self.search.get_semicoherent_twoF(params=point)
         if self._windows is None:
             return total

@@ -1,10 +1,11 @@
-"""A vector of `LANES` single-precision numbers for numba kernels, with +, − and ×.
+"""Vectors of `LANES` numbers in single or double precision for numba kernels, with +, −, × and /.
 
-LLVM maps it onto whatever SIMD registers the processor has. Its own loop vectoriser cannot read
-interleaved rows, which the kernel needs so that its data arrive as one stream.
+LLVM maps them onto whatever SIMD registers the processor has. Its own loop vectoriser cannot read
+interleaved rows, which the kernels need so that their data arrive as one stream.
 """
 
 import operator
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -17,52 +18,114 @@ LANES = 8
 # An intrinsic is called without its first argument, which type checkers cannot follow.
 intrinsic: Any = extending.intrinsic
 
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INDEX = ir.IntType(32)
 
 
-class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+class _Lanes(types.Type):
+    def __init__(self, number: Any) -> None:
+        self.number = number
+        super().__init__(name=f"Lanes({number})")
+
+    @property
+    def vector(self) -> Any:
+        single = self.number == types.float32
+        return ir.VectorType(ir.FloatType() if single else ir.DoubleType(), LANES)
 
 
-_lanes = _LanesType()
+_singles = _Lanes(types.float32)
 
 
-@register_model(_LanesType)
+@register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, kind.vector)
 
 
 def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, LANES)(order))
 
 
+def _spread(context: Any, builder: Any, value: Any, kind: Any, lanes: _Lanes) -> Any:
+    if kind == lanes:
+        return value
+    number = context.cast(builder, value, kind, lanes.number)
+    first_lane = builder.insert_element(lanes.vector(None), number, _INDEX(0))
+    return _shuffle(builder, first_lane, [0] * LANES)
+
+
+def _address(context: Any, builder: Any, array: Any, value: Any) -> Any:
+    data = context.make_array(array)(context, builder, value).data
+    return builder.bitcast(data, _Lanes(array.dtype).vector.as_pointer())
+
+
 @intrinsic
 def spread(_: Any, value: Any) -> Any:
-    """Return a number in every lane. A vector is returned as it is."""
+    """Return a number in every lane, in single precision."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        if value == _lanes:
-            return args[0]
-        single = context.cast(builder, args[0], value, types.float32)
-        first_lane = builder.insert_element(_VECTOR(None), single, _INDEX(0))
-        return _shuffle(builder, first_lane, [0] * LANES)
+        return _spread(context, builder, args[0], value, _singles)
 
-    return _lanes(value), build
+    return _singles(value), build
+
+
+@intrinsic
+def narrow(_: Any, vector: Any) -> Any:
+    """Return a vector in single precision."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fptrunc(args[0], _singles.vector)
+
+    return _singles(vector), build
 
 
 @intrinsic
 def load(_: Any, array: Any, row: Any) -> Any:
-    """Return row `row` of a contiguous float32 array, seen as rows of `LANES`. Unchecked."""
+    """Return row `row` of a contiguous array, seen as rows of `LANES`. Unchecked."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(array)(context, builder, args[0]).data
-        address = builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [args[1]])
-        return builder.load(address, align=4)
+        rows = _address(context, builder, array, args[0])
+        return builder.load(builder.gep(rows, [args[1]]), align=4)
 
-    return (_lanes(array, types.intp), build) if array.dtype == types.float32 else None
+    return _Lanes(array.dtype)(array, types.intp), build
+
+
+@intrinsic
+def load_from(_: Any, array: Any, place: Any) -> Any:
+    """Return the numbers of a contiguous array from any flat `place` on. Unchecked."""
+    lanes = _Lanes(array.dtype)
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
+        return builder.load(builder.bitcast(first, lanes.vector.as_pointer()), align=4)
+
+    return lanes(array, types.intp), build
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, place: Any) -> Any:
+    """Start fetching a flat `place` of an array into the cache. Any place is harmless."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+        call = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        to_read_soon = _INDEX(0), _INDEX(3), _INDEX(1)
+        builder.call(call, [builder.bitcast(first, cgutils.voidptr_t), *to_read_soon])
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp), build
+
+
+@intrinsic
+def store(_: Any, array: Any, row: Any, vector: Any) -> Any:
+    """Write what `load` reads. Unchecked."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        rows = _address(context, builder, array, args[0])
+        builder.store(args[2], builder.gep(rows, [args[1]]), align=4)
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp, _Lanes(array.dtype)), build
 
 
 @intrinsic
@@ -70,11 +133,11 @@ def nearest_whole(_: Any, vector: Any) -> Any:
     """Round each lane to a whole number."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        rint = cgutils.get_or_insert_function(builder.module, kind, f"llvm.rint.v{LANES}f32")
-        return builder.call(rint, args)
+        kind = ir.FunctionType(vector.vector, [vector.vector])
+        name = f"llvm.rint.v{LANES}f{vector.number.bitwidth}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
 
-    return _lanes(_lanes), build
+    return vector(vector), build
 
 
 @intrinsic
@@ -88,22 +151,33 @@ def total(_: Any, vector: Any) -> Any:
             partial, half = builder.fadd(partial, _shuffle(builder, partial, order)), half // 2
         return builder.extract_element(partial, _INDEX(0))
 
-    return types.float32(_lanes), build
+    return vector.number(vector), build
 
 
-def _define(instruction: str, *operators: Any) -> None:
+def _lane_by_lane(instruction: Callable[[Any, Any, Any], Any]) -> Any:
+    """Return the function of two vectors, either of which may be a number."""
+
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
-        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return getattr(builder, instruction)(*args, flags=["contract"])
+        lanes = left if isinstance(left, _Lanes) else right
 
-        return _lanes(_lanes, _lanes), build
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            pairs = zip(args, signature.args, strict=True)
+            return instruction(builder, *(_spread(context, builder, *p, lanes) for p in pairs))
+
+        return lanes(left, right), build
+
+    return apply
+
+
+def _define(name: str, *operators: Any) -> None:
+    apply = _lane_by_lane(lambda builder, a, b: getattr(builder, name)(a, b, flags=["contract"]))
 
     def implementation(left: Any, right: Any) -> Any:
-        def lane_by_lane(left: Any, right: Any) -> Any:
-            return apply(spread(left), spread(right))
+        def either_order(left: Any, right: Any) -> Any:
+            return apply(left, right)
 
-        return lane_by_lane if _lanes in (left, right) else None
+        return either_order if isinstance(left, _Lanes) or isinstance(right, _Lanes) else None
 
     for each in operators:
         overload(each)(implementation)
@@ -112,3 +186,6 @@ def _define(instruction: str, *operators: Any) -> None:
 _define("fadd", operator.add, operator.iadd)
 _define("fsub", operator.sub, operator.isub)
 _define("fmul", operator.mul, operator.imul)
+_define("fdiv", operator.truediv)
+larger = _lane_by_lane(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+smaller = _lane_by_lane(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))

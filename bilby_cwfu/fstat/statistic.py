@@ -12,12 +12,14 @@ from ..data.band import Band
 from ..data.segments import Cut, Segments, cut_segments
 from ..data.sfts import SFTData
 from ..errors import InputError
+from ..parameters import ISOLATED, PARAMETERS
 from .antenna import fill_patterns, is_usable, pattern_sums
+from .binary.engine import BinaryEngine
 from .chunks import weighted_tensor
-from .cover import PARAMETERS, cover_band, covers
+from .cover import cover_band, covers, is_orbit
 from .fast import FastEngine
-from .metric import phase_metric
-from .phase import source_vectors
+from .metric import phase_metric, point_gradient
+from .phase import seen_from
 from .reference import PyFstatEngine
 from .track import Track
 
@@ -64,9 +66,22 @@ class Statistic:
 
     @cached_property
     def metric(self) -> Array:
-        """The phase metric in F0, F1, F2, x, y, z."""
-        source = source_vectors(np.array([self._search.centre]))[0]
-        return phase_metric(self.band.geometry, self.segments, self.reference_time, source)
+        """The phase metric at the search's centre."""
+        return phase_metric(self._gradient, self.segments)
+
+    def metric_with(self, nsegs: int) -> Array:
+        """Return the metric that another number of segments would have."""
+        return phase_metric(self._gradient, cut_segments(self.band.geometry, nsegs))
+
+    @cached_property
+    def _gradient(self) -> Array:
+        centre = np.array(self._search.centre)
+        return point_gradient(self.band.geometry, self.reference_time, centre)
+
+    def band_from_star(self) -> Band:
+        """Return the band with the centre's orbit, if it has one, folded into its timing."""
+        geometry = seen_from(self.band.geometry, np.array(self._search.centre))
+        return replace(self.band, geometry=geometry)
 
     def track(self, point: Array) -> Track:
         """Return one point's share of the statistic in each SFT."""
@@ -87,7 +102,7 @@ class Statistic:
         return Statistic(self._data, replace(self._search, nsegs=nsegs))
 
     def __call__(self, points: Array) -> Array:
-        """Return Σ 2F at rows of F0, F1, F2, Alpha, Delta."""
+        """Return Σ 2F at templates of the centre's kind."""
         if covers(points, *self._limits):
             return self.engine(points)
         total = np.empty(len(points))
@@ -102,8 +117,14 @@ class Statistic:
         if not np.isfinite(point).all():
             name = PARAMETERS[np.isfinite(point).argmin()]
             raise InputError(f"{name} is not finite at a point to evaluate; check its prior.")
-        tsft = self._data.tsft
-        bins = np.array(cover_band([(x, x) for x in point[:3]], self._span, tsft)) * tsft
+        tsft, orbit = self._data.tsft, point[len(ISOLATED) :]
+        if len(orbit) and not is_orbit(orbit):
+            raise InputError(
+                f"asini = {orbit[0]:g}, period = {orbit[1]:g}, ecc = {orbit[2]:g} is no orbit; "
+                "give no negative values, a period above 0 and an ecc below 1."
+            )
+        bounds = [(x, x) for x in (*point[:3], *orbit[:3])]
+        bins = np.array(cover_band(bounds, self._span, tsft)) * tsft
         low, high = bins // _STRAY_STEP_BINS * _STRAY_STEP_BINS + (0.5, _STRAY_STEP_BINS - 0.5)
         return low / tsft, high / tsft
 
@@ -138,4 +159,6 @@ def _engine_at(data: SFTData, search: Search, cover: tuple[float, float]) -> Eng
 def _start_engine(band: Band, segments: Segments, search: Search) -> Engine:
     if search.engine == "pyfstat":
         return PyFstatEngine(band, segments, search.reference_time)
+    if len(search.centre) > len(ISOLATED):
+        return BinaryEngine(band, segments, search.reference_time)
     return FastEngine(band, segments, search.reference_time, np.array(search.centre))

@@ -1,5 +1,7 @@
 """One template, SFT by SFT. It is slower than the engine, and can leave any SFTs out."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Array
@@ -8,7 +10,7 @@ from ..data.band import Band
 from .antenna import fill_patterns, two_f
 from .atoms import atom
 from .chunks import weighted_tensor
-from .phase import fill_shapiro, heterodyne, source_vectors
+from .phase import fill_shapiro, heterodyne, seen_from, source_vectors
 
 
 class Track:
@@ -16,12 +18,14 @@ class Track:
 
     def __init__(self, band: Band, reference_time: float, point: Array) -> None:
         self.geometry, source = band.geometry, source_vectors(point[None])[0]
-        kappa, phasor = heterodyne(band, reference_time, source)
+        orbiting = replace(band, geometry=seen_from(band.geometry, point))
+        kappa, phasor = heterodyne(orbiting, reference_time, source)
         self.frequency = (kappa + band.first_bin) / band.geometry.tsft
         shapiro, patterns = np.empty(len(kappa), np.float32), np.empty((2, 5))
         fill_shapiro(source, band.geometry.from_sun, float(self.frequency.mean()), shapiro)
         fill_patterns(point[3], point[4], patterns)
         self._responses = weighted_tensor(band) @ patterns.T
+        self._gain = np.sqrt(band.geometry.tsft) / band.sqrt_psd
         self._values = _atoms(band.bins, kappa) * phasor * np.exp(-2j * np.pi * shapiro)
 
     def two_f(self, rows: Array, kept: Array | None = None) -> Array:
@@ -32,10 +36,20 @@ class Track:
         sums = (running[:, rows[:, 1]] - running[:, rows[:, 0]]).T.tolist()
         return np.array([two_f(fa, fb, aa.real, bb.real, ab.real) for fa, fb, aa, bb, ab in sums])
 
+    def amplitudes(self) -> Array:
+        """Return the complex factors on a and b of the steady signal that fits best.
+
+        They are in proportion to strain, whatever the noise level and the SFTs' length.
+        """
+        return np.linalg.lstsq(self._responses, self._values)[0] / self._gain
+
+    def powers(self, amplitudes: Array) -> Array:
+        """Return each SFT's part of the ρ² that a signal with these `amplitudes` would have."""
+        return 2 * np.abs(self._responses @ amplitudes * self._gain) ** 2
+
     def expected_shares(self) -> Array:
         """Return each SFT's share of the power of the steady signal that fits best."""
-        amplitudes = np.linalg.lstsq(self._responses, self._values)[0]
-        power = np.abs(self._responses @ amplitudes) ** 2
+        power = self.powers(self.amplitudes())
         return power / power.sum()
 
     def sensitivity_shares(self) -> Array:

@@ -1,69 +1,135 @@
 """The coordinates in which posteriors are close to Gaussian and the metric is flat.
 
 Alpha and Delta together become x and y on the ecliptic plane, which has no seam at Alpha = 0 and
-no singular pole. Every other parameter is its own coordinate.
+no singular pole. An orbit has the coordinates of `OrbitChart`. Spins are their own coordinates.
 """
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import sky
 from ..arrays import Array
+from ..parameters import ISOLATED, ORBIT, SKY
+from .orbit_chart import OrbitChart
 
-_METRIC_AXES = {"F0": 0, "F1": 1, "F2": 2, "Alpha": 3, "Delta": 4}
+_LEAST_ARGP_METRIC = 1e-4  # in a circular orbit it would be zero, and have no inverse
 
 
 @dataclass(frozen=True)
 class Chart:
-    """Coordinates for the parameters `names`, of which Alpha and Delta come last."""
+    """Coordinates for `names`, in the order of `PARAMETERS`. `pivot` is as for `OrbitChart`."""
 
     names: tuple[str, ...]
+    pivot: tuple[float, ...] = ()
 
-    @property
+    @cached_property
     def has_sky(self) -> bool:
-        return self.names[-2:] == ("Alpha", "Delta")
+        return set(SKY) <= set(self.names)
+
+    @cached_property
+    def has_one_angle(self) -> bool:
+        return not self.has_sky and bool(set(SKY) & set(self.names))
+
+    @cached_property
+    def sky_axes(self) -> slice:
+        return slice(self.names.index("Alpha"), self.names.index("Delta") + 1)
+
+    @cached_property
+    def orbit(self) -> OrbitChart | None:
+        """The chart of the last columns, if they are an orbit's."""
+        names = tuple(name for name in self.names if name in ORBIT)
+        return OrbitChart(names, self.pivot) if names else None
+
+    @cached_property
+    def mirrors(self) -> Array:
+        """Rows of signs, by which coordinates may be multiplied and stand for the same point."""
+        mirrored = self.orbit.mirrored if self.orbit else []
+        return np.array(
+            list(itertools.product(*([1, -1][: 1 + (n in mirrored)] for n in self.names)))
+        )
 
     def hemispheres(self, points: Array) -> Array:
         """Return the side of the ecliptic that each point is on."""
         if not self.has_sky:
             return np.ones(len(points), int)
-        return sky.hemisphere_of(sky.direction(points[:, -2], points[:, -1]))
+        return sky.hemisphere_of(self.directions(points))
+
+    def directions(self, points: Array) -> Array:
+        """Return each point's ecliptic unit vector."""
+        return sky.direction(*points[:, self.sky_axes].T)
 
     def coordinates(self, points: Array, hemisphere: ArrayLike) -> tuple[Array, Array]:
         """Return the coordinates seen from `hemisphere`, and how much they stretch the plane."""
-        if not self.has_sky:
-            return points, np.ones(len(points))
-        plane, stretch = sky.flatten(sky.direction(points[:, -2], points[:, -1]), hemisphere)
-        return np.column_stack([points[:, :-2], plane]), stretch
+        coordinates, stretch = np.array(points, float), np.ones(len(points))
+        if self.has_sky:
+            plane, stretch = sky.flatten(self.directions(points), hemisphere)
+            coordinates[:, self.sky_axes] = plane
+        if self.orbit:
+            coordinates[:, self._orbit_axes] = self.orbit.coordinates(points[:, self._orbit_axes])
+        return coordinates, stretch
 
     def parameters(self, coordinates: Array, hemisphere: ArrayLike) -> Array:
         """Invert `coordinates`."""
-        if not self.has_sky:
-            return coordinates
-        angles = sky.equatorial(sky.lift(coordinates[:, -2:], hemisphere))
-        return np.column_stack([coordinates[:, :-2], *angles])
+        points = np.array(coordinates, float)
+        if self.has_sky:
+            angles = sky.equatorial(sky.lift(coordinates[:, self.sky_axes], hemisphere))
+            points[:, self.sky_axes] = np.column_stack(angles)
+        if self.orbit:
+            points[:, self._orbit_axes] = self.orbit.parameters(coordinates[:, self._orbit_axes])
+        return points
 
     def ln_jacobian(self, points: Array) -> Array:
-        """Return what turns a log density on the plane into one in Alpha and Delta."""
-        if not self.has_sky:
-            return np.zeros(len(points))
-        with np.errstate(divide="ignore"):
-            return np.log(sky.plane_area(points[:, -2], points[:, -1]))
+        """Return what turns a log density in the coordinates into one in the parameters."""
+        total = np.zeros(len(points))
+        if self.has_sky:
+            with np.errstate(divide="ignore"):
+                total += np.log(sky.plane_area(*points[:, self.sky_axes].T))
+        if self.orbit:
+            total += self.orbit.ln_jacobian(points[:, self._orbit_axes])
+        return total
+
+    def bounds(self, lows: Array, highs: Array) -> Array:
+        """Return a lower and an upper bound of each parameter, within a box of coordinates."""
+        box = np.column_stack([lows, highs])
+        if self.has_sky:
+            box[self.sky_axes] = (0, 2 * np.pi), (-np.pi / 2, np.pi / 2)
+        if self.orbit:
+            box[self._orbit_axes] = self.orbit.bounds(*box[self._orbit_axes].T)
+        return box
+
+    def tangents(self, point: Mapping[str, float], axes: int) -> Array:
+        """Return each coordinate's direction along the phase metric's `axes`, near `point`."""
+        tangents = np.zeros((len(self.names), axes))
+        for row, name in zip(tangents, self.names, strict=True):
+            if name in SKY and self.has_one_angle:
+                alpha, delta, quarter = point["Alpha"], point["Delta"], np.pi / 2
+                row[3:6] = (
+                    sky.direction(alpha + quarter, 0.0) * np.cos(delta)
+                    if name == "Alpha"
+                    else sky.direction(alpha, delta + quarter)
+                )
+            elif name in ISOLATED:
+                row[ISOLATED.index(name)] = 1
+        if self.orbit:
+            tangents[self._orbit_axes, -len(ORBIT) :] = self.orbit.tangents(point)
+        return tangents
 
     def metric(self, full: Array, point: Mapping[str, float]) -> Array:
-        """Restrict a metric in F0, F1, F2, x, y, z to these coordinates, near `point`."""
-        tangents = np.eye(6)[[_METRIC_AXES[name] for name in self.names]]
-        if not self.has_sky and self.names[-1] in ("Alpha", "Delta"):
-            alpha, delta, quarter = point["Alpha"], point["Delta"], np.pi / 2
-            tangents[-1, 3:] = (
-                sky.direction(alpha + quarter, 0.0) * np.cos(delta)
-                if self.names[-1] == "Alpha"
-                else sky.direction(alpha, delta + quarter)
-            )
-        return tangents @ full @ tangents.T
+        """Restrict a phase metric to these coordinates, near `point`."""
+        tangents = self.tangents(point, len(full))
+        metric = tangents @ full @ tangents.T
+        if "argp" in self.names:
+            metric[-1, -1] += _LEAST_ARGP_METRIC
+        return metric
+
+    @cached_property
+    def _orbit_axes(self) -> slice:
+        return slice(sum(name in ISOLATED for name in self.names), None)
 
 
 def whitening(metric: Array) -> Array:

@@ -1,7 +1,7 @@
 """Fitting a mixture to weighted samples: cluster under the metric, then split while BIC falls."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from sklearn import cluster, mixture
@@ -42,7 +42,7 @@ def fit_mixture(
     should have the covariance (ρ² metric)⁻¹, which stands in where samples are too few.
     """
     points = points[equal_weight_indices(weights, settings.max_samples)]
-    if "Alpha" in chart.names and not chart.has_sky:
+    if "Alpha" in chart.names and chart.has_one_angle:
         points = _unwrapped(points, chart.names.index("Alpha"))
     sides = chart.hemispheres(points)
     coordinates = chart.coordinates(points, sides)[0]
@@ -73,6 +73,11 @@ def widening(power: Array | float, nsegs: int) -> Array:
     own variance. Twice that leaves the next stage tails to spare.
     """
     return 2 * (1 + 4 * nsegs / np.maximum(power, max(MIN_POWER, nsegs)))
+
+
+def widened(posterior: GaussianMixture, power: float, nsegs: int) -> GaussianMixture:
+    """Return a stage's posterior with the `widening` of its loudest ρ²."""
+    return replace(posterior, scales=posterior.scales * np.sqrt(widening(power, nsegs)))
 
 
 def equal_weight_indices(weights: Array, most: int) -> Array:

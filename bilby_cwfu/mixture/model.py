@@ -1,5 +1,6 @@
 """A Gaussian mixture over the phase-evolution parameters."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,6 +22,15 @@ _VOLUME_DRAWS = 1000
 def ellipsoid_count(volume: float, metric: Array) -> float:
     """Return N★, the number of unit-mismatch ellipsoids in a coordinate `volume`."""
     return volume * abs(np.linalg.det(whitening(metric))) / _unit_ball(len(metric))
+
+
+def box_count(edges: Array, metric: Array) -> float:
+    """Return N★ for a box with the rows of `edges`, leaving out axes too thin to be resolved.
+
+    One ellipsoid covers a thin axis whole, so it does not make a region easier to search.
+    """
+    lengths = np.linalg.svd(edges @ whitening(metric), compute_uv=False)
+    return max(each / _unit_ball(k) for k, each in enumerate(np.cumprod(lengths).tolist(), 1))
 
 
 def _unit_ball(dimension: int) -> float:
@@ -72,7 +82,7 @@ class GaussianMixture:
         return self.ln_flat_density(points) + self.chart.ln_jacobian(points)
 
     def ln_flat_density(self, points: Array) -> Array:
-        """Return the log density with the sky measured by area on the ecliptic plane."""
+        """Return the log density in the chart's coordinates."""
         return self._sum_modes(points)[0]
 
     def likeliest_modes(self, points: Array) -> Array:
@@ -94,6 +104,12 @@ class GaussianMixture:
         dimension = len(self.names)
         radius2 = chdtri(dimension, 1 - level)
         return self._determinants * radius2 ** (dimension / 2) * _unit_ball(dimension)
+
+    def nstars(self, metric: Array, level: float) -> Array:
+        """Return N★ for each mode's χ² ellipsoid, leaving out axes too thin to be resolved."""
+        white = self.scales.transpose(0, 2, 1) @ whitening(metric)
+        radius = math.sqrt(chdtri(len(self.names), 1 - level))
+        return np.cumprod(radius * np.linalg.svd(white, compute_uv=False), axis=1).max(axis=1)
 
     def volume(self, level: float) -> float:
         """Return the coordinate volume of the credible region, with overlaps counted once."""
@@ -132,10 +148,11 @@ class GaussianMixture:
         ln_peaks = np.log(self.weights / self._determinants)
         ln_peaks -= len(self.names) / 2 * math.log(2 * math.pi)
         total, likeliest = np.full(len(points), -np.inf), np.zeros(len(points), int)
-        for side in np.unique(self.hemispheres):
+        for side, mirror in itertools.product(np.unique(self.hemispheres), self.chart.mirrors):
             modes = np.flatnonzero(self.hemispheres == side)
             coordinates, stretch = self.chart.coordinates(points, side)
-            arrays = coordinates, self.means[modes].T, self.inverse_scales[modes].transpose(1, 2, 0)
+            inverse = self.inverse_scales[modes].transpose(1, 2, 0)
+            arrays = coordinates * mirror, self.means[modes].T, inverse
             places, means, inverses = (np.array(array, float, order="C") for array in arrays)
             part, best = ln_sum_of_modes(places, means, inverses, ln_peaks[modes])
             part += np.log(stretch)

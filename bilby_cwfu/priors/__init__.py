@@ -2,6 +2,7 @@
 
 from .candidate import candidate_priors
 from .mixture import Mixture
+from .node import NodeBox
 from .sky import EclipticDisc, EclipticLatitude, WholeSky
 from .spin import CarriedBox
 
@@ -10,6 +11,7 @@ __all__ = [
     "EclipticDisc",
     "EclipticLatitude",
     "Mixture",
+    "NodeBox",
     "WholeSky",
     "candidate_priors",
 ]

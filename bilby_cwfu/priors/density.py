@@ -15,12 +15,13 @@ def wrapped(priors: PriorDict, chart: Chart, points: Array) -> Array:
     if not chart.has_sky or isinstance(priors["Alpha"], JointMember):
         return points
     start = sum(bounds(priors["Alpha"])) / 2 - np.pi
-    alpha = points[:, -2] - 2 * np.pi * np.floor((points[:, -2] - start) / (2 * np.pi))
-    return np.column_stack([points[:, :-2], alpha, points[:, -1]])
+    points, axis = points.copy(), chart.sky_axes.start
+    points[:, axis] -= 2 * np.pi * np.floor((points[:, axis] - start) / (2 * np.pi))
+    return points
 
 
 def ln_flat_density(priors: PriorDict, chart: Chart, points: Array) -> Array:
-    """Return the log density at rows of `chart.names`, with the sky measured on the plane."""
+    """Return the log density at rows of `chart.names`, in the chart's coordinates."""
     mixture = mixture_of(priors)
     if mixture is not None:
         return mixture.ln_flat_density(points)

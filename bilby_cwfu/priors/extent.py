@@ -10,23 +10,28 @@ from bilby.core.prior import Constraint, DeltaFunction, JointPrior, Prior, Prior
 from .. import sky
 from ..arrays import Array
 from ..errors import InputError, finite_number
-from ..fstat.cover import PARAMETERS, SPINS
+from ..fstat.cover import BAND_PARAMETERS
 from ..mixture.chart import Chart
-from ..mixture.model import ellipsoid_count
+from ..mixture.model import box_count, ellipsoid_count
+from ..orbit import MAX_ECC, regular_tangents
+from ..parameters import ISOLATED, ORBIT, PARAMETERS, SKY
 from .joint import JointMember
-from .mixture import Mixture
+from .mixture import Mixture, mixture_of
+from .node import NodeBox
 from .sky import EclipticDisc, WholeSky
 from .spin import CarriedBox
 
 VOLUME_LEVEL = 0.999
-_OPTIONAL = ("F1", "F2")
-UNSUPPORTED = frozenset({"F3", "F4", "F5", "F6", "asini", "period", "ecc", "tp", "argp"})
+UNSUPPORTED = frozenset({"F3", "F4", "F5", "F6"})
+_OPTIONAL = ("F1", "F2", "ecc", "argp")
+_VOLUME_TAIL = (1 - VOLUME_LEVEL) / 2
 
 
 def checked_priors(priors: Mapping[str, Any]) -> PriorDict:
-    """Return a copy with a prior for each of `PARAMETERS`, or refuse what cannot be searched."""
+    """Return a copy with a prior for each of a template's parameters, or refuse the priors."""
     checked = PriorDict(dict(priors))
-    for name in PARAMETERS:
+    names = ISOLATED if _is_zero(checked.get("asini")) else PARAMETERS
+    for name in names:
         if name not in checked and name in _OPTIONAL:
             checked[name] = DeltaFunction(0.0)
         prior = checked.get(name)
@@ -37,9 +42,20 @@ def checked_priors(priors: Mapping[str, Any]) -> PriorDict:
         elif prior.minimum > prior.maximum:
             raise InputError(f"The bounds of {name} are inverted; make its minimum the smaller.")
     for name in UNSUPPORTED & set(checked):
-        if not (checked[name].is_fixed and checked[name].peak == 0):
+        if not _is_zero(checked[name]):
             raise InputError(f"{name} cannot be searched; give priors only for {PARAMETERS}.")
+    if names == PARAMETERS:
+        _check_orbit(checked)
+        return checked
+    for name in ORBIT:
+        prior = checked.pop(name, None)
+        if not (_is_zero(prior) or ("asini" in priors and prior.is_fixed)):
+            raise InputError(f"{name} has a prior, but there is no orbit; give asini one above 0.")
     return checked
+
+
+def _is_zero(prior: Prior | None) -> bool:
+    return prior is None or (prior.is_fixed and prior.peak == 0)
 
 
 def _check_whole(priors: PriorDict, member: JointMember) -> None:
@@ -52,9 +68,31 @@ def _check_whole(priors: PriorDict, member: JointMember) -> None:
             )
 
 
+def _check_orbit(priors: PriorDict) -> None:
+    allowed = {
+        "asini": (0, np.inf, "light seconds, from 0 up"),
+        "period": (1, np.inf, "seconds"),
+        "ecc": (0, MAX_ECC, f"values from 0 to {MAX_ECC}"),
+        "tp": (1e8, 4e9, "a GPS time"),
+        "argp": (-4 * np.pi, 4 * np.pi, "radians"),
+    }
+    for name, (least, most, remedy) in allowed.items():
+        low, high = bounds(priors[name])
+        if not (isinstance(priors[name], Mixture) or least <= low <= high <= most):
+            raise InputError(f"{name} reaches from {low:.10g} to {high:.10g}; give {remedy}.")
+    turn = np.ptp(bounds(priors["argp"], _VOLUME_TAIL))
+    if turn > 2 * np.pi + 1e-3 and not isinstance(priors["argp"], Mixture):
+        raise InputError("The prior on argp spans more than a turn; narrow it to 2π radians.")
+
+
 def sampled_chart(priors: Mapping[str, Prior]) -> Chart:
     """Return the chart of the parameters that are not fixed."""
-    return Chart(tuple(name for name in PARAMETERS if name in priors and not priors[name].is_fixed))
+    if mixture := mixture_of(priors):
+        return mixture.chart
+    names = tuple(name for name in PARAMETERS if name in priors and not priors[name].is_fixed)
+    if set(names).isdisjoint(ORBIT):
+        return Chart(names)
+    return Chart(names, tuple(_middle(priors[n], n) if n in priors else 0.0 for n in ORBIT))
 
 
 def bounds(prior: Prior, tail: float = 1e-9) -> tuple[float, float]:
@@ -67,59 +105,84 @@ def bounds(prior: Prior, tail: float = 1e-9) -> tuple[float, float]:
     return low, high
 
 
-def spin_region(priors: PriorDict) -> list[tuple[float, float]]:
-    """Return the bounds of F0, F1 and F2 from which the band of data is chosen."""
-    region = [bounds(priors[name]) for name in SPINS]
-    for axis, name in enumerate(SPINS):
-        if isinstance(priors[name], Mixture) and priors[name].region is not None:
-            region[axis] = tuple(priors[name].region[2 * axis : 2 * axis + 2])
+def band_region(priors: PriorDict) -> list[tuple[float, float]]:
+    """Return the bounds of the `BAND_PARAMETERS` of checked priors, which choose the band."""
+    region = []
+    for axis, prior in enumerate(priors[name] for name in BAND_PARAMETERS if name in priors):
+        remembered = prior.region if isinstance(prior, Mixture) else None
+        region.append(
+            (remembered[2 * axis], remembered[2 * axis + 1]) if remembered else bounds(prior)
+        )
     return region
 
 
 def centre(priors: PriorDict) -> dict[str, float]:
-    """Return a typical point."""
-    point = {}
-    for name in PARAMETERS:
-        prior = priors[name]
-        if isinstance(prior, Mixture):
-            mean = prior.joint.centres[prior.joint.weights.argmax()]
-            point[name] = float(mean[prior.names.index(name)])
-        elif isinstance(prior, EclipticDisc):
-            point[name] = prior.alpha if name == "Alpha" else prior.delta
-        else:
-            point[name] = sum(bounds(prior)) / 2
-    return point
+    """Return a typical template of checked priors."""
+    return {name: _middle(priors[name], name) for name in PARAMETERS if name in priors}
+
+
+def _middle(prior: Prior, name: str) -> float:
+    if isinstance(prior, Mixture):
+        return float(prior.joint.centres[prior.joint.weights.argmax(), prior.names.index(name)])
+    if isinstance(prior, EclipticDisc):
+        return prior.alpha if name == "Alpha" else prior.delta
+    if isinstance(prior, NodeBox):
+        return prior.joint.middle[name]
+    return sum(bounds(prior)) / 2
 
 
 def nstar(priors: PriorDict, metric: Array) -> float:
-    """Return the priors' volume in unit-mismatch ellipsoids of a metric in F0, F1, F2, x, y, z.
+    """Return the volume of checked priors in unit-mismatch ellipsoids of a phase metric.
 
-    Unbounded priors and mixtures count with their `VOLUME_LEVEL` region.
+    Unbounded priors and mixtures count with their `VOLUME_LEVEL` region. Other priors than a
+    mixture count as a box, as `box_count` measures it.
     """
-    chart = sampled_chart(priors)
-    volume, counted = 1.0, set[str]()
+    chart, point = sampled_chart(priors), centre(priors)
+    if mixture := mixture_of(priors):
+        return ellipsoid_count(mixture.volume(VOLUME_LEVEL), chart.metric(metric, point))
+    if not chart.names:
+        return 1.0
+    tangents = chart.tangents(point, len(metric))
+    if chart.orbit:
+        regular = regular_tangents(np.array([point[name] for name in ORBIT]))
+        if isinstance(priors["tp"], NodeBox | Mixture):
+            regular[:, 2] = [name == "tp" for name in ORBIT]
+        rows = [ORBIT.index(name) for name in chart.orbit.names]
+        tangents[-len(rows) :, -len(ORBIT) :] = regular[rows]
+    edges = _edges(priors, chart) @ tangents
+    used = edges.any(axis=0)
+    return box_count(edges[:, used], metric[np.ix_(used, used)])
+
+
+def _edges(priors: PriorDict, chart: Chart) -> Array:
+    """Return the edges of a box as large as the priors, as rows, with the sky on the plane."""
+    edges = np.diag([np.ptp(bounds(priors[name], _VOLUME_TAIL)) for name in chart.names])
     for name in chart.names:
         prior = priors[name]
-        if name in counted:
-            continue
-        if isinstance(prior, Mixture):
-            volume *= prior.joint.volume(VOLUME_LEVEL)
-            counted.update(prior.names)
-        elif isinstance(prior, CarriedBox):
-            volume *= prior.joint.area
-            counted.update(prior.joint.names)
-        elif name == "Alpha" and chart.has_sky:
-            volume *= _plane_area(prior, priors["Delta"])
-            counted.add("Delta")
-        else:
-            volume *= np.ptp(bounds(prior, (1 - VOLUME_LEVEL) / 2))
-    return ellipsoid_count(volume, chart.metric(metric, centre(priors)))
+        if isinstance(prior, Mixture | CarriedBox | NodeBox) and name == prior.joint.names[0]:
+            axes = [chart.names.index(each) for each in prior.joint.names]
+            own = _mixture_edges(prior) if isinstance(prior, Mixture) else prior.joint.edges
+            edges[np.ix_(axes, axes)] = own
+    if chart.has_sky and not isinstance(priors["Alpha"], Mixture):
+        side = np.sqrt(_plane_area(*(priors[name] for name in SKY)))
+        edges[chart.sky_axes, chart.sky_axes] = side * np.eye(2)
+    return edges
+
+
+def _mixture_edges(prior: Mixture) -> Array:
+    """Return a box with a mixture's volume and the shape of its heaviest mode."""
+    mixture = prior.joint
+    edges = mixture.scales[mixture.weights.argmax()].T.copy()
+    edges *= (mixture.volume(VOLUME_LEVEL) / np.prod(np.diag(edges))) ** (1 / len(edges))
+    if "period" in prior.names:  # whose coordinate is its logarithm
+        edges[:, prior.names.index("period")] *= _middle(prior, "period")
+    return edges
 
 
 def _plane_area(alpha: Prior, delta: Prior) -> float:
     if isinstance(alpha, EclipticDisc | WholeSky):
         return alpha.joint.area
-    limits = np.array([bounds(prior, (1 - VOLUME_LEVEL) / 2) for prior in (alpha, delta)])
+    limits = np.array([bounds(prior, _VOLUME_TAIL) for prior in (alpha, delta)])
     widths = np.ptp(limits, axis=1)
     alphas, deltas = limits[:, :1] + widths[:, None] * (np.arange(100) + 0.5) / 100
     return float(sky.plane_area(alphas[:, None], deltas).mean() * widths.prod())

@@ -29,6 +29,11 @@ _LABELS = {
     "F2": (r"$\ddot{f}$", "Hz/s$^2$"),
     "Alpha": (r"$\alpha$", "rad"),
     "Delta": (r"$\delta$", "rad"),
+    "asini": (r"$a \sin i$", "s"),
+    "period": ("$P$", "s"),
+    "ecc": ("$e$", None),
+    "tp": (r"$t_\mathrm{p}$", "s"),
+    "argp": (r"$\omega$", "rad"),
 }
 _MARGINAL_BINS = 128
 

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError
-from ..fstat.cover import PARAMETERS
 from ..mixture.chart import Chart
 from ..mixture.model import MAX_SIGMA, GaussianMixture, ellipsoid_count
+from ..parameters import ORBIT, PARAMETERS
 from .joint import STORED_MODULE, JointMember
 
 
@@ -23,15 +23,17 @@ class Mixture(JointMember):
     """One parameter of a Gaussian mixture; `next_stage_priors` makes a full set.
 
     Alpha and Delta together are Gaussian in x and y on the ecliptic plane. A mode's tail beyond
-    the unit circle continues in the other hemisphere. Arrays are flat lists, because bilby's prior
-    files cannot hold nested ones.
+    the unit circle continues in the other hemisphere. An orbit has the coordinates that the
+    manual's method page gives. Arrays are flat lists, because bilby's prior files cannot hold
+    nested ones.
 
     Parameters
     ----------
     name
         The parameter that this prior is for.
     names
-        All the mixture's parameters, in the order F0, F1, F2, Alpha, Delta.
+        All the mixture's parameters, in the order F0, F1, F2, Alpha, Delta, asini, period, ecc,
+        tp, argp.
     weights, hemispheres
         Each mode's weight, and its side of the ecliptic (+1 or −1).
     means
@@ -39,10 +41,16 @@ class Mixture(JointMember):
     scales
         The lower triangles of the Cholesky factors of the modes' covariances, row after row.
     region
-        The first stage's lower and upper bounds of F0, F1 and F2. They fix the band of data that
-        is read, so that all stages see the same noise weights.
+        The first stage's lower and upper bounds of F0, F1 and F2, and for a binary of asini, period
+        and ecc. They fix the band of data that is read, so that all stages see the same noise
+        weights.
     first
         The first stage's priors on `names`, as bilby's JSON in base64, which a prior file can hold.
+    orbit
+        If an orbit is sampled, its five parameters in the middle of the first priors. They supply
+        those that are fixed, and argp stays within half a turn of this one.
+    reference_time
+        The GPS time at which the spins apply. A likelihood for another time refuses the prior.
     """
 
     __module__ = STORED_MODULE
@@ -60,12 +68,15 @@ class Mixture(JointMember):
         first: str | None = None,
         latex_label: str | None = None,
         unit: str | None = None,
+        orbit: ArrayLike | None = None,
+        reference_time: float | None = None,
     ) -> None:
         self.names = [str(each) for each in names]
         self.weights, self.means, self.scales = map(_flat, (weights, means, scales))
         self.hemispheres = [int(side) for side in np.ravel(hemispheres)]
         self.region = None if region is None else _flat(region)
-        self.first = first
+        self.first, self.reference_time = first, reference_time
+        self.orbit = None if orbit is None else _flat(orbit)
         super().__init__(self._unpacked(), name, latex_label, unit)
 
     def contains(self, parameters: Mapping[str, Any], level: float = 0.99) -> Any:
@@ -86,26 +97,28 @@ class Mixture(JointMember):
 
         `metric` is a likelihood's ``meta_data["metric"]``. One sky angle alone is not supported.
         """
-        if not self.joint.chart.has_sky and self.names[-1] in ("Alpha", "Delta"):
+        mixture = self.joint
+        if mixture.chart.has_one_angle:
             raise InputError("The metric of one sky angle depends on the other; see summary.csv.")
-        return ellipsoid_count(
-            self.joint.volume(level), self.joint.chart.metric(np.asarray(metric), {})
-        )
+        point = dict(zip(self.names, mixture.centres[mixture.weights.argmax()], strict=True))
+        own_metric = mixture.chart.metric(np.asarray(metric), point)
+        return ellipsoid_count(mixture.volume(level), own_metric)
 
     def _rows(self, parameters: Mapping[str, Any]) -> tuple[Array, tuple[int, ...]]:
         columns = np.broadcast_arrays(*(np.asarray(parameters[n], float) for n in self.names))
         return np.column_stack([column.ravel() for column in columns]), columns[0].shape
 
     def _range(self, name: str) -> tuple[float, float]:
-        if self.joint.chart.has_sky and name in ("Alpha", "Delta"):
-            return super()._range(name)
-        axis = self.names.index(name)
-        means, reach = self.joint.means[:, axis], np.abs(self.joint.scales[:, axis]).sum(axis=1)
-        return float(min(means - MAX_SIGMA * reach)), float(max(means + MAX_SIGMA * reach))
+        means, reach = self.joint.means, MAX_SIGMA * np.abs(self.joint.scales).sum(axis=2)
+        box = self.joint.chart.bounds((means - reach).min(axis=0), (means + reach).max(axis=0))
+        low, high = box[self.names.index(name)].tolist()
+        return low, high
 
     def _unpacked(self) -> GaussianMixture:
         if not self.names or self.names != [name for name in PARAMETERS if name in self.names]:
             raise InputError(f"The mixture has names {self.names}; list some of {PARAMETERS}.")
+        if set(self.names) & set(ORBIT) and len(self.orbit or ()) != len(ORBIT):
+            raise InputError(f"The mixture samples an orbit; give orbit as values of {ORBIT}.")
         modes, dimension = len(self.weights), len(self.names)
         rows, columns = np.tril_indices(dimension)
         sizes = len(self.hemispheres), len(self.means), len(self.scales)
@@ -128,11 +141,15 @@ class Mixture(JointMember):
             )
         weights = np.array(self.weights) / sum(self.weights)
         means, sides = np.reshape(self.means, (modes, -1)), np.array(self.hemispheres)
-        return GaussianMixture(Chart(tuple(self.names)), weights, means, scales, sides)
+        chart = Chart(tuple(self.names), tuple(self.orbit or ()))
+        return GaussianMixture(chart, weights, means, scales, sides)
 
 
 def mixture_priors(
-    mixture: GaussianMixture, region: ArrayLike | None = None, first: PriorDict | None = None
+    mixture: GaussianMixture,
+    region: ArrayLike | None = None,
+    first: PriorDict | None = None,
+    reference_time: float | None = None,
 ) -> dict[str, Mixture]:
     """Return a prior for each of the mixture's parameters."""
     rows, columns = np.tril_indices(len(mixture.names))
@@ -141,7 +158,14 @@ def mixture_priors(
     if first is not None:
         texts = ",".join(f'"{name}":{first[name].to_json()}' for name in mixture.names)
         encoded = base64.b64encode(f"{{{texts}}}".encode()).decode()
-    return {name: Mixture(name, mixture.names, *lists, region, encoded) for name in mixture.names}
+    context: dict[str, Any] = {
+        "orbit": mixture.chart.pivot or None,
+        "reference_time": reference_time,
+    }
+    return {
+        name: Mixture(name, mixture.names, *lists, region, encoded, **context)
+        for name in mixture.names
+    }
 
 
 def mixture_of(priors: Mapping[str, Prior]) -> GaussianMixture | None:

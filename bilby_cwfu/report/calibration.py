@@ -9,7 +9,18 @@ from scipy import stats
 from ..analysis.efficiency import CONFIDENCE
 from .population import Folder, histograms, tidy_log_axis
 from .runs import as_run
-from .style import DASHES, GREY, ORANGE, SERIES, new_figure, panels, shared_legend, stage_name
+from .style import DASHES, GREY, ORANGE, SERIES, new_figure, panels, shared_legend
+
+_OFFSETS = {
+    "offset_f0": r"$|\Delta f|$ [Hz]",
+    "offset_f1": r"$|\Delta \dot{f}|$ [Hz/s]",
+    "offset_f2": r"$|\Delta \ddot{f}|$ [Hz/s²]",
+    "offset_sky": "angle on the sky [arcsec]",
+    "offset_asini": r"$|\Delta a_p|$ [s]",
+    "offset_period": r"$|\Delta P|$ [s]",
+    "offset_ecc": r"$|\Delta e|$",
+    "offset_tasc": r"$|\Delta t_\mathrm{asc}|$ [s]",
+}
 
 
 def plot_pp(run: Folder) -> Figure:
@@ -22,9 +33,9 @@ def plot_pp(run: Folder) -> Figure:
         axes.fill_between(
             levels, low / count, high / count, color=GREY, alpha=0.15, linewidth=0, label=label
         )
-    for stage, nsegs in enumerate(run.nsegs):
+    for stage in range(len(run.nsegs)):
         found = np.sort(run.at(stage, tests=True)["credible_level"])
-        label = f"{stage_name(stage, nsegs)} (KS $p$ = {stats.kstest(found, 'uniform').pvalue:.2g})"
+        label = f"{run.stage_name(stage)} (KS $p$ = {stats.kstest(found, 'uniform').pvalue:.2g})"
         style: dict[str, Any] = {
             "color": SERIES[stage % 6],
             "linestyle": DASHES[1 + stage % 3],
@@ -44,12 +55,10 @@ def plot_pp(run: Folder) -> Figure:
 def plot_offsets(run: Folder) -> Figure:
     """Return how far the last stage's best points are from the test signals' parameters."""
     rows = as_run(run).last_tests
-    figure, grid = panels(3, 3, (3.3, 2.8))
-    columns = {
-        r"$|\Delta f|$ [Hz]": rows["offset_f0"].abs(),
-        r"$|\Delta \dot{f}|$ [Hz/s]": rows["offset_f1"].abs(),
-        "angle on the sky [arcsec]": np.degrees(rows["offset_sky"]) * 3600,
-    }
+    rows = rows.assign(offset_sky=np.degrees(rows["offset_sky"]) * 3600)
+    sampled = [key for key in _OFFSETS if key in rows and rows[key].any()] or ["offset_f0"]
+    columns = {_OFFSETS[key]: rows[key].abs() for key in sampled}
+    figure, grid = panels(len(columns), 3, (3.3, 2.8))
     found = rows["recovered"]
     for axes, (label, values) in zip(grid, columns.items(), strict=True):
         groups = {"recovered": (values[found], ORANGE, "-"), "missed": (values[~found], GREY, "--")}

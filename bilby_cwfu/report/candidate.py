@@ -9,6 +9,7 @@ from ..campaign.reading import stored_results
 from ..campaign.store import Store
 from ..campaign.work import data_for, file_label
 from ..errors import InputError
+from ..parameters import SKY
 from .corner import plot_corner
 from .stages import plot_sky, plot_stages
 from .track import plot_cumulative, plot_track
@@ -31,8 +32,9 @@ def draw_candidate(
     figures: dict[str, Figure] = {
         "corner": plot_corner(results[-1], coordinates=coordinates),
         "stages": plot_stages(results),
-        "sky": plot_sky(results),
     }
+    if not set(SKY).isdisjoint(results[0].search_parameter_keys):
+        figures["sky"] = plot_sky(results)
     try:
         data = data_for(store.setup, store.table.iloc[store.row_named(name)].to_dict())[0]
         figures["track"] = plot_track(results[-1], data, known_lines(store.setup))

@@ -38,9 +38,10 @@ def plot_corner(
     import corner
 
     mixture, (best, power) = fit_posterior(result), best_point(result)
-    offsets, truth = Offsets(mixture.names, best, coordinates), truth or result.injection_parameters
+    offsets = Offsets(mixture.names, best, coordinates, mixture.chart.orbit)
+    truth = truth or result.injection_parameters
     samples, outlines = offsets(result.posterior), _outlines(mixture, offsets)
-    shown = np.vstack([samples, *outlines, *([offsets(truth)] if truth else [])])
+    shown = np.vstack([samples, *outlines, *([offsets.of_signal(truth)] if truth else [])])
     units = [unit_for(offsets.unit(name), shown[:, k]) for k, name in enumerate(offsets.names)]
     factors = np.array([factor for _, factor in units])
     limits = np.column_stack([shown.min(axis=0), shown.max(axis=0)]) * factors[:, None]
@@ -53,7 +54,7 @@ def plot_corner(
         labels=labels, labelpad=-0.02, max_n_ticks=4, bins=30, color=BLUE, quiet=True,
         plot_contours=False, plot_density=False,  # binned contours would fatten thin ridges
         data_kwargs={"alpha": 0.35, "ms": 3}, truth_color=VERMILION,
-        truths=(offsets(truth)[0] * factors).tolist() if truth else None,
+        truths=(offsets.of_signal(truth)[0] * factors).tolist() if truth else None,
     )  # fmt: skip
     figure.subplots_adjust(right=0.93, wspace=0.1, hspace=0.1)
     axes = np.reshape(np.array(figure.axes, object), (count, count))
@@ -114,7 +115,9 @@ def _annotate(figure: Figure, result: Result, offsets: Offsets, power: float, tr
         fontsize=8 if small else 10,
         linespacing=1.4,
     )
-    place = (0.98, 0.1) if small else (0.985, 0.96 - 2.9 / figure.get_figheight())
+    place = (
+        (0.98, 0.1) if small else (0.985, 0.96 - (0.8 + 0.23 * len(lines)) / figure.get_figheight())
+    )
     figure.legend(
         handles=handles, loc="lower right", bbox_to_anchor=place, frameon=False, fontsize=9
     )

@@ -1,6 +1,9 @@
 """The HTML report: static files that need no network and no server."""
 
 import math
+from collections import Counter
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +13,14 @@ import pandas as pd
 from ..analysis.efficiency import efficiency_table
 from ..analysis.verdict import LINE, NOISE, SIGNAL
 from ..campaign.config import as_ini
+from ..campaign.confirmations import latest_confirmation
+from ..campaign.summary import aligned
 from ..campaign.work import file_label
 from ..errors import InputError
 from ..text import write_text
 from . import calibration, population
 from .candidate import CAPTIONS, DPI, draw_candidate
+from .confirmation import plot_confirmation
 from .runs import Run
 
 LEADERS = 200
@@ -35,6 +41,10 @@ _TEST_FIGURES = (
     ("offsets", calibration.plot_offsets, "The last best points' distance from the truth."),
     ("missed", calibration.plot_missed, "The test signals that were missed."),
 )
+_CONFIRMATION_FIGURES = (
+    ("confirmation", plot_confirmation, "The power found in the other data, and that expected."),
+)
+_MOST_LADDERS = 10
 
 
 def write_report(folder: Path, drawn: int) -> Path:
@@ -51,6 +61,7 @@ def write_report(folder: Path, drawn: int) -> Path:
         for place, row in enumerate(signals.index[:MOST_PAGES])
     }
     tested = len(run.at(len(run.nsegs) - 1, tests=True)) > 0
+    confirmed = len(run.confirmations()) + len(run.confirmations(tests=True)) > 0
     failures = failed.groupby("message", sort=False)["name"].agg(["first", "count"])
     index = _render(
         "index.html",
@@ -64,12 +75,36 @@ def write_report(folder: Path, drawn: int) -> Path:
         leaders=_records(last[:LEADERS], pages),
         figures=_draw(run, out, _CAMPAIGN_FIGURES if len(run.at(0)) or tested else ()),
         test_figures=_draw(run, out, _TEST_FIGURES if tested else ()),
-        efficiency=efficiency_table(run.tests).to_dict("records") if tested else [],
+        efficiency=_efficiency(run) if tested else [],
+        ladders=_ladders(run.rows) if run.store.setup.is_automatic else {},
+        outcomes=_outcomes(run.rows),
+        test_outcomes=_outcomes(run.tests),
+        confirmation_figures=_draw(run, out, _CONFIRMATION_FIGURES if confirmed else ()),
         ini=as_ini(run.store.setup.config),
         versions=run.store.manifest["versions"],
     )
     write_text(out / "index.html", index)
     return out / "index.html"
+
+
+def _efficiency(run: Run) -> list[dict[str, Any]]:
+    rows = efficiency_table(aligned(run.tests, run.store.setup)).to_dict("records")
+    return [row | {"name": run.stage_name(row["stage"])} for row in rows]
+
+
+def _ladders(rows: pd.DataFrame) -> dict[str, int]:
+    """Return the commonest ladders of the finished candidates, and how many took each."""
+    rows = rows[rows.index.isin(rows.index[rows["verdict"] != ""])]
+    stages = zip(rows.index.tolist(), rows["nsegs"].tolist(), strict=True)
+    counts = Counter(
+        ", ".join(str(nsegs) for _, nsegs in own) for _, own in groupby(stages, itemgetter(0))
+    )
+    return dict(counts.most_common(_MOST_LADDERS))
+
+
+def _outcomes(rows: pd.DataFrame) -> dict[str, int]:
+    counts = Counter(rows.get("confirmation", ()))
+    return {outcome: count for outcome, count in sorted(counts.items()) if outcome}
 
 
 def _records(rows: pd.DataFrame, pages: dict[int, str]) -> list[dict[str, Any]]:
@@ -101,6 +136,7 @@ def _write_candidate(run: Run, row: int, folder: Path, with_figures: bool) -> st
         "candidate.html",
         label=run.store.setup.config.label,
         reference_time=run.store.setup.config.reference_time,
+        new_time=(latest_confirmation(run.store) or {}).get("reference_time"),
         stages=stages,
         last=stages[-1],
         detectors=[column.removeprefix("twoF_") for column in stages[0] if "twoF_" in column],

@@ -13,7 +13,7 @@ from ..analysis.verdict import LINE, SIGNAL
 from ..arrays import Array
 from ..errors import InputError
 from .runs import Run, as_run
-from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, new_figure, panels, shared_legend, stage_name
+from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, new_figure, panels, shared_legend
 
 Folder = str | os.PathLike[str] | Run
 
@@ -82,7 +82,7 @@ def plot_evidences(run: Folder) -> Figure:
     histograms(
         axes, groups, logarithmic=all((values > 0).all() for values, _, _ in groups.values())
     )
-    axes.set(xlabel="ln $Z$", title=stage_name(0, run.nsegs[0]))
+    axes.set(xlabel="ln $Z$", title=run.stage_name(0))
     shared_legend(figure)
     return figure
 
@@ -102,7 +102,7 @@ def plot_persistence(run: Folder) -> Figure:
         for name, colour, marker in (SIGNAL, GREEN, "o"), (LINE, PURPLE, "s"):
             chosen = rows[rows.index.isin(verdicts.index[verdicts["verdict"] == name])]
             _scatter(axes, chosen, f"verdict: {name}", colour, marker, 8)
-        axes.set(xlabel="ln $Z$", title=stage_name(stage, run.nsegs[stage]))
+        axes.set(xlabel="ln $Z$", title=run.stage_name(stage))
         axes.set_ylabel("$R$" if (stage - 1) % 3 == 0 else "")
         axes.tick_params(labelbottom=True)
     if positive:
@@ -142,7 +142,7 @@ def plot_volumes(run: Folder) -> Figure:
     for stage, axes in enumerate(grid):
         groups = _both(run, stage, "nstar_prior", ":", ": prior")
         histograms(axes, groups | _both(run, stage, "nstar_posterior", "-", ": posterior"), True)
-        axes.set(xlabel="$N$★", title=stage_name(stage, run.nsegs[stage]))
+        axes.set(xlabel="$N$★", title=run.stage_name(stage))
     shared_legend(figure, 4 if len(grid) > 2 else 2)
     return figure
 
@@ -152,6 +152,7 @@ def plot_costs(run: Folder) -> Figure:
     run = as_run(run)
     figure, grid = panels(2, 2, (4.3, 3.2))
     stages = np.arange(len(run.nsegs))
+    last = "all later stages" if run.store.setup.is_automatic else run.nsegs[-1]
     for axes, column in zip(grid, ("evaluations", "seconds"), strict=True):
         for tests, label, colour, marker in (
             (False, "candidates", BLUE, "o"),
@@ -170,7 +171,8 @@ def plot_costs(run: Folder) -> Figure:
                     label=f"{label}: median, 5% to 95%",
                 )
         axes.set(xlabel="segments at each stage", ylabel=column, ylim=(0, None))
-        axes.set_xticks(stages, run.nsegs)
+        axes.set_xlim(-0.6, len(stages) - 0.4)
+        axes.set_xticks(stages, [*run.nsegs[:-1], last])
     shared_legend(figure)
     return figure
 

@@ -7,10 +7,10 @@ from pathlib import Path
 import pandas as pd
 
 from ..analysis.verdict import Thresholds
-from ..campaign.store import INJECTIONS, Store
-from ..campaign.summary import stage_rows, stored_judgement, with_verdicts
-from ..data.segments import segment_count
+from ..campaign.store import stores_in
+from ..campaign.summary import aligned, stage_rows, stored_judgement, with_verdicts
 from ..errors import InputError
+from .style import stage_name
 
 
 class Run:
@@ -18,10 +18,9 @@ class Run:
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder).absolute()
-        found = [each for each in (self.folder, self.folder / INJECTIONS) if Store.exists(each)]
-        stores = {store.holds_injections: store for store in map(Store, found or [self.folder])}
+        stores = {store.holds_injections: store for store in stores_in(self.folder)}
         self.store = stores.get(False) or stores[True]
-        self.nsegs = [segment_count(cut) for cut in self.store.setup.cuts]
+        self.nsegs = self.store.setup.nsegs
         self.judgement = stored_judgement(self.store)
         tables = {
             kind: with_verdicts(store, stage_rows(store), stored_judgement(store))
@@ -29,6 +28,7 @@ class Run:
         }
         empty = next(iter(tables.values()))[:0]
         self.rows, self.tests = tables.get(False, empty), tables.get(True, empty)
+        self._aligned = [aligned(each, self.store.setup) for each in (self.rows, self.tests)]
         self.candidates = stores[False].manifest["candidates"] if False in stores else 0
 
     @property
@@ -36,9 +36,18 @@ class Run:
         return self.judgement["thresholds"] and Thresholds(**self.judgement["thresholds"])
 
     def at(self, stage: int, tests: bool = False) -> pd.DataFrame:
-        """Return the rows of those that finished a stage."""
-        rows = self.tests if tests else self.rows
+        """Return the rows of those that finished one of the stages of `nsegs`."""
+        rows = self._aligned[tests]
         return rows[(rows["stage"].to_numpy() == stage) & rows["rho2"].notna().to_numpy()]
+
+    def stage_name(self, stage: int) -> str:
+        chosen = self.store.setup.ladder.listed(stage) is None
+        return "last stage: coherent" if chosen else stage_name(stage, self.nsegs[stage])
+
+    def confirmations(self, tests: bool = False) -> pd.DataFrame:
+        """Return the rows of the survivors that have a power in other data."""
+        rows = self.tests if tests else self.rows
+        return rows[rows["rho2_new"].notna().to_numpy()] if "rho2_new" in rows else rows[:0]
 
     @cached_property
     def last_tests(self) -> pd.DataFrame:

@@ -14,7 +14,8 @@ from scipy.stats import qmc
 from .. import sky
 from ..arrays import Array
 from ..handover import best_point
-from ..priors.extent import checked_priors
+from ..parameters import whole_point
+from ..priors.extent import checked_priors, sampled_chart
 from .offsets import Offsets
 from .style import (
     BLUE,
@@ -29,7 +30,15 @@ from .style import (
 )
 
 Point = Mapping[str, float]
-_PAIRS = (("F0", "F1"), ("Alpha", "Delta"))
+# Each row of panels, and the parameters of which it needs one to be sampled.
+_PAIRS = {
+    ("F0", "F1"): {"F0", "F1"},
+    ("F1", "F2"): {"F2"},
+    ("Alpha", "Delta"): {"Alpha", "Delta"},
+    ("asini", "period"): {"asini", "period"},
+    ("tp", "period"): {"tp"},
+    ("ecc", "argp"): {"ecc", "argp"},
+}
 
 
 def plot_stages(results: Sequence[Result], truth: Point | None = None) -> Figure:
@@ -38,13 +47,14 @@ def plot_stages(results: Sequence[Result], truth: Point | None = None) -> Figure
     Each panel has its own scale, and a box that shows the next one's.
     """
     truth, best = truth or results[-1].injection_parameters, best_point(results[-1])[0]
-    pairs = [pair for pair in _PAIRS if set(pair) & set(results[0].search_parameter_keys)]
+    chart = sampled_chart(results[0].priors)
+    pairs = [pair for pair, needed in _PAIRS.items() if needed.intersection(chart.names)]
     figure = new_figure(max(2.35 * len(results), 6.5), 2.3 * len(pairs) + 0.8)
     grid = figure.subplots(len(pairs), len(results), squeeze=False)
     for row, pair in zip(grid, pairs, strict=True):
-        offsets = Offsets(pair, {"F1": 0.0} | best)
+        offsets = Offsets(pair, whole_point(best), orbit=chart.orbit)
         clouds = [offsets(result.posterior) for result in results]
-        marks = [np.zeros((1, 2)), *([offsets(truth)] if truth else [])]
+        marks = [np.zeros((1, 2)), *([offsets.of_signal(truth)] if truth else [])]
         boxes = [_box(np.vstack([cloud, *marks])) for cloud in clouds]
         for k, axes in enumerate(row):
             (x_unit, x), (y_unit, y) = (

@@ -63,14 +63,14 @@ def stage_name(stage: int, nsegs: int) -> str:
 
 
 def unit_for(unit: str, values: Array) -> tuple[str, float]:
-    """Return a multiple of "Hz", "Hz/s", "Hz/s²" or "rad" that suits `values`, and its factor."""
+    """Return a multiple of a unit, which may be "", that suits `values`, and its factor."""
     size = float(np.abs(values).max()) or 1e-30
     if unit == "rad":
         degrees = math.degrees(size)
         name, factor = next((each for each in _ANGLES if degrees * each[1] >= 1), _ANGLES[-1])
         return name, math.degrees(factor)
     exponent = min(3 * math.floor(math.log10(size) / 3), 0)
-    if unit == "Hz" and exponent in _PREFIXES:
-        return f"{_PREFIXES[exponent]}Hz", 10.0**-exponent
+    if unit in ("Hz", "s") and exponent in _PREFIXES:
+        return f"{_PREFIXES[exponent]}{unit}", 10.0**-exponent
     exponent = math.floor(math.log10(size))
-    return f"$10^{{{exponent}}}$ {unit}", 10.0**-exponent
+    return f"$10^{{{exponent}}}$ {unit}".rstrip(), 10.0**-exponent

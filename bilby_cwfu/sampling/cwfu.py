@@ -16,7 +16,7 @@ from .nested import nested_sample
 from .polish import polish
 from .reweight import set_samples, use_first_priors
 from .survey.run import survey_sample
-from .survey.space import obstacle
+from .survey.space import Uncovered, obstacle
 from .target import Target
 from .weighted import WeightedSamples
 
@@ -112,9 +112,10 @@ class Cwfu(StrictCache, NestedSampler):
         reason = obstacle(target)
         if reason is None:
             limits = settings["nlive"], settings["peaks"], settings["max_nstar"]
-            if samples := survey_sample(target, *limits, rng):
-                return samples
-            reason = "it found no way to cover this posterior"
+            try:
+                return survey_sample(target, *limits, rng)
+            except Uncovered as stop:
+                reason = str(stop)
         if settings["method"] == "survey":
             raise InputError(f"The survey does not apply, as {reason}; use method='auto'.")
         if isinstance(self.likelihood, SemiCoherentLikelihood):

@@ -11,6 +11,7 @@ from .numbers import CellError
 
 _SEXAGESIMAL = re.compile(r"\s*[+-]?\d+\s*[:hd°\s]\s*\d+\s*[:m'′\s]|\s*[+-]?\d+:\d")
 _LIMITS = {"Alpha": 2 * np.pi, "longitude": 2 * np.pi, "Delta": np.pi / 2, "latitude": np.pi / 2}
+_LIMITS |= {"argp": 2 * np.pi, "delta_argp": 2 * np.pi}
 _ROUNDING = 1e-3  # catalogues print the poles as 1.571
 
 

@@ -1,12 +1,16 @@
 """All of a run's candidate files, as one table."""
 
 import glob
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from ...arrays import Array
 from ...errors import InputError
+from ...parameters import ORBIT
+from ...priors.candidate import ORBIT_WIDTHS
 from ...text import decoded, read_bytes
 from ..config import Config, spelled
 from .par import is_par, read_par
@@ -15,13 +19,16 @@ from .weave import is_fits, read_weave
 
 REGION_COLUMNS = ("delta_f0", "delta_f1", "sky_radius")
 COLUMNS = ("F0", "F1", "F2", "Alpha", "Delta", *REGION_COLUMNS, "epoch")
+# A table has these only where some row needs them. Zero fixes a parameter, or means no orbit.
+OPTIONAL_WIDTHS = ("delta_f2", *ORBIT_WIDTHS)
+OPTIONAL_COLUMNS = (*ORBIT, *OPTIONAL_WIDTHS)
 MAX_CANDIDATES = 20_000_000
 MAX_NAME_LENGTH = 200
 _REPLACED_BY = {"delta_f0": "F0", "delta_f1": "F1", "sky_radius": "Alpha"}
 
 
 def read_candidates(config: Config) -> pd.DataFrame:
-    """Return `name` and `COLUMNS`. Seeds and regions apply at each row's own `epoch`."""
+    """Return `name`, `COLUMNS` and any `OPTIONAL_COLUMNS`. Spins apply at each row's `epoch`."""
     paths = matching_files(config.candidates or ())
     if not paths:
         raise InputError("There are no candidates; set candidates to their file.")
@@ -49,7 +56,30 @@ def read_candidates(config: Config) -> pd.DataFrame:
                 f"{place(missing.argmax())}: there is no {column}; "
                 f"set {spelled(column)} in the ini file, or give that column."
             )
-    return table[["name", *COLUMNS]]
+    return table[["name", *COLUMNS]].assign(**_optional_columns(table, config, place))
+
+
+def _optional_columns(
+    table: pd.DataFrame, config: Config, place: Callable[[int], str]
+) -> dict[str, Array]:
+    """The ini file's half-widths of an orbit apply to the rows that have one."""
+
+    def filled(column: str, default: Array | float = 0.0) -> Array:
+        given = table[column].to_numpy(float) if column in table else np.full(len(table), np.nan)
+        return np.where(np.isnan(given), default, given)
+
+    binary = filled("asini") != 0
+    columns = {"delta_f2": filled("delta_f2", config.delta_f2 or 0.0)}
+    if not binary.any():
+        for key in (key for key in ORBIT_WIDTHS if getattr(config, key)):
+            raise InputError(f"{spelled(key)} is set, but no candidate has an asini; give orbits.")
+    else:
+        columns |= {name: filled(name) * binary for name in ORBIT}
+        columns |= {key: filled(key, getattr(config, key) or 0.0) * binary for key in ORBIT_WIDTHS}
+        for name in ("period", "tp"):
+            if (missing := binary & (columns[name] == 0)).any():
+                raise InputError(f"{place(missing.argmax())}: the orbit has no {name}; add it.")
+    return {key: values for key, values in columns.items() if values.any()}
 
 
 def matching_files(patterns: tuple[str, ...]) -> list[Path]:

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 from ...errors import InputError
+from ...parameters import ORBIT
 
 _ALIASES = {
     "name": "name id label candidate candidateid candidatename cand candid psrj",
@@ -16,12 +17,20 @@ _ALIASES = {
     "latitude": "beta elat eclipticlatitude ecllat eclipticlat",
     "delta_f0": "deltaf0",
     "delta_f1": "deltaf1",
+    "delta_f2": "deltaf2",
     "sky_radius": "skyradius",
+    "asini": "asini orbitasini",
+    "period": "period orbitperiod porb",
+    "ecc": "ecc orbitecc eccentricity",
+    "tp": "tp orbittp",
+    "argp": "argp orbitargp",
+    "tasc": "tasc",
+    **{f"delta_{name}": f"delta{name}" for name in (*ORBIT, "tasc")},
     "epoch": "referencetime reftime tref",
-    "unsupported": "f3 f3dot f4 f4dot asini",
+    "unsupported": "f3 f3dot f4 f4dot",
 }
 _MEANINGS = {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()}
-ANGLES = ("Alpha", "Delta", "longitude", "latitude")
+ANGLES = ("Alpha", "Delta", "longitude", "latitude", "argp", "delta_argp")
 _ANGLE_UNITS = {"rad": "rad", "radian": "rad", "radians": "rad", "hms": "deg", "dms": "deg"}
 _ANGLE_UNITS |= {"deg": "deg", "degree": "deg", "degrees": "deg", "°": "deg"}
 _UNITS = {
@@ -31,6 +40,11 @@ _UNITS = {
     "epoch": {"gps", "s"},
 }
 _UNITS |= {"delta_f0": _UNITS["F0"], "delta_f1": _UNITS["F1"], "sky_radius": {"rad"}}
+_UNITS |= {"asini": {"s", "ls", "lt-s", "lts"}, "period": {"s"}, "ecc": {""}}
+_UNITS |= {"tp": _UNITS["epoch"], "tasc": _UNITS["epoch"]}
+_UNITS |= {f"delta_{name}": _UNITS[name] for name in ("asini", "period", "ecc", "tp", "tasc")}
+_UNITS["delta_f2"] = _UNITS["F2"]
+_OF_ORBIT = frozenset({*ORBIT, "tasc"})
 _WITH_UNIT = re.compile(r"(.+?)(?:\s*[(\[](.*)[)\]]|[_ ](m?hz(?:.?s\S*)?|deg\w*|rad(?:ians?)?))")
 
 
@@ -62,31 +76,34 @@ def count_known(headings: list[str]) -> int:
 def read_headings(headings: list[str]) -> list[Column]:
     """Return the columns that have a meaning. Others are ignored."""
     columns: list[Column] = []
-    for index, heading in enumerate(headings):
-        name, unit = _understood(heading)
-        if name is None:
+    meanings = [_understood(heading) for heading in headings]
+    binary = any(name == "asini" for name, _ in meanings)  # else a period is not an orbit's
+    for index, (heading, (name, unit)) in enumerate(zip(headings, meanings, strict=True)):
+        if name is None or (name in _OF_ORBIT and not binary):
             continue
         if (
             unit
             and name != "name"
             and unit not in (_ANGLE_UNITS if name in ANGLES else _UNITS.get(name, {unit}))
         ):
-            raise InputError(f"the unit of {heading!r} is not known; use Hz, Hz/s, rad or deg.")
+            raise InputError(f"the unit of {heading!r} is not known; use Hz, Hz/s, s, rad or deg.")
         twin = next((each for each in columns if each.name == name != "unsupported"), None)
         if twin and name == "name":
             continue
         if twin:
             raise InputError(f"{twin.heading!r} and {heading!r} both mean {name}; remove one.")
         columns.append(Column(index, heading.strip(), name, _ANGLE_UNITS.get(unit or "")))
+    if {"tp", "tasc"} <= {column.name for column in columns}:
+        raise InputError("tp and tasc both give the orbit's phase; remove one.")
     return _with_one_sky(columns)
 
 
 def _with_one_sky(columns: list[Column]) -> list[Column]:
     names = {column.name for column in columns}
-    pair = ANGLES[2:] if names >= set(ANGLES[2:]) and not names >= set(ANGLES[:2]) else ANGLES[:2]
+    pair = ANGLES[2:4] if names >= set(ANGLES[2:4]) and not names >= set(ANGLES[:2]) else ANGLES[:2]
     missing = [name for name in ("F0", "F1", *pair) if name not in names]
     if missing:
         raise InputError(
             f"there is no column {missing[0]}; the header needs F0, F1, Alpha and Delta."
         )
-    return [column for column in columns if column.name in pair or column.name not in ANGLES]
+    return [column for column in columns if column.name in pair or column.name not in ANGLES[:4]]

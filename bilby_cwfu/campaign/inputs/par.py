@@ -1,5 +1,6 @@
 """TEMPO parameter files, which describe a pulsar's rotation."""
 
+import math
 import re
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
+from ...orbit import periapsis_lag
 from . import angles
 from .numbers import NumberReader
 
@@ -14,7 +16,9 @@ _GPS_EPOCH_MJD = 44244
 _TT_MINUS_GPS = 51.184
 _TCB_RATE, _TCB_EPOCH_MJD = 1.550519768e-8, 43144.0003725  # IAU 2006 resolution B3
 _SKY_KEYS = (("RAJ", "DECJ"), ("RA", "DEC"), ("ELONG", "ELAT"), ("LAMBDA", "BETA"))
-_UNSUPPORTED = re.compile(r"F([3-9]|\d\d)|A1|GLF[012]_\d+")
+_UNSUPPORTED = re.compile(
+    r"F([3-9]|\d\d)|GLF[012]_\d+|A1_\d|FB[1-9]\d*|GAMMA|MTOT|(PB|X|A1|OM|E|ECC|EPS[12])DOT"
+)
 
 
 def is_par(text: str) -> bool:
@@ -26,22 +30,39 @@ def read_par(text: str, path: Path) -> pd.DataFrame:
     file = _Entries(text, path)
     for key in filter(_UNSUPPORTED.fullmatch, file.entries):
         if file.number(key):
-            raise file.error(key, f"{key} cannot be followed up; give an isolated star up to F2.")
+            raise file.error(
+                key,
+                f"{key} cannot be followed up; give spins up to F2, and at most one steady orbit.",
+            )
     spins = 2 * np.array([file.number("F0"), file.number("F1", 0.0), file.number("F2", 0.0)])
-    mjd = file.number("PEPOCH")
-    # TEMPO2 (EPHVER 5) means TCB unless it says otherwise; TEMPO knows only TDB.
-    if file.text("UNITS", "TCB" if file.text("EPHVER", "") == "5" else "TDB") in ("TCB", "SI"):
-        mjd -= _TCB_RATE * (mjd - _TCB_EPOCH_MJD)
-        spins /= (1 - _TCB_RATE) ** np.arange(1, 4)
+    spins /= (1 - file.clock_rate) ** np.arange(1, 4)
     alpha, delta = file.position()
     row = dict(zip(("F0", "F1", "F2"), spins, strict=True)) | {"Alpha": alpha, "Delta": delta}
-    # LALSuite's barycentric time is TDB, less the offset between TT and GPS.
-    row["epoch"] = (mjd - _GPS_EPOCH_MJD) * 86400 - _TT_MINUS_GPS
+    row |= {"epoch": file.gps_time("PEPOCH"), **_orbit(file)}
     name = next(
         (file.text(key) for key in ("PSRJ", "PSR", "PSRB", "NAME") if key in file.entries),
         path.stem,
     )
     return pd.DataFrame([{"line": file.entries["F0"][0], "name": name, **row}])
+
+
+def _orbit(file: "_Entries") -> dict[str, float]:
+    """Return the Keplerian orbit, from the BT and DD models' parameters or from ELL1's."""
+    if not file.number("A1", 0.0):
+        return {}
+    by_frequency = "PB" not in file.entries and file.number("FB0", 0.0)
+    period = (1 / by_frequency if by_frequency else file.number("PB") * 86400) * (
+        1 - file.clock_rate
+    )
+    if "TASC" in file.entries:
+        sine, cosine = file.number("EPS1", 0.0), file.number("EPS2", 0.0)
+        ecc, argp = math.hypot(sine, cosine), math.atan2(sine, cosine)
+        tp = file.gps_time("TASC") + float(periapsis_lag(period, argp))
+    else:
+        ecc, argp = file.number("ECC", file.number("E", 0.0)), math.radians(file.number("OM", 0.0))
+        tp = file.gps_time("T0")
+    asini = file.number("A1") * (1 - file.clock_rate)
+    return {"asini": asini, "period": period, "ecc": ecc, "tp": tp, "argp": argp}
 
 
 class _Entries:
@@ -51,6 +72,19 @@ class _Entries:
             words = line.split()
             if len(words) > 1 and not words[0].startswith(("#", "%")):
                 self.entries[words[0].upper()] = number, words[1]
+
+    @property
+    def clock_rate(self) -> float:
+        """By how much the file's clock runs faster than TDB."""
+        # TEMPO2 (EPHVER 5) means TCB unless it says otherwise; TEMPO knows only TDB.
+        units = self.text("UNITS", "TCB" if self.text("EPHVER", "") == "5" else "TDB")
+        return _TCB_RATE if units in ("TCB", "SI") else 0.0
+
+    def gps_time(self, key: str) -> float:
+        """LALSuite's barycentric time is TDB, less the offset between TT and GPS."""
+        mjd = self.number(key)
+        mjd -= self.clock_rate * (mjd - _TCB_EPOCH_MJD)
+        return (mjd - _GPS_EPOCH_MJD) * 86400 - _TT_MINUS_GPS
 
     def error(self, key: str, message: str) -> InputError:
         return InputError(f"{self.path}, line {self.entries[key][0]}: {message}")

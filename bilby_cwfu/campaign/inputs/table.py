@@ -9,9 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...errors import InputError
+from ...orbit import periapsis_lag
 from . import angles
 from .columns import ANGLES, Column, count_known, read_headings
 from .numbers import CellError, NumberReader
@@ -19,7 +21,7 @@ from .numbers import CellError, NumberReader
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _HEADER_LINES = 2000
 _CHUNK_ROWS = 50_000
-_OPTIONAL = ("F2", "delta_f0", "delta_f1", "sky_radius", "epoch", "unsupported")
+_REQUIRED = ("F0", "F1", "Alpha", "Delta", "longitude", "latitude")
 _STATED_EPOCH = re.compile(
     r"^[%#]+ *(?:Pulsar-params refTime|ref(?:erence)?[ _-]?time"
     r"|argv\[\d+\]: '--refTime(?:'\n%% argv\[\d+\]: ')?) *[=:]? *(\d+\.?\d*(?:e\+?\d+)?)",
@@ -151,7 +153,7 @@ def _frame(
         elif name in ANGLES and angles.is_sexagesimal(cells[0]):
             values[name] = angles.in_radians(name, angles.sexagesimal(name, cells), "rad")
         else:
-            values[name] = numbers.column(column.heading, cells, name in _OPTIONAL)
+            values[name] = numbers.column(column.heading, cells, name not in _REQUIRED)
             if name in ANGLES:
                 values[name] = angles.in_radians(name, values[name], column.unit or unit)
         if name == "unsupported":
@@ -161,4 +163,7 @@ def _frame(
     if "latitude" in values:
         position = angles.from_ecliptic(values.pop("longitude"), values.pop("latitude"))
         values["Alpha"], values["Delta"] = position
+    if "tasc" in values:
+        lag = periapsis_lag(values.get("period", np.nan), np.nan_to_num(values.get("argp", 0.0)))
+        values["tp"] = values.pop("tasc") + lag
     return pd.DataFrame(table | values)

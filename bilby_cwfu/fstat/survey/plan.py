@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import Array
 from ...data.band import Band
 from ...data.segments import Segments
-from ..metric import phase_metric
+from ..metric import phase_gradient, phase_metric
 from .local import local_maps
 from .tables import Steps, table_steps
 
@@ -69,7 +69,8 @@ class Plan:
         # The antenna patterns change over a tile too, by about a mismatch of 1 in a radian.
         self._to_tile = np.linalg.cholesky(maps.residual[3:, 3:] + np.eye(3)) / self.fineness.tile
         widths = np.append(np.ptp(region.spins, axis=1), np.ptp(region.directions, axis=0)[:2])
-        self.basis = _basis(phase_metric(band.geometry, segments, reference_time, centre), widths)
+        gradient = phase_gradient(band.geometry, reference_time, centre)
+        self.basis = _basis(phase_metric(gradient, segments), widths)
         self._widths = widths
         drifts = np.abs(maps.frequency[:, :3]).max(axis=0) * tsft / (2 * _SLAB_BINS)
         losses = np.sqrt(np.diag(maps.residual)[:3]) / self.fineness.tile

@@ -14,21 +14,19 @@ from .edges import within_priors
 from .importance import integrate
 from .peaks import Peaks, peak_roots
 from .search import Found, find_peaks
-from .space import Space
+from .space import Space, Uncovered
 
 
 def survey_sample(
     target: Target, wanted: int, peak_count: int | None, max_nstar: float, rng: np.random.Generator
-) -> WeightedSamples | None:
-    """Return samples worth `wanted` independent ones, or None if the survey could not get them."""
+) -> WeightedSamples:
+    """Return samples worth `wanted` independent ones, or raise `Uncovered`."""
     space = Space(target)
     draws = Draws(space, rng)
     found = find_peaks(draws, peak_count, max_nstar)
-    if found is None:
-        return None
     inside = within_priors(draws, found.peaks)
     if not integrate(draws, inside, wanted):
-        return None
+        raise Uncovered("it found no way to cover this posterior")
     shares = draws.shares()[0]
     error = np.hypot(np.sqrt(max(np.sum(shares**2) - 1 / draws.count, 0)), _unseen(draws, found))
     samples = WeightedSamples(

@@ -14,14 +14,15 @@ from ...errors import InputError
 from ...fstat.survey.plan import Plan
 from ...fstat.survey.scan import scan
 from ...mixture.fit import widening
-from ...mixture.model import GaussianMixture, ellipsoid_count
+from ...mixture.model import GaussianMixture
 from ...priors import extent
 from .draws import Draws
 from .peaks import Peaks, climb, distinct
-from .space import Space
+from .space import Space, Uncovered
 from .tabled import chance_found, make_plan, scanned_points
 
-_DRAWS_PER_NSTAR = 40  # enough to find the peaks
+MODE_LEVEL = 0.99  # the share of a mode whose N★ is searched
+DRAWS_PER_NSTAR = 40  # enough to find the peaks
 _BULK_DRAWS_PER_NSTAR = 600  # enough to weigh all that lies between them
 _BULK_DRAWS = 3000, 30_000  # the least and the most
 _BULK_NSTAR = 3000  # in larger regions the peaks hold nearly all the evidence
@@ -50,8 +51,8 @@ def default_peak_count(space: Space, nstar: float) -> int:
     return int(np.clip(nstar**0.25, 16, 1000))
 
 
-def find_peaks(draws: Draws, count: int | None, max_nstar: float) -> Found | None:
-    """Return up to `count` peaks, or None if no search suits. Exact draws are left in `draws`."""
+def find_peaks(draws: Draws, count: int | None, max_nstar: float) -> Found:
+    """Return up to `count` peaks. Exact draws are left in `draws`."""
     space = draws.space
     if space.mixture is not None:
         peaks = _search_modes(draws, space.mixture, count or default_peak_count(space, 0))
@@ -70,8 +71,8 @@ def check_size(nstar: float, cost: float, limit: float) -> None:
         )
 
 
-def _search_region(draws: Draws, nstar: float, count: int, max_nstar: float) -> Found | None:
-    space, needed = draws.space, int(_DRAWS_PER_NSTAR * nstar) + 200
+def _search_region(draws: Draws, nstar: float, count: int, max_nstar: float) -> Found:
+    space, needed = draws.space, int(DRAWS_PER_NSTAR * nstar) + 200
     bulk = int(np.clip(_BULK_DRAWS_PER_NSTAR * nstar, *_BULK_DRAWS)) if nstar < _BULK_NSTAR else 0
     plan = make_plan(space, nstar) if needed > bulk else None
     tiles = math.inf if plan is None else plan.tile_count
@@ -80,13 +81,12 @@ def _search_region(draws: Draws, nstar: float, count: int, max_nstar: float) -> 
         peaks = _climb_best(space, draws.points, draws.ln_likelihood, space.guide, count)
         return Found(peaks, np.ones(len(peaks)))
     if plan is None:
-        return None
+        lack = "sampled orbits" if space.chart.orbit else "segments this short"
+        raise Uncovered(f"its tables do not cover {lack}, and the region is too large for draws")
     if tiles > _MAX_TILES and plan.segments.duration > _SHORTEST_HALVED:
         coarser = Draws(space.recut(2 * space.nsegs), draws.rng)
         smaller = extent.nstar(space.priors, coarser.space.statistic.metric)
         found = _search_region(coarser, smaller, count, max_nstar)
-        if found is None:
-            return None
         peaks = _search_modes(draws, _widened(coarser.space, found.peaks), count)
         return Found(peaks, np.ones(len(peaks)))
     check_size(nstar, tiles * _NSTAR_PER_TILE, max_nstar)
@@ -122,7 +122,7 @@ def _search_modes(draws: Draws, modes: GaussianMixture, count: int) -> Peaks:
 
 
 def _mode_draws(space: Space, modes: GaussianMixture) -> Array:
-    return _DRAWS_PER_MODE_NSTAR * ellipsoid_count(1.0, space.metric) * modes.volumes(0.99) + 2
+    return _DRAWS_PER_MODE_NSTAR * modes.nstars(space.metric, MODE_LEVEL) + 2
 
 
 def _climb_best(

@@ -21,6 +21,10 @@ from ..target import Target, evaluates_batches
 _SPREAD_POINTS = 4096
 
 
+class Uncovered(Exception):
+    """The survey has to give up. The message is the reason, worded as `obstacle` words it."""
+
+
 def obstacle(target: Target) -> str | None:
     """Return why the survey cannot serve a target, or None if it can."""
     likelihood, priors = target.likelihood, target.priors
@@ -33,7 +37,7 @@ def obstacle(target: Target) -> str | None:
     chart = extent.sampled_chart(priors)
     if set(target.keys) != set(chart.names):
         return "parameters other than the signal's are sampled"
-    if not chart.has_sky and {"Alpha", "Delta"} & set(chart.names):
+    if chart.has_one_angle:
         return "only one sky angle is sampled"
     if priors.constraint_keys:
         return "the priors have constraints"
@@ -53,7 +57,7 @@ class Space:
     def __init__(self, target: Target, statistic: Statistic | None = None) -> None:
         self.target, self.priors = target, extent.checked_priors(target.priors)
         self._is_stage = statistic is None
-        self.statistic: Statistic = statistic or target.likelihood._statistic
+        self.statistic: Statistic = statistic or target.likelihood.statistic
         self.chart, self.centre = extent.sampled_chart(self.priors), extent.centre(self.priors)
         self.mixture = mixture_of(self.priors)
         self.metric = self.chart.metric(self.statistic.metric, self.centre)
@@ -144,5 +148,5 @@ class Space:
     def directions(self, points: Array) -> Array:
         """Return the ecliptic unit vector of each point."""
         if self.chart.has_sky:
-            return sky.direction(points[:, -2], points[:, -1])
+            return self.chart.directions(points)
         return np.tile(sky.direction(self.centre["Alpha"], self.centre["Delta"]), (len(points), 1))

@@ -5,10 +5,11 @@ from scipy.special import ndtr
 
 from ... import sky
 from ...arrays import Array
-from ...fstat.cover import SPINS, carried_spins
+from ...fstat.cover import carried_spins
 from ...fstat.survey.kernels import MAX_SEGMENTS
 from ...fstat.survey.plan import Plan, Region
 from ...fstat.survey.scan import Scan
+from ...parameters import SPINS
 from ...priors import extent
 from ...priors.density import ln_flat_density
 from ...priors.spin import CarriedBox
@@ -18,10 +19,14 @@ _MIN_SEGMENT_SFTS = 8
 
 
 def make_plan(space: Space, nstar: float) -> Plan | None:
-    """Return the plan of a table scan, or None if the segments are too short for tables."""
+    """Return the plan of a table scan, or None for a sampled orbit or very short segments."""
     statistic, priors = space.statistic, space.priors
     counts = statistic.segments.counts
-    if len(counts) > MAX_SEGMENTS or np.median(counts[counts > 0]) < _MIN_SEGMENT_SFTS:
+    if (
+        space.chart.orbit
+        or len(counts) > MAX_SEGMENTS
+        or np.median(counts[counts > 0]) < _MIN_SEGMENT_SFTS
+    ):
         return None
     angles = extent.sampled_chart({name: priors[name] for name in ("Alpha", "Delta")})
 
@@ -33,15 +38,19 @@ def make_plan(space: Space, nstar: float) -> Plan | None:
     elapsed = _elapsed(space)
     if elapsed:  # scanned at the time when it was a box
         box = priors["F0"].joint
-        centre = carried_spins(spins.mean(axis=1), -elapsed)[:2]
-        spins[:2] = centre[:, None] + np.outer(box.half_widths, [-1, 1])
+        centre, count = carried_spins(spins.mean(axis=1), -elapsed), len(box.names)
+        spins[:count] = centre[:count, None] + np.outer(box.half_widths, [-1, 1])
     region = Region(spins, space.directions(space.spread), holds, nstar)
-    return Plan(statistic.band, statistic.segments, statistic.reference_time - elapsed, region)
+    return Plan(
+        statistic.band_from_star(), statistic.segments, statistic.reference_time - elapsed, region
+    )
 
 
 def _elapsed(space: Space) -> float:
     prior = space.priors["F0"]
-    return prior.elapsed if isinstance(prior, CarriedBox) and space.priors["F2"].is_fixed else 0.0
+    if isinstance(prior, CarriedBox) and (prior.delta_f2 or space.priors["F2"].is_fixed):
+        return prior.elapsed
+    return 0.0
 
 
 def scanned_points(space: Space, scan: Scan) -> Array:

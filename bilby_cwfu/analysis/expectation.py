@@ -1,0 +1,45 @@
+"""How loud a steady signal should be in other data, and what it means if it is not."""
+
+import math
+from dataclasses import dataclass
+
+from ..fstat.track import Track
+
+CONFIRMED, REFUTED, INCONCLUSIVE = "confirmed", "refuted", "inconclusive"
+_SHORTFALL = 3.0  # standard deviations
+_CALIBRATION = 0.05  # the relative error in amplitude from one data set to another
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """The best ρ² to expect, and the standard deviation of its root, which is nearly Gaussian."""
+
+    power: float
+    root_error: float
+
+    @property
+    def error(self) -> float:
+        return 2 * math.sqrt(self.power) * self.root_error
+
+    def judge(self, found: float, loud: bool) -> tuple[str, str]:
+        """Return the outcome and its reason. `loud` says that noise would not reach `found`."""
+        short = math.sqrt(self.power) - math.sqrt(max(found, 0)) > _SHORTFALL * self.root_error
+        figures = f"rho2 = {found:.0f} against {self.power:.0f} ± {self.error:.0f} expected"
+        if loud and not short:
+            return CONFIRMED, f"the new data confirm it, with {figures}"
+        if loud:
+            return INCONCLUSIVE, f"the new data have it, but weaker, with {figures}"
+        if short:
+            return REFUTED, f"the new data do not have it, with {figures}"
+        return INCONCLUSIVE, f"the new data are too noisy to tell, with {figures}"
+
+
+def expectation(old: Track, new: Track, power: float, dimension: int) -> Expectation:
+    """Return what a best point of coherent ρ² = `power` in the `old` data predicts for the `new`.
+
+    The amplitudes are the old data's. Fitting `dimension` parameters adds about as much to ρ².
+    """
+    amplitudes = old.amplitudes()
+    ratio = float(new.powers(amplitudes).sum() / old.powers(amplitudes).sum())
+    expected = ratio * max(power - dimension, 0) + dimension
+    return Expectation(expected, math.sqrt(1 + ratio + _CALIBRATION**2 * expected))

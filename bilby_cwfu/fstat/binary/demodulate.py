@@ -1,0 +1,140 @@
+"""One binary template's sums over one chunk.
+
+An orbit moves the signal by many bins from SFT to SFT, and so do small changes of the orbit. So
+nothing is expanded around an anchor: each SFT's phase is computed whole, and its bins are summed.
+"""
+
+import math
+
+import numpy as np
+
+from ...arrays import Array
+from ...compiled import inlined
+from ...data.band import KERNEL_BINS
+from ..chunks import ROW_COUNT, TAU, TENSOR
+from ..simd import (
+    LANES,
+    larger,
+    load,
+    load_from,
+    narrow,
+    nearest_whole,
+    prefetch,
+    smaller,
+    spread,
+    store,
+)
+from ..sines import rough_sin_cos
+from .kepler import ARRIVAL, COSINE, SINE, WORK_ROWS, Ellipse
+
+# Each group of SFTs has these rows of `Geometry`, in double precision.
+CLOCK, POSITION, RATE, VELOCITY, TIMING_ROWS = 0, 1, 4, 5, 8
+# The rows of a chunk's factors: where each SFT's signal is, and what its atom is multiplied by.
+BELOW, FRACTION, A_REAL, A_IMAG, B_REAL, B_IMAG, FACTOR_ROWS = range(7)
+
+_AHEAD = 6  # SFTs
+
+# From the signal's whole bin to each of its 16, twice each as bins are pairs of numbers.
+DISTANCES = np.repeat(KERNEL_BINS - 1 - np.arange(2 * KERNEL_BINS), 2).astype("f4")
+# sin(πx)/π as a polynomial in w = x(1 − x), which keeps its relative error small at both ends.
+_X = (np.arange(32) + 0.5) / 64
+_W = _X * (1 - _X)
+_SINC = np.linalg.lstsq(np.vander(_W, 4, True), np.sin(np.pi * _X) / (np.pi * _W))[0].astype("f4")
+
+
+@inlined
+def fill_arrivals(source: Array, timing: Array, first: int, groups: int, work: Array) -> None:
+    """Write each SFT's time at the barycentre into the work space."""
+    x, y, z = source[3], source[4], source[5]
+    for group in range(groups):
+        row = (first + group) * TIMING_ROWS
+        time = x * load(timing, row + POSITION) + y * load(timing, row + POSITION + 1)
+        time += z * load(timing, row + POSITION + 2)
+        store(work, group * WORK_ROWS + ARRIVAL, time + load(timing, row + CLOCK))
+
+
+@inlined
+def fill_phases(
+    source: Array, orbit: Ellipse, timing: Array, first: int, groups: int, work: Array,
+    tsft: float, first_bin: int, width: int, factors: Array,
+) -> None:  # fmt: skip
+    """Write `BELOW` and `FRACTION`, and the phase in turns into `A_REAL`."""
+    f0, f1, f2, x, y, z = source[0], source[1], source[2], source[3], source[4], source[5]
+    stride, rate = factors.shape[1] // LANES, 2 * math.pi * orbit.frequency
+    for group in range(groups):
+        row, own = (first + group) * TIMING_ROWS, group * WORK_ROWS
+        sin, cos = load(work, own + SINE), load(work, own + COSINE)
+        time = load(work, own + ARRIVAL) - (orbit.p * sin + orbit.q * cos + orbit.r)
+        pace = 1 - (rate * orbit.p * cos - rate * orbit.q * sin) / (1 - orbit.ecc * cos)
+        doppler = load(timing, row + RATE) + x * load(timing, row + VELOCITY)
+        doppler += y * load(timing, row + VELOCITY + 1) + z * load(timing, row + VELOCITY + 2)
+        kappa = (f0 + time * (f1 + time * (f2 / 2))) * tsft * doppler * pace - first_bin
+        # The band's cover leaves nothing to clip, but the bins are read unchecked.
+        below = larger(nearest_whole(kappa - 0.5), KERNEL_BINS - 1)
+        below = smaller(below, width - KERNEL_BINS - 1)
+        turns = time * (f0 + time * (f1 / 2 + time * (f2 / 6))) + 0.5 * below  # for (−1)^k
+        fraction = smaller(larger(narrow(kappa - below), 1e-6), 1 - 1e-6)
+        store(factors, BELOW * stride + group, narrow(below))
+        store(factors, FRACTION * stride + group, fraction)
+        store(factors, A_REAL * stride + group, narrow(turns - nearest_whole(turns)))
+
+
+@inlined
+def fill_factors(
+    rows: Array, first: int, groups: int, parabola: tuple[float, ...], extra: Array,
+    patterns: Array, factors: Array,
+) -> None:  # fmt: skip
+    """Turn the phases into factors, after adding a `parabola` in τ and `extra` to them."""
+    stride = factors.shape[1] // LANES
+    s0, s1, s2 = parabola
+    for group in range(groups):
+        row = (first + group) * ROW_COUNT
+        tau, fraction = load(rows, row + TAU), load(factors, FRACTION * stride + group)
+        turns = load(factors, A_REAL * stride + group) + load(extra, group)
+        sin, cos = rough_sin_cos(turns + (s0 + tau * (s1 + tau * s2)))
+        w = fraction * (1 - fraction)
+        scale = w * (_SINC[0] + w * (_SINC[1] + w * (_SINC[2] + w * _SINC[3])))
+        a = b = spread(0)
+        for component in range(5):
+            tensor = load(rows, row + TENSOR + component)
+            a += patterns[0, component] * tensor
+            b += patterns[1, component] * tensor
+        real, imag = scale * cos, 0 - scale * sin
+        store(factors, A_REAL * stride + group, a * real)
+        store(factors, A_IMAG * stride + group, a * imag)
+        store(factors, B_REAL * stride + group, b * real)
+        store(factors, B_IMAG * stride + group, b * imag)
+
+
+@inlined
+def sum_bins(
+    bins: Array, first: int, count: int, factors: Array, distances: Array, spare: Array
+) -> tuple[complex, complex]:
+    """Return Fa and Fb of `count` SFTs. `bins` has a row of real and imaginary parts for each."""
+    k0, k1, k2, k3 = load(distances, 0), load(distances, 1), load(distances, 2), load(distances, 3)
+    a_real = a_imag = b_real = b_imag = spread(0)
+    place = first * bins.shape[1] - 2 * (KERNEL_BINS - 1)
+    for i in range(np.uint64(count)):
+        at, fraction = place + 2 * int(factors[BELOW, i]), spread(factors[FRACTION, i])
+        for line in range(3):  # the signal moves by a bin or so from one SFT to the next
+            prefetch(bins, at + _AHEAD * bins.shape[1] + 16 * line)
+        d0, d1, d2, d3 = k0 + fraction, k1 + fraction, k2 + fraction, k3 + fraction
+        # Over a common denominator, as a division costs more than all the rest.
+        low = load_from(bins, at) * d1 + load_from(bins, at + LANES) * d0
+        high = load_from(bins, at + 2 * LANES) * d3 + load_from(bins, at + 3 * LANES) * d2
+        d01, d23 = d0 * d1, d2 * d3
+        terms = (low * d23 + high * d01) / (d01 * d23)
+        a_real += terms * factors[A_REAL, i]
+        a_imag += terms * factors[A_IMAG, i]
+        b_real += terms * factors[B_REAL, i]
+        b_imag += terms * factors[B_IMAG, i]
+        place += bins.shape[1]
+    store(spare, 0, a_real)
+    store(spare, 1, a_imag)
+    store(spare, 2, b_real)
+    store(spare, 3, b_imag)
+    fa = fb = 0j
+    for lane in range(0, LANES, 2):
+        fa += complex(spare[0, lane] - spare[1, lane + 1], spare[0, lane + 1] + spare[1, lane])
+        fb += complex(spare[2, lane] - spare[3, lane + 1], spare[2, lane + 1] + spare[3, lane])
+    return fa, fb
