@@ -9,7 +9,8 @@ from pathlib import Path
 import bilby
 import numpy as np
 import pandas as pd
-from workload import NSEGS, REFERENCE_TIME, REGIONS, SQRT_PSD, observing_times
+from fake_data import SQRT_PSD, observing_times
+from workload import NSEGS, REFERENCE_TIME, REGIONS
 
 import bilby_cwfu as cwfu
 from bilby_cwfu import sky

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
-from workload import NSEGS, read_cases
+from workload import NSEGS, Case, read_cases
 
 import bilby_cwfu as cwfu
 
@@ -54,16 +54,14 @@ def seconds_each(work: Callable[[], Any], count: int) -> float:
     return (time.process_time() - started) / count
 
 
-def engine_costs(workload: Path) -> list[float]:
+def engine_costs(case: Case) -> list[float]:
     """Return the seconds for a point: by PyFstat, by the fast engine alone, and in a batch."""
-    case = next(read_cases(workload))
     table = case.priors.sample(2000)
     points = [
         dict(zip(table, row, strict=True)) for row in np.transpose(list(table.values())).tolist()
     ]
-    fast = case.likelihood(NSEGS[0])
-    pyfstat = case.likelihood(NSEGS[0], "pyfstat").statistic.engine.search
-    cwfu.follow_up(case.data, case.priors, fast.reference_time, NSEGS[:2])  # compiles the kernels
+    fast = case.likelihood(case.first_nsegs)
+    pyfstat = case.likelihood(case.first_nsegs, "pyfstat").statistic.engine.search
     ways = [
         (lambda: [pyfstat.get_semicoherent_twoF(params=point) for point in points[:50]], 50),
         (lambda: [fast.log_likelihood_ratio(point) for point in points], len(points)),
@@ -76,15 +74,20 @@ def engine_costs(workload: Path) -> list[float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workloads", nargs="+", type=Path, help="the first sets PyFstat's time")
-    workloads = parser.parse_args().workloads
+    parser.add_argument("--engines", action="store_true", help="time only the engines")
+    options = parser.parse_args()
+    case = next(read_cases(options.workloads[0]))
     with threadpool_limits(1):
-        pyfstat, single, batch = engine_costs(workloads[0])
-    paper = PAPER_EVALUATIONS * pyfstat
+        pyfstat, single, batch = engine_costs(case)
     print(f"One point, PyFstat            {1e6 * pyfstat:9.1f} µs")
     print(f"One point, fast engine        {1e6 * single:9.1f} µs  {pyfstat / single:6.0f}x")
     print(f"One point of a batch          {1e6 * batch:9.1f} µs  {pyfstat / batch:6.0f}x")
+    if options.engines:
+        return
+    cwfu.follow_up(case.data, case.priors, case.reference_time, NSEGS[:2])  # compiles the kernels
+    paper = PAPER_EVALUATIONS * pyfstat
     print(f"A candidate, paper's recipe   {paper:9.1f} s")
-    for workload in workloads:
+    for workload in options.workloads:
         count, seconds, memory = follow_up_cost(workload)
         label = f"One of {count} in {workload.name}"
         print(f"{label:<30}{seconds:9.2f} s   {paper / seconds:6.0f}x  {memory:.2f} GB", flush=True)

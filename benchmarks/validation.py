@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy import stats
-from workload import NSEGS, REFERENCE_TIME, Case, read_cases
+from workload import NSEGS, Case, read_cases
 
 from bilby_cwfu.analysis.efficiency import with_offsets
 from bilby_cwfu.analysis.verdict import REASONS, reason_codes
@@ -15,7 +15,9 @@ from bilby_cwfu.hierarchy import climb
 from bilby_cwfu.ladder import Ladder, stage_settings
 
 
-def first_and_last(case: Case, ladder: Ladder) -> list[dict]:
+def first_and_last(case: Case, nsegs: list, handover: str) -> list[dict]:
+    settings = stage_settings(nsegs, None)
+    ladder = Ladder(case.reference_time, *settings, sampling_seed=1, handover=handover)
     stages = list(climb(case.data, case.priors, ladder, "case"))
     return [
         {"name": case.name, "stage": index, "message": ""}
@@ -49,10 +51,8 @@ def main() -> None:
     parser.add_argument("--handover", choices=["wide", "paper"], default="wide")
     parser.add_argument("--table", type=Path, help="a CSV file for every first and last row")
     options = parser.parse_args()
-    settings = stage_settings(options.nsegs, None)
-    ladder = Ladder(REFERENCE_TIME, *settings, sampling_seed=1, handover=options.handover)
-    cases = read_cases(*options.workloads)
-    rows = pd.DataFrame([row for case in cases for row in first_and_last(case, ladder)])
+    cases, settings = read_cases(*options.workloads), (options.nsegs, options.handover)
+    rows = pd.DataFrame([row for case in cases for row in first_and_last(case, *settings)])
     if options.table:
         rows.to_csv(options.table, index=False)
     describe(rows)

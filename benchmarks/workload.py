@@ -40,6 +40,7 @@ class Case:
     data: cwfu.SFTData
     priors: Any
     reference_time: float
+    first_nsegs: int
     truth: dict[str, float] | None
 
     def likelihood(self, nsegs: int, engine: str = "fast") -> cwfu.SemiCoherentLikelihood:
@@ -58,7 +59,7 @@ def read_cases(*folders: Path) -> Iterator[Case]:
         setup.data.expect(low * (1 - 2e-4) - 0.03, high * (1 + 2e-4) + 0.03)
         for seed in seeds.to_dict("records"):
             name, truth = f"{folder.name}/{seed['name']}", truths.get(seed["name"])
-            yield Case(name, setup.data, setup.priors(seed), time, truth)
+            yield Case(name, setup.data, setup.priors(seed), time, setup.nsegs[0], truth)
 
 
 def _table(path: Path) -> dict[str, dict[str, float]]:

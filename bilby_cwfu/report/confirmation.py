@@ -25,7 +25,7 @@ def plot_confirmation(run: Folder) -> Figure:
     for outcome, (colour, marker) in _STYLES.items():
         if len(rows) and len(some := rows[rows["confirmation"] == outcome]):
             axes.errorbar(
-                *(some[f"rho2_{kind}"] for kind in ("expected", "new", "expected_err")),
+                some["rho2_expected"], some["rho2_new"], some["rho2_expected_err"],
                 fmt=marker, color=colour, capsize=2, label=outcome,
             )  # fmt: skip
     axes.set(xscale="log", xlabel=r"$\rho^2$ expected", ylabel=r"$\rho^2$ found in the other data")
