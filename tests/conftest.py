@@ -6,7 +6,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("BILBY_ALLOW_PARAMETERS_AS_STATE", "FALSE")
 
 import pytest
-from helpers import SHARED, SIGNAL, SPAN, TREF, follow, region, simulate
+from helpers import ORBIT, ORBIT_REGION, POINT, SHARED, SIGNAL, SPAN, TREF, follow, region, simulate
 from hypothesis import settings
 
 import bilby_cwfu as cwfu
@@ -37,6 +37,18 @@ def data(sfts):
 @pytest.fixture(scope="session")
 def results(data):
     return follow(data, region())
+
+
+@pytest.fixture(scope="session")
+def binary_sfts(tmp_path_factory):
+    """The same times and noise, with `SIGNAL` in `ORBIT`."""
+    return simulate(tmp_path_factory.mktemp("binary"), [SIGNAL | ORBIT])
+
+
+@pytest.fixture(scope="session")
+def binary_results(binary_sfts):
+    priors = region(POINT, shrink=10, **ORBIT, **ORBIT_REGION)
+    return follow(cwfu.SFTData(binary_sfts), priors, 8)
 
 
 @pytest.fixture(scope="session")

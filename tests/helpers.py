@@ -27,6 +27,11 @@ SEED = {"F0": 100.02, "F1": -1e-10, "Alpha": 1.0, "Delta": 1.0}
 POINT = {"F0": 100.02002, "F1": -1.03e-10, "Alpha": 1.004, "Delta": 0.997}
 AMPLITUDE = {"h0": 1.6e-25, "cosi": 0.6, "psi": 0.3, "phi": 1.0}
 SIGNAL = POINT | AMPLITUDE
+ORBIT = {"asini": 1.5, "period": 432_000.0, "ecc": 0.2, "tp": TREF + 50_000.0, "argp": 2.0}
+ORBIT_REGION = {
+    "delta_asini": 1e-3, "delta_period": 20.0, "delta_ecc": 1e-3, "delta_tp": 250.0,
+    "delta_argp": 3e-3,
+}  # fmt: skip
 
 
 def region(seed=SEED, shrink=1, **changes):
@@ -38,9 +43,9 @@ def follow(data, priors, nsegs=NSEGS, **kwargs):
     return cwfu.follow_up(data, priors, TREF, nsegs, **({"sampling_seed": 1} | kwargs))
 
 
-def recovered(data, result, signal):
+def recovered(data, result, signal, time=TREF):
     nsegs = result.meta_data["likelihood"]["nsegs"]
-    true = 2 * cwfu.SemiCoherentLikelihood(data, result.priors, TREF, nsegs).log_likelihood_ratio(
+    true = 2 * cwfu.SemiCoherentLikelihood(data, result.priors, time, nsegs).log_likelihood_ratio(
         signal
     )
     return is_recovered(true, best_point(result)[1])
@@ -56,11 +61,13 @@ def gappy_times(seed, span=SPAN, tsft=1800):
     return times
 
 
-def simulate(folder, signals=(), band=(99.9, 100.15), tsft=1800, span=SPAN, times=None, noise=None):
+def simulate(
+    folder, signals=(), band=(99.9, 100.15), tsft=1800, span=SPAN, times=None, noise=None, seed=1
+):
     """Write SFTs, and return their pattern."""
     noise = noise or dict.fromkeys(times or ("H1", "L1"), SQRT_PSD)
     times = times or {name: gappy_times(k, span, tsft) for k, name in enumerate(noise)}
-    simulate_sfts(Path(folder), Observation(times, noise, band, tsft), signals, TREF, seed=1)
+    simulate_sfts(Path(folder), Observation(times, noise, band, tsft), signals, TREF, seed)
     return str(Path(folder) / "*.sft")
 
 
@@ -132,3 +139,14 @@ def summary(outdir):
 
 def last_rows(outdir):
     return cwfu.read_run(outdir).groupby("name").tail(1).set_index("name")
+
+
+def two_f_by_lalsuite(sfts, point):
+    """Return the coherent 2F of lalpulsar_ComputeFstatistic_v2 at one template."""
+    names = {"F0": "Freq", "F1": "f1dot", "F2": "f2dot", "Alpha": "Alpha", "Delta": "Delta"}
+    names |= {"asini": "orbitasini", "period": "orbitPeriod", "ecc": "orbitEcc"}
+    names |= {"tp": "orbitTp", "argp": "orbitArgp"}
+    flags = [f"--{flag}={point[key]!r}" for key, flag in names.items() if key in point]
+    flags += [f"--DataFiles={sfts}", f"--refTime={TREF}", "--outputFstat=one.txt"]
+    lalsuite("ComputeFstatistic_v2", *flags)
+    return np.loadtxt("one.txt", comments="%")[6]

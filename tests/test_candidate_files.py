@@ -1,11 +1,12 @@
 import gzip
 from pathlib import Path
 
+import lalpulsar
 import numpy as np
 import pytest
 from astropy.coordinates import BarycentricMeanEcliptic, SkyCoord
 from astropy.time import Time
-from helpers import POINT, REGION, START, TREF, lalsuite, last_rows, write_run
+from helpers import ORBIT, POINT, REGION, START, TREF, lalsuite, last_rows, write_run
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -212,8 +213,53 @@ def test_hardware_injections_par_files(shared):
     )
     assert three["epoch"] == pytest.approx(751680013, abs=1e-3)
     assert len(read(folder / "PULSAR0*.par")) == 10
-    with pytest.raises(InputError, match=r"line \d+: A1 cannot"):
-        read(folder / "PULSAR16.par")
+
+
+@pytest.mark.parametrize("number", [16, 17])
+def test_binary_hardware_injections_are_read_as_lalsuite_reads_them(shared, number):
+    path = shared / "hardware-injections" / f"PULSAR{number}.par"
+    theirs = lalpulsar.ReadTEMPOParFile(str(path))
+    keys = {"asini": "A1", "period": "PB", "ecc": "ECC", "tp": "T0", "argp": "OM"}
+    expected = [lalpulsar.PulsarGetREAL8ParamOrZero(theirs, key) for key in keys.values()]
+    row = read(path).iloc[0]
+    assert [row.get(name, 0.0) for name in keys] == pytest.approx(expected, rel=1e-13, abs=1e-9)
+
+
+def test_an_ell1_orbit_is_the_same_as_its_keplerian_form():
+    star = "F0 50\nRAJ 1:00:00\nDECJ 2:00:00\nPEPOCH 58000\nA1 2.5\n"
+    keplerian = read_written(star + "PB 2\nECC 1e-3\nOM 90\nT0 58000.5\n", "a.par")
+    ell1 = read_written(star + f"FB0 {1 / 172800!r}\nEPS1 1e-3\nEPS2 0\nTASC 58000\n", "b.par")
+    assert ell1[list(ORBIT)].to_numpy() == pytest.approx(keplerian[list(ORBIT)], rel=1e-14)
+    with pytest.raises(InputError, match="line 8: PBDOT cannot"):
+        read_written(star + "PB 2\nT0 58000\nPBDOT 1e-12\n", "c.par")
+
+
+def test_orbit_columns_and_their_half_widths():
+    text = (
+        "F0,F1,Alpha,Delta,asini,period (s),tasc,argp_deg,delta-asini\n"
+        "1,0,1,1,2,4000,1.2e9,90,0.5\n1,0,1,1,3,4000,1.2e9,,\n1,0,1,1,,,,,\n"
+    )
+    table = read_written(text, delta_asini=0.1)
+    assert table[["asini", "tp", "delta_asini"]].to_numpy().tolist() == [
+        [2, 1.2e9 + 1000, 0.5],
+        [3, 1.2e9, 0.1],
+        [0, 0, 0],
+    ]
+    assert "period" not in read_written("F0,F1,Alpha,Delta,period (ms)\n1,0,1,1,2000\n")
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells", "cause"),
+    [
+        ("asini,period", "2,4000", "line 2: the orbit has no tp"),
+        ("asini,period (d),tp", "2,4,1.2e9", "unit of 'period .d.'"),
+        ("asini,period,tp,tasc", "2,4000,1.2e9,1.2e9", "tp and tasc both"),
+        ("F2", "0", "delta-asini is set, but no candidate has an asini"),
+    ],
+)
+def test_unclear_orbits_are_refused(columns, cells, cause):
+    with pytest.raises(InputError, match=cause):
+        read_written(f"F0,F1,Alpha,Delta,{columns}\n1,0,1,1,{cells}\n", delta_asini=0.1)
 
 
 def test_par_file_in_tcb_with_ecliptic_position_and_fit_flags():

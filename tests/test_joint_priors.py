@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from bilby.core.prior import ConditionalPriorDict, PriorDict
-from helpers import TREF, draws, region
+from helpers import ORBIT, TREF, draws, region
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -79,6 +79,20 @@ def test_priors_survive_in_any_key_order(trip, kind, results):
     assert back.ln_prob(point) == pytest.approx(priors.ln_prob(point))
     assert np.isfinite(back.ln_prob(point))
     assert back["Alpha"] == priors["Alpha"]
+
+
+@pytest.mark.parametrize("trip", TRIPS)
+@pytest.mark.parametrize("kind", ["node box", "carried F2", "orbit mixture"])
+def test_priors_of_other_parameters_survive(trip, kind, binary_results):
+    priors = {
+        "node box": region(**ORBIT, delta_ecc=0.3, delta_argp=4, delta_tasc=100),
+        "carried F2": region(F2=1e-20, delta_f2=1e-20, elapsed=1e8),
+        "orbit mixture": cwfu.next_stage_priors(binary_results[0]),
+    }[kind]
+    back = TRIPS[trip](priors)
+    table, again = draws(priors, 5), draws(PriorDict({name: back[name] for name in priors}), 5)
+    assert pd.DataFrame(again).equals(pd.DataFrame(table))
+    assert back.ln_prob(table, axis=0) == pytest.approx(priors.ln_prob(table, axis=0))
 
 
 @pytest.mark.parametrize("trip", TRIPS)

@@ -7,7 +7,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, lalsuite, last_rows
+from helpers import ROOT, lalsuite, last_rows, recovered
 
 import bilby_cwfu as cwfu
 from bilby_cwfu.campaign.config import KEYS, spelled
@@ -24,6 +24,11 @@ def demo(tmp_path_factory):
 @pytest.fixture
 def beside_demo(demo):
     shutil.copytree(demo, "cwfu-demo")
+
+
+@pytest.fixture
+def examples(beside_demo):
+    shutil.copytree(ROOT / "examples", "examples", ignore=shutil.ignore_patterns("out*"))
 
 
 def blocks(page, language):
@@ -47,8 +52,36 @@ def test_the_example_script(beside_demo):
     assert Path("outdir/corner.png").exists()
 
 
-def test_the_example_ini_file(beside_demo):
-    shutil.copytree(ROOT / "examples", "examples", ignore=shutil.ignore_patterns("out"))
+def test_the_binary_example(beside_demo):
+    names = runpy.run_path(str(ROOT / "examples/binary.py"))
+    assert recovered(names["data"], names["results"][-1], names["signal"], names["time"])
+    assert names["results"][-1].posterior["asini"].median() == pytest.approx(1.5004, abs=3e-4)
+    assert Path("binary.png").exists()
+
+
+def test_the_directed_example(examples):
+    assert main(["run", "examples/directed.ini"]) == 0
+    row = last_rows("examples/out-directed").loc["signal"]
+    assert row[["verdict", "Alpha", "Delta"]].tolist() == ["signal", 1.004, 0.997]
+    assert row["F2"] == pytest.approx(0, abs=5e-19)
+
+
+def test_the_automatic_example(examples):
+    assert main(["run", "examples/automatic.ini"]) == 0
+    rows = last_rows("examples/out-automatic")
+    assert rows["verdict"].tolist() == ["signal", "noise", "noise", "noise"]
+    assert rows["nsegs"].tolist() == [1] * 4
+    assert rows["stage"].nunique() > 1
+
+
+def test_the_confirmation_example(examples):
+    assert main(["run", "examples/confirmation.ini"]) == 0
+    outcomes = last_rows("examples/out-confirmation")["confirmation"]
+    assert outcomes.tolist() == ["confirmed", "", "", ""]
+    assert undocumented_columns("examples/out-confirmation") == []
+
+
+def test_the_example_ini_file(examples):
     assert [main([command, "examples/run.ini"]) for command in ("inject", "run")] == [0, 0]
     assert last_rows("examples/out").loc["signal", "verdict"] == "signal"
     assert last_rows("examples/out/injections")["recovered"].all()
@@ -79,7 +112,8 @@ def test_the_manuals_campaign(beside_demo):
 
 def undocumented_columns(outdir):
     text = (ROOT / "docs/output.md").read_text()
-    columns = (re.sub(r"(?<=twoF_).*|(?<=true_).*", "*", each) for each in cwfu.read_run(outdir))
+    varying = r"(?<=twoF_).*|(?<=true_).*|^[A-Z]\w+(?=_new|_both)"
+    columns = (re.sub(varying, "*", each) for each in cwfu.read_run(outdir))
     return [column for column in columns if f"`{column}`" not in text]
 
 
