@@ -1,5 +1,7 @@
 """Ladders that each candidate chooses for itself."""
 
+from pathlib import Path
+
 import pandas as pd
 import pytest
 from helpers import SEED, SIGNAL, TREF, follow, last_rows, noise_seeds, recovered, region, write_run
@@ -75,5 +77,4 @@ def test_a_run_judges_and_reports_candidates_whose_ladders_differ(sfts):
     assert main(["verdicts", ini, "--false-dismissal", "0.25"]) == main(["report", "out"]) == 0
     assert last_rows("out")["reason"].str.contains("test signals").all()
     assert last_rows("out")["verdict"].tolist()[1:] == ["noise"] * 3
-    with open("out/report/index.html") as page:
-        assert 'id="ladders"' in page.read()
+    assert 'id="ladders"' in Path("out/report/index.html").read_text()

@@ -94,6 +94,12 @@ def test_the_manuals_python(beside_demo, page):
     assert names["results"][-1].log_evidence > 500
 
 
+def test_the_manuals_confirmation(beside_demo):
+    names = {}
+    exec(blocks("docs/confirmation.md", "python")[0], names)
+    assert names["found"].outcome == "confirmed"
+
+
 def test_the_manuals_campaign(beside_demo):
     page = "docs/campaign.md"
     Path("campaign.ini").write_text(blocks(page, "ini")[0])

@@ -1,5 +1,6 @@
 """Test signals, thresholds, lines and amplitudes."""
 
+import math
 import shutil
 from pathlib import Path
 
@@ -23,6 +24,7 @@ from helpers import (
     write_run,
 )
 from lalpulsar.lineFileParser import LineFileParser
+from scipy import stats
 from scipy.special import logsumexp
 
 import bilby_cwfu as cwfu
@@ -30,6 +32,7 @@ from bilby_cwfu.analysis import verdict
 from bilby_cwfu.analysis.amplitudes import agrees
 from bilby_cwfu.analysis.lines import lines_by_detector, read_lines
 from bilby_cwfu.cli import main
+from bilby_cwfu.fstat.noise import noise_ceiling
 
 LINE = 99.9801
 DOPPLER = 1 - 5.6e-5  # of SEED, in the middle of the data
@@ -231,3 +234,12 @@ def test_test_signals_run_as_shards_too(tested):
     ours, theirs = (last_rows(Path(each, "out/injections")) for each in (".", tested))
     assert len(ours) == 3
     assert ours["log_evidence"].equals(theirs["log_evidence"][ours.index])
+
+
+@pytest.mark.parametrize("dimension", [1, 4, 5, 9, 10])
+@pytest.mark.parametrize("nstar", [1e3, 1e10])
+def test_the_noise_ceiling_holds_in_any_dimension(dimension, nstar):
+    """Against the expected number of a χ² field's peaks above a high level."""
+    two_f = noise_ceiling(1, nstar, dimension) + 4
+    peaks = nstar * (two_f / 2) ** (dimension / 2) / math.gamma(dimension / 2 + 1)
+    assert peaks * stats.chi2.sf(two_f, 4) < 1.5e-4

@@ -107,11 +107,14 @@ def confirm_finding(
     _check_independent(old, fresh)
     _check_same_power(finding, 2 * old.log_likelihood_ratio(finding.point))
     tracks = track_of(old, finding.point), track_of(fresh, finding.point)
-    expected = expectation(*tracks, finding.power, len(finding.posterior.names))
+    dimension = len(finding.posterior.names)
+    expected = expectation(*tracks, finding.power, dimension)
     priors = finding.carried_priors(ladder.reference_time)
     new = _sampled(new_data, priors, ladder, f"{label}_new")
     power = best_point(new.result)[1]
-    outcome, reason = expected.judge(power, bool(is_loud(power, 1, _trials(new, priors))))
+    outcome, reason = expected.judge(
+        power, bool(is_loud(power, 1, _trials(new, priors), dimension))
+    )
     both, together = None, (math.nan, math.nan)
     try:
         joint = replace(ladder, reference_time=finding.reference_time)

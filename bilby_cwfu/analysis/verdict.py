@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..fstat.noise import is_loud
+from ..fstat.noise import USUAL_DIMENSION, is_loud
 from .lines import Overlap
 
 SIGNAL, NOISE, LINE = "signal", "noise", "line"
@@ -58,7 +58,8 @@ def thresholds_from(signals: pd.DataFrame, false_dismissal: float) -> Thresholds
 
 def loud_rows(rows: pd.DataFrame) -> Array:
     """Return whether each row's ρ² is above the noise of its whole region."""
-    return is_loud(rows["rho2"], rows["nsegs"], rows["nstar_region"])
+    dimension = rows.get("dimension", USUAL_DIMENSION)  # store format 1 lacks it
+    return is_loud(rows["rho2"], rows["nsegs"], rows["nstar_region"], dimension)
 
 
 def was_stopped(last: pd.DataFrame) -> Array:

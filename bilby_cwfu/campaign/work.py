@@ -36,7 +36,7 @@ def stored_columns(setup: Setup, table: pd.DataFrame, injections: bool) -> list[
         "nsegs", "log_evidence", "log_evidence_err", "R", "rho2",
         "F0", "F1", "Alpha", "Delta", "F2", *orbit,
         "nstar_prior", "nstar_posterior", "evaluations", "seconds", EVIDENCE, "nstar_region",
-        *(f"twoF_{name}" for name in setup.data.detectors), "log10_bsgl",
+        "dimension", *(f"twoF_{name}" for name in setup.data.detectors), "log10_bsgl",
         *(["true_h0", "rho2_true", "credible_level"] if injections else []),
     ]  # fmt: skip
 
@@ -57,7 +57,7 @@ def follow(
     except Exception as error:
         ok, message = False, failure_message(error)
     loud = bool(numbers) and is_loud(
-        numbers[-1]["rho2"], stages[-1].likelihood.nsegs, numbers[-1]["nstar_region"]
+        *(numbers[-1][key] for key in ("rho2", "nsegs", "nstar_region", "dimension"))
     )
     if save == "all" or (save == "signals" and loud):
         for stage in stages:
@@ -135,6 +135,7 @@ def measure(
         "seconds": stage.seconds,
         EVIDENCE: result.meta_data[EVIDENCE],
         "nstar_region": nstar_region,
+        "dimension": len(posterior.names),
         **{f"twoF_{name}": split[name].sum() for name in likelihood.data.detectors},
         "log10_bsgl": line_robust_statistic(split, nstar_region),
     }

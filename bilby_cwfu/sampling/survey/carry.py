@@ -26,7 +26,7 @@ def carried(space: Space, peaks: Peaks) -> GaussianMixture:
     """
     first = PriorDict(dict(space.priors) | (first_priors(space.priors) or {}))
     nstar = extent.nstar(first, space.statistic.metric)
-    loud = is_loud(2 * peaks.ln_likelihood, space.nsegs, nstar)
+    loud = is_loud(2 * peaks.ln_likelihood, space.nsegs, nstar, len(space.chart.names))
     if (kept := loud | _reaches(space, peaks, first)).any():
         peaks = peaks[kept]
     loudest = peaks.ln_likelihood.max()
