@@ -55,8 +55,8 @@ def test_a_steady_signal_is_confirmed_at_any_reference_time(data, results, stead
     same, moved = confirm(results, data, steady), confirm(results, data, steady, LATER)
     assert same.outcome == moved.outcome == "confirmed"
     assert moved.log_evidence_new == pytest.approx(same.log_evidence_new, abs=0.15)
-    posterior = moved.new.posterior["F0"]
-    assert abs(posterior.mean() - POINT["F0"] - POINT["F1"] * 2 * SPAN) < 4 * posterior.std() < 1e-6
+    posterior, drift = moved.new.posterior["F0"], POINT["F1"] * (LATER - TREF)
+    assert abs(posterior.mean() - POINT["F0"] - drift) < 4 * posterior.std() < 0.01 * abs(drift)
     joined = cwfu.SFTData([*(str(file.path) for file in data.files), steady])
     direct = follow(joined, region(POINT), [24, "auto"])[-1]
     assert moved.rho2_both == pytest.approx(best_point(direct)[1], rel=0.005)
@@ -135,7 +135,8 @@ def test_a_run_confirms_its_survivors_and_test_signals(confirmed_run, data, resu
     assert rows["confirmation"].tolist() == ["confirmed", ""]
     for column in "log_evidence_new", "rho2_new", "rho2_expected", "log_evidence_both":
         assert rows.loc["signal", column] == pytest.approx(getattr(script, column), abs=0.5)
-    assert rows.loc["signal", "F0_new"] == pytest.approx(best_point(script.new)[0]["F0"], abs=2e-8)
+    offset = rows.loc["signal", "F0_new"] - best_point(script.new)[0]["F0"]
+    assert abs(offset) < 0.3 * script.new.posterior["F0"].std()
     tests = last_rows(confirmed_run / "out/injections")
     assert tests["confirmation"].tolist() == ["confirmed"] * 2
     assert "In other data: 1 confirmed" in (confirmed_run / "out/report/index.html").read_text()

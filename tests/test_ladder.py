@@ -11,6 +11,7 @@ from bilby_cwfu.campaign.config import load_config
 from bilby_cwfu.campaign.resolve import resolve
 from bilby_cwfu.cli import main
 from bilby_cwfu.ladder import SAFE_NSTAR, checked_rungs
+from bilby_cwfu.priors.mixture import mixture_of
 from bilby_cwfu.sampling.survey.search import MODE_LEVEL
 
 
@@ -29,7 +30,7 @@ def segments(results):
 )
 def test_scripts_and_ini_files_spell_ladders_alike(sfts, given, text, rungs):
     assert checked_rungs(given) == rungs
-    assert resolve(load_config(write_run(".", sfts, nsegs=text), {})).cuts == rungs
+    assert resolve(load_config(Path(write_run(".", sfts, nsegs=text)), {})).cuts == rungs
 
 
 @pytest.mark.parametrize("nsegs", ["auto", ["auto"], [8, "auto", 1], []])
@@ -45,13 +46,13 @@ def test_each_step_is_the_longest_that_is_safe(data):
     assert len(ladder) > 2
     assert recovered(data, results[-1], SIGNAL)
     priors = results[1].priors
-    chosen, longer = (
-        priors["F0"].nstar(
-            cwfu.SemiCoherentLikelihood(data, priors, TREF, nsegs).meta_data["metric"], MODE_LEVEL
-        )
-        for nsegs in (ladder[1], ladder[1] - 1)
-    )
-    assert chosen <= SAFE_NSTAR < longer
+    mixture = mixture_of(priors)
+
+    def size(nsegs):
+        metric = cwfu.SemiCoherentLikelihood(data, priors, TREF, nsegs).meta_data["metric"]
+        return mixture.nstars(mixture.chart.metric(metric, SEED), MODE_LEVEL).sum()
+
+    assert size(ladder[1]) <= SAFE_NSTAR < size(ladder[1] - 1)
 
 
 def test_the_last_posterior_does_not_depend_on_the_ladder(data, results):

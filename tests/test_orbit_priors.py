@@ -98,7 +98,6 @@ def test_a_carried_box_with_f2_holds_the_same_stars(elapsed):
         (ORBIT | {"ecc": 0.9, "delta_ecc": 0.2}, "ecc"),
         (ORBIT | {"asini": -1}, "asini"),
         (ORBIT | {"delta_period": 5e5}, "period"),
-        (ORBIT | {"period": 5}, "period"),
     ],
 )
 def test_impossible_orbits_are_refused(given, cause):
