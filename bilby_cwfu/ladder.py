@@ -17,8 +17,8 @@ from .sampling.survey.search import MODE_LEVEL
 
 AUTO = "auto"  # as the last rung: each candidate's own stages, down to one segment
 PAPER_NSEGS = (37, 19, 9, 4, 2, 1)
-SAFE_NSTAR = 1000  # the survey then searches a mixture directly, with some 10,000 draws
-_SAFE_MODE_NSTAR = 10  # allowed for each mode, where they are very many
+SAFE_NSTAR = 200  # the survey covers five times that directly, but noise then costs more
+_SAFE_MODE_NSTAR = 2  # allowed for each mode, where they are very many
 _PAPER_NLIVE = (1500, 750, 500)
 
 Rung = Cut | str
