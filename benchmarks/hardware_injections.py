@@ -1,4 +1,4 @@
-"""Add the signals of par files to a noise-only simulation, and follow each up."""
+"""Add the signals of isolated stars' par files to a noise-only simulation, and follow each up."""
 
 import argparse
 import logging
