@@ -254,6 +254,7 @@ def test_orbit_columns_and_their_half_widths():
         ("asini,period", "2,4000", "line 2: the orbit has no tp"),
         ("asini,period (d),tp", "2,4,1.2e9", "unit of 'period .d.'"),
         ("asini,period,tp,tasc", "2,4000,1.2e9,1.2e9", "tp and tasc both"),
+        ("a_p,period,tp", "2,4000,1.2e9", "columns of an orbit, but no asini"),
         ("F2", "0", "delta-asini is set, but no candidate has an asini"),
     ],
 )

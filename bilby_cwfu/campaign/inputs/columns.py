@@ -77,7 +77,10 @@ def read_headings(headings: list[str]) -> list[Column]:
     """Return the columns that have a meaning. Others are ignored."""
     columns: list[Column] = []
     meanings = [_understood(heading) for heading in headings]
-    binary = any(name == "asini" for name, _ in meanings)  # else a period is not an orbit's
+    names = {name for name, _ in meanings}
+    binary = "asini" in names  # else a period may be the spin's
+    if not binary and "period" in names and names & {"tp", "tasc"}:
+        raise InputError("there are columns of an orbit, but no asini; give one that heading.")
     for index, (heading, (name, unit)) in enumerate(zip(headings, meanings, strict=True)):
         if name is None or (name in _OF_ORBIT and not binary):
             continue
@@ -93,7 +96,7 @@ def read_headings(headings: list[str]) -> list[Column]:
         if twin:
             raise InputError(f"{twin.heading!r} and {heading!r} both mean {name}; remove one.")
         columns.append(Column(index, heading.strip(), name, _ANGLE_UNITS.get(unit or "")))
-    if {"tp", "tasc"} <= {column.name for column in columns}:
+    if binary and {"tp", "tasc"} <= names:
         raise InputError("tp and tasc both give the orbit's phase; remove one.")
     return _with_one_sky(columns)
 
