@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+import weakref
 
 import lal
 import lalpulsar
@@ -91,6 +92,13 @@ def test_pyfstat_engine_is_pyfstat(sfts, data):
         "a", ".", TREF, 8, sfts, minCoverFreq=low, maxCoverFreq=high
     )
     assert ours.log_likelihood_ratio(POINT) == (theirs.get_semicoherent_twoF(params=POINT) - 32) / 2
+
+
+def test_pyfstats_old_searches_do_not_pile_up(data):
+    searches = [
+        weakref.ref(both(data, region(), nsegs)[1].statistic.engine.search) for nsegs in range(1, 5)
+    ]
+    assert [search() for search in searches[:-1]] == [None] * 3
 
 
 def test_points_far_from_the_priors_are_not_extrapolated(data):

@@ -1,5 +1,6 @@
 """The reference engine: PyFstat's semi-coherent F-statistic, one point at a time."""
 
+import gc
 import logging
 from functools import cache
 from typing import Any
@@ -22,6 +23,8 @@ class PyFstatEngine:
     """Σ 2F from `pyfstat.SemiCoherentSearch`, on the files and the cover of `band`."""
 
     def __init__(self, band: Band, segments: Segments, reference_time: float) -> None:
+        # PyFstat's searches refer to themselves, and Python cannot see how much LALSuite holds.
+        gc.collect()
         earth, sun = ephemeris_files()
         with failing_as(
             f"PyFstat cannot cut these data into {len(segments)} segments, as the last needs "
