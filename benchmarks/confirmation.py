@@ -44,7 +44,7 @@ def write_workload(options: argparse.Namespace) -> None:
 
 def describe(folder: Path) -> None:
     rows = cwfu.read_run(folder / "out").groupby("name").tail(1).set_index("name")
-    truths = pd.read_csv(folder / "truth.csv", index_col="name", float_precision="round_trip")
+    truths = pd.read_csv(folder / "truth.csv", index_col="name")
     later = float((folder / "run.ini").read_text().rsplit("=", 1)[1])
     rows = rows.assign(
         pull=(rows["rho2_new"] - rows["rho2_expected"]) / rows["rho2_expected_err"],

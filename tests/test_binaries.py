@@ -162,3 +162,13 @@ def test_a_directed_search_finds_f2(data):
 def test_sfts_that_are_too_long_for_the_orbit_are_refused(data):
     with pytest.raises(cwfu.InputError, match="too long"):
         cwfu.SemiCoherentLikelihood(data, region(**ORBIT | {"asini": 0.5, "period": 3e4}), TREF, 1)
+
+
+def test_long_sfts_shrink_asini_by_the_documented_share(data):
+    """An SFT averages the orbit's delay, which both engines take at its middle."""
+    point = POINT | ORBIT | {"F0": 99.98, "ecc": 0.0, "period": 200_000.0}
+    loud = data.with_signal(point | AMPLITUDE | {"h0": 2e-23}, TREF)
+    priors = cwfu.candidate_priors(**point, **FIXED, delta_asini=1e-3)
+    found = best_point(follow(loud, priors, [1])[0])[0]["asini"]
+    share = (np.pi * data.tsft / point["period"]) ** 2 / 6
+    assert 1 - found / point["asini"] == pytest.approx(share, rel=0.15)
