@@ -81,7 +81,7 @@ def counts(key: str, value: str, base: Path) -> tuple[int, ...]:
 def rungs(key: str, value: str, base: Path) -> tuple[int | str, ...]:
     """Read counts, of which the last may be ``auto``. One without brackets implies that."""
     items = [each.lower() for each in words(key, value, base)]
-    if len(items) == 1 and "[" not in value:
+    if len(items) == 1 and "[" not in value and items != ["auto"]:
         items.append("auto")
     return tuple(each if each == "auto" else errors.whole_number(key, each, 1) for each in items)
 
