@@ -55,12 +55,12 @@ def test_each_step_is_the_longest_that_is_safe(data):
     assert size(ladder[1]) <= SAFE_NSTAR < size(ladder[1] - 1)
 
 
-def test_the_last_posterior_does_not_depend_on_the_ladder(data, results):
-    listed, automatic = results[-1], follow(data, region(), 30)[-1]
+def test_the_last_posterior_does_not_depend_on_the_ladder(data):
+    listed, automatic = (follow(data, region(), n, nlive=8000)[-1] for n in ([8, 3, 1], 30))
     evidences = [each.meta_data["log_evidence_first_prior"] for each in (listed, automatic)]
     assert evidences[0] == pytest.approx(evidences[1], abs=0.1)
     spreads = [each.posterior[list(SEED)].std().to_numpy() for each in (listed, automatic)]
-    assert spreads[0] == pytest.approx(spreads[1], rel=0.1, abs=0)
+    assert spreads[0] == pytest.approx(spreads[1], rel=0.05, abs=0)
 
 
 def test_a_run_judges_and_reports_candidates_whose_ladders_differ(sfts):
