@@ -14,6 +14,7 @@ from speed import command_cost
 from workload import REFERENCE_TIME, REGIONS, amplitudes, sky_position, write_lists
 
 import bilby_cwfu as cwfu
+from bilby_cwfu.campaign.config import load_config
 
 
 def write_workload(options: argparse.Namespace) -> None:
@@ -45,7 +46,7 @@ def write_workload(options: argparse.Namespace) -> None:
 def describe(folder: Path) -> None:
     rows = cwfu.read_run(folder / "out").groupby("name").tail(1).set_index("name")
     truths = pd.read_csv(folder / "truth.csv", index_col="name")
-    later = float((folder / "run.ini").read_text().rsplit("=", 1)[1])
+    later = load_config(folder / "run.ini", {}).confirm_reference_time
     rows = rows.assign(
         pull=(rows["rho2_new"] - rows["rho2_expected"]) / rows["rho2_expected_err"],
         share=rows["rho2_new"] / rows["rho2_expected"],

@@ -15,7 +15,7 @@ from .mixture.model import GaussianMixture
 from .parameters import SPINS, whole_point
 from .priors import extent
 from .priors.joint import labelled
-from .priors.mixture import first_priors, mixture_priors
+from .priors.mixture import mixture_priors, with_first_priors
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Finding:
     @classmethod
     def of(cls, result: Result) -> "Finding":
         stage, (point, power) = stage_data(result), best_point(result)
-        first = PriorDict(dict(result.priors) | (first_priors(result.priors) or {}))
+        first = with_first_priors(result.priors)
         found = fit_posterior(result), whole_point(point), power
         return cls(first, *found, int(stage["nsegs"]), float(stage["reference_time"]))
 

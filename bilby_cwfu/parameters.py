@@ -10,6 +10,7 @@ SKY = ("Alpha", "Delta")
 ORBIT = ("asini", "period", "ecc", "tp", "argp")
 ISOLATED = (*SPINS, *SKY)
 PARAMETERS = (*ISOLATED, *ORBIT)  # stored mixtures rely on this order
+OPTIONAL = ("F1", "F2", "ecc", "argp")  # zero unless they are given
 
 
 def whole_point(values: Mapping[str, float]) -> dict[str, float]:

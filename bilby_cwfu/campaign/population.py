@@ -5,6 +5,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..parameters import SKY
+from ..priors.candidate import ORBIT_WIDTHS
 from .config import Config, spelled
 from .coverage import covered, frequency_ranges
 from .inputs.candidates import OPTIONAL_COLUMNS, REGION_COLUMNS
@@ -81,8 +82,8 @@ def _draw_seeds(setup: Setup, rng: np.random.Generator) -> pd.DataFrame:
 def _lent_columns(config: Config, candidates: pd.DataFrame | None, directed: bool) -> pd.DataFrame:
     """Return what each seed takes from a candidate: F2, any orbit, and a directed search's sky."""
     if candidates is None:
-        for key in (key for key in OPTIONAL_COLUMNS if getattr(config, key, None)):
-            if key != "delta_f2":
+        for key in ORBIT_WIDTHS:
+            if getattr(config, key):
                 raise InputError(f"{spelled(key)} needs orbits; give candidates that have them.")
         return pd.DataFrame({"delta_f2": [config.delta_f2]} if config.delta_f2 else {})
     ranged = zip(SKY, (config.injection_alpha, config.injection_delta), strict=True)

@@ -14,7 +14,7 @@ from ..fstat.cover import BAND_PARAMETERS
 from ..mixture.chart import Chart
 from ..mixture.model import box_count, ellipsoid_count
 from ..orbit import MAX_ECC, regular_tangents
-from ..parameters import ISOLATED, ORBIT, PARAMETERS, SKY
+from ..parameters import ISOLATED, OPTIONAL, ORBIT, PARAMETERS, SKY
 from .joint import JointMember
 from .mixture import Mixture, mixture_of
 from .node import NodeBox
@@ -23,7 +23,6 @@ from .spin import CarriedBox
 
 VOLUME_LEVEL = 0.999
 UNSUPPORTED = frozenset({"F3", "F4", "F5", "F6"})
-_OPTIONAL = ("F1", "F2", "ecc", "argp")
 _VOLUME_TAIL = (1 - VOLUME_LEVEL) / 2
 
 
@@ -32,7 +31,7 @@ def checked_priors(priors: Mapping[str, Any]) -> PriorDict:
     checked = PriorDict(dict(priors))
     names = ISOLATED if _is_zero(checked.get("asini")) else PARAMETERS
     for name in names:
-        if name not in checked and name in _OPTIONAL:
+        if name not in checked and name in OPTIONAL:
             checked[name] = DeltaFunction(0.0)
         prior = checked.get(name)
         if not isinstance(prior, Prior) or isinstance(prior, Constraint):

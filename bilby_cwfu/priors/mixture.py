@@ -158,12 +158,11 @@ def mixture_priors(
     if first is not None:
         texts = ",".join(f'"{name}":{first[name].to_json()}' for name in mixture.names)
         encoded = base64.b64encode(f"{{{texts}}}".encode()).decode()
-    context: dict[str, Any] = {
-        "orbit": mixture.chart.pivot or None,
-        "reference_time": reference_time,
-    }
+    orbit = mixture.chart.pivot or None
     return {
-        name: Mixture(name, mixture.names, *lists, region, encoded, **context)
+        name: Mixture(
+            name, mixture.names, *lists, region, encoded, orbit=orbit, reference_time=reference_time
+        )
         for name in mixture.names
     }
 
@@ -174,6 +173,11 @@ def mixture_of(priors: Mapping[str, Prior]) -> GaussianMixture | None:
     if sampled and isinstance(sampled[0], Mixture) and len(sampled[0].names) == len(sampled):
         return sampled[0].joint
     return None
+
+
+def with_first_priors(priors: PriorDict) -> PriorDict:
+    """Return the priors with any mixture replaced by the first priors that it remembers."""
+    return PriorDict(dict(priors) | (first_priors(priors) or {}))
 
 
 def first_priors(priors: Mapping[str, Prior]) -> PriorDict | None:

@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..mixture.orbit_chart import OrbitChart
 from ..orbit import periapsis_lag
-from ..parameters import SKY
+from ..parameters import OPTIONAL, SKY
 
 # Each parameter's symbol, unit and format.
 _PLAIN = {
@@ -61,7 +61,7 @@ class Offsets:
 
     def of_signal(self, signal: Mapping[str, float]) -> Array:
         """Return a row for a signal, whose optional parameters are zero if it leaves them out."""
-        return self(dict.fromkeys(("F1", "F2", "ecc", "argp"), 0.0) | dict(signal))
+        return self(dict.fromkeys(OPTIONAL, 0.0) | dict(signal))
 
     def symbol(self, name: str) -> str:
         """Return an offset's symbol, as mathtext."""

@@ -14,7 +14,6 @@ from ..analysis.efficiency import efficiency_table
 from ..analysis.verdict import LINE, NOISE, SIGNAL
 from ..campaign.config import as_ini
 from ..campaign.confirmations import latest_confirmation
-from ..campaign.summary import aligned
 from ..campaign.work import file_label
 from ..errors import InputError
 from ..text import write_text
@@ -88,7 +87,7 @@ def write_report(folder: Path, drawn: int) -> Path:
 
 
 def _efficiency(run: Run) -> list[dict[str, Any]]:
-    rows = efficiency_table(aligned(run.tests, run.store.setup)).to_dict("records")
+    rows = efficiency_table(run.aligned_tests).to_dict("records")
     return [row | {"name": run.stage_name(row["stage"])} for row in rows]
 
 

@@ -28,7 +28,8 @@ class Run:
         }
         empty = next(iter(tables.values()))[:0]
         self.rows, self.tests = tables.get(False, empty), tables.get(True, empty)
-        self._aligned = [aligned(each, self.store.setup) for each in (self.rows, self.tests)]
+        self.aligned_rows = aligned(self.rows, self.store.setup)
+        self.aligned_tests = aligned(self.tests, self.store.setup)
         self.candidates = stores[False].manifest["candidates"] if False in stores else 0
 
     @property
@@ -37,7 +38,7 @@ class Run:
 
     def at(self, stage: int, tests: bool = False) -> pd.DataFrame:
         """Return the rows of those that finished one of the stages of `nsegs`."""
-        rows = self._aligned[tests]
+        rows = self.aligned_tests if tests else self.aligned_rows
         return rows[(rows["stage"].to_numpy() == stage) & rows["rho2"].notna().to_numpy()]
 
     def stage_name(self, stage: int) -> str:

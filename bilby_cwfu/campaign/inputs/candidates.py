@@ -20,8 +20,7 @@ from .weave import is_fits, read_weave
 REGION_COLUMNS = ("delta_f0", "delta_f1", "sky_radius")
 COLUMNS = ("F0", "F1", "F2", "Alpha", "Delta", *REGION_COLUMNS, "epoch")
 # A table has these only where some row needs them. Zero fixes a parameter, or means no orbit.
-OPTIONAL_WIDTHS = ("delta_f2", *ORBIT_WIDTHS)
-OPTIONAL_COLUMNS = (*ORBIT, *OPTIONAL_WIDTHS)
+OPTIONAL_COLUMNS = (*ORBIT, "delta_f2", *ORBIT_WIDTHS)
 MAX_CANDIDATES = 20_000_000
 MAX_NAME_LENGTH = 200
 _REPLACED_BY = {"delta_f0": "F0", "delta_f1": "F1", "sky_radius": "Alpha"}

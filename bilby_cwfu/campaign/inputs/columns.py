@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from ...errors import InputError
-from ...parameters import ORBIT
+from ...parameters import ORBIT, SKY
 
 _ALIASES = {
     "name": "name id label candidate candidateid candidatename cand candid psrj",
@@ -30,7 +30,8 @@ _ALIASES = {
     "unsupported": "f3 f3dot f4 f4dot",
 }
 _MEANINGS = {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()}
-ANGLES = ("Alpha", "Delta", "longitude", "latitude", "argp", "delta_argp")
+_ECLIPTIC = ("longitude", "latitude")
+ANGLES = (*SKY, *_ECLIPTIC, "argp", "delta_argp")
 _ANGLE_UNITS = {"rad": "rad", "radian": "rad", "radians": "rad", "hms": "deg", "dms": "deg"}
 _ANGLE_UNITS |= {"deg": "deg", "degree": "deg", "degrees": "deg", "°": "deg"}
 _UNITS = {
@@ -103,10 +104,11 @@ def read_headings(headings: list[str]) -> list[Column]:
 
 def _with_one_sky(columns: list[Column]) -> list[Column]:
     names = {column.name for column in columns}
-    pair = ANGLES[2:4] if names >= set(ANGLES[2:4]) and not names >= set(ANGLES[:2]) else ANGLES[:2]
+    is_ecliptic = names >= set(_ECLIPTIC) and not names >= set(SKY)
+    pair, unused = (_ECLIPTIC, SKY) if is_ecliptic else (SKY, _ECLIPTIC)
     missing = [name for name in ("F0", "F1", *pair) if name not in names]
     if missing:
         raise InputError(
             f"there is no column {missing[0]}; the header needs F0, F1, Alpha and Delta."
         )
-    return [column for column in columns if column.name in pair or column.name not in ANGLES[:4]]
+    return [column for column in columns if column.name not in unused]

@@ -9,7 +9,7 @@ from ...fstat.noise import is_loud
 from ...mixture.model import GaussianMixture
 from ...priors import extent
 from ...priors.density import ln_flat_density
-from ...priors.mixture import first_priors
+from ...priors.mixture import with_first_priors
 from .peaks import Peaks
 from .space import Space
 
@@ -24,7 +24,7 @@ def carried(space: Space, peaks: Peaks) -> GaussianMixture:
 
     One beyond the first priors must be louder than noise, or noise would lead ever further away.
     """
-    first = PriorDict(dict(space.priors) | (first_priors(space.priors) or {}))
+    first = with_first_priors(space.priors)
     nstar = extent.nstar(first, space.statistic.metric)
     loud = is_loud(2 * peaks.ln_likelihood, space.nsegs, nstar, len(space.chart.names))
     if (kept := loud | _reaches(space, peaks, first)).any():
