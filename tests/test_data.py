@@ -72,6 +72,17 @@ def test_files_split_by_frequency_and_by_time_are_the_same_data(sfts, tmp_path):
     assert np.array_equal(values(["late.sft", "early.sft"]), values(whole))
 
 
+def test_a_longer_comment_on_the_first_sft_does_not_make_a_file_look_cut_short(sfts):
+    """splitSFTs writes such files. Here the first SFT is exactly as long as two others."""
+    raw, times = bytearray(Path(file_of(sfts, "H1")).read_bytes()), gappy_times(0)
+    size = len(raw) // len(times)
+    raw[44:48] = (int.from_bytes(raw[44:48], "little") + size).to_bytes(4, "little")
+    raw[48:48] = b" " * size
+    path = Path(standard_name(times))
+    path.write_bytes(raw)
+    assert [file.size for file in cwfu.SFTData(path).files] == [len(raw)]
+
+
 def test_reading_ahead_changes_no_value(sfts):
     data = cwfu.SFTData(sfts)
     data.expect(99.94, 100.11)

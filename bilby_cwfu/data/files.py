@@ -88,6 +88,7 @@ def _describe(path: Path) -> SFTFile:
     if (
         named
         and last
+        and last.size == first.size  # else the file's size does not give the count
         and status.st_size // first.size < int(named[1])
         and last.start + first.tsft < int(named[2]) + int(named[3])
     ):
