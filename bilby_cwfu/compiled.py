@@ -1,9 +1,12 @@
 """How kernels are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
+
+from .kernel_cache import keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -12,10 +15,11 @@ _REORDER = {"reassoc", "contract", "nsz", "arcp"}
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    try:
-        return numba.njit(cache=True, error_model="numpy", **options)(function)
-    except RuntimeError:  # no folder for the cache is writable, as on some cluster nodes
-        return numba.njit(error_model="numpy", **options)(function)
+    with suppress(RuntimeError):  # no folder for the cache is writable, as on some cluster nodes
+        kernel = numba.njit(cache=True, error_model="numpy", **options)(function)
+        if keep_on_disk(kernel):
+            return kernel
+    return numba.njit(error_model="numpy", **options)(function)
 
 
 def compiled(function: Function) -> Function:
