@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .hierarchy import follow_up
     from .likelihood import SemiCoherentLikelihood
     from .priors import candidate_priors
-    from .sampling.reweight import use_first_priors
+    from .sampling.reweight import plain_result, use_first_priors
 
 __all__ = [
     "InputError",
@@ -30,6 +30,7 @@ __all__ = [
     "follow_up",
     "line_checks",
     "next_stage_priors",
+    "plain_result",
     "plots",
     "priors",
     "read_mixtures",
@@ -48,6 +49,7 @@ _HOMES = {
     "follow_up": ".hierarchy",
     "next_stage_priors": ".handover",
     "line_checks": ".analysis.detectors",
+    "plain_result": ".sampling.reweight",
     "read_mixtures": ".campaign.reading",
     "read_results": ".campaign.reading",
     "read_run": ".campaign.reading",

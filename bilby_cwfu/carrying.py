@@ -1,6 +1,8 @@
 """From a finished follow-up to the priors for other data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from bilby.core.prior import DeltaFunction, PriorDict
@@ -14,8 +16,10 @@ from .mixture.fit import widened
 from .mixture.model import GaussianMixture
 from .parameters import SPINS, whole_point
 from .priors import extent
+from .priors.constraints import Conversion, changed
 from .priors.joint import labelled
 from .priors.mixture import mixture_priors, with_first_priors
+from .priors.usable import check_density
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +42,9 @@ class Finding:
 
     def next_priors(self) -> PriorDict:
         """Return the priors of a further stage, on data that include those of the finding."""
+        check_density(self.first)
         mixture = mixture_priors(self._mixture, self._region, self.first, self.reference_time)
-        return PriorDict(dict(self.first) | mixture)
+        return changed(self.first, mixture)
 
     def carried_priors(self, reference_time: float) -> PriorDict:
         """Return the priors for independent data, with the spins at `reference_time`."""
@@ -68,16 +73,28 @@ class Finding:
             for name, value in zip(SPINS, spins[0].tolist(), strict=True)
             if name in self.first
         }
-        priors = mixture_priors(moved, region, reference_time=reference_time)
-        return PriorDict(dict(self.first) | fixed | priors)
+        modes = mixture_priors(moved, region, reference_time=reference_time)
+        priors = changed(self.first, fixed | modes)
+        if priors.constraint_keys and elapsed:
+            priors.conversion_function = partial(_at_old_time, priors.conversion_function, elapsed)
+        return priors
 
     @property
     def _mixture(self) -> GaussianMixture:
-        return widened(self.posterior, self.power, self.nsegs)
+        # A posterior from a run's store does not know the turn of the user's prior on Alpha.
+        chart = replace(self.posterior.chart, alpha_start=extent.alpha_start(self.first))
+        return widened(replace(self.posterior, chart=chart), self.power, self.nsegs)
 
     @property
     def _region(self) -> Array:
         return np.array(extent.band_region(extent.checked_priors(self.first)))
+
+
+def _at_old_time(convert: Conversion, elapsed: float, sample: dict[str, Any]) -> dict[str, Any]:
+    """Convert as `convert` did `elapsed` seconds earlier, the time for which Constraints hold."""
+    spins = np.stack(np.broadcast_arrays(*(sample.get(name, 0.0) for name in SPINS)), axis=-1)
+    earlier = dict(zip(SPINS, carried_spins(spins, -elapsed).T, strict=True))
+    return dict(convert(dict(sample) | earlier)) | dict(sample)
 
 
 def carried_priors(result: Result, reference_time: float | None = None) -> PriorDict:

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+GPS_RANGE = 1e8, 4e9  # beyond it, a time is an MJD, a year or a slip
+
 
 class InputError(ValueError):
     """Data or settings that cannot be used. The message is one line: the cause and the remedy."""
@@ -17,6 +19,14 @@ def finite_number(name: str, value: Any) -> float:
     if not math.isfinite(number):
         raise InputError(f"{name} is {value!r}; give a finite number.")
     return number
+
+
+def gps_time(name: str, value: Any) -> float:
+    """Return `value` as a GPS time in seconds, or refuse it under its `name`."""
+    time = finite_number(name, value)
+    if not GPS_RANGE[0] < time < GPS_RANGE[1]:
+        raise InputError(f"{name} is {value}; give a GPS time in seconds, such as 1246071618.")
+    return time
 
 
 def whole_number(name: str, value: Any, minimum: int) -> int:

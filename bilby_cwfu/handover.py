@@ -9,9 +9,11 @@ from .mixture.fit import CALIBRATED, FitSettings, fit_mixture, widened
 from .mixture.model import GaussianMixture
 from .parameters import PARAMETERS
 from .priors import extent
-from .priors.mixture import first_priors, mixture_priors
+from .priors.constraints import changed
+from .priors.mixture import mixture_priors, with_first_priors
+from .priors.usable import check_density
 from .sampling.cwfu import PEAK_ARRAYS
-from .sampling.reweight import first_prior_weights, weighted_samples
+from .sampling.weights import best_samples, first_prior_weights, own_weights
 
 HANDOVERS = ("wide", "paper")
 _COVERED_LEVEL = 0.9
@@ -24,7 +26,8 @@ def next_stage_priors(result: Result, handover: str = "wide") -> PriorDict:
     ----------
     result
         A Result of `SemiCoherentLikelihood` from any bilby sampler, fresh or read from disk.
-        Fixed parameters and constraints carry over unchanged.
+        Fixed parameters and constraints carry over unchanged. A Result on disk has lost the
+        ``conversion_function`` that constraints need, so set it on the priors that are returned.
     handover
         ``"wide"`` fits the posterior under the first stage's priors, so that no data count twice,
         widens it, and adds the weaker peaks that the survey found. ``"paper"`` hands on this
@@ -46,9 +49,8 @@ def fit_posterior(
     check_handover(handover)
     chart, (best, power) = extent.sampled_chart(result.priors), best_point(result)
     metric = chart.metric(np.asarray(stage_data(result)["metric"]), best)
-    table, weights = weighted_samples(result)
-    if handover == "wide":
-        weights = first_prior_weights(result)[0]
+    table = best_samples(result)
+    weights = first_prior_weights(result)[0] if handover == "wide" else own_weights(result)
     return fit_mixture(chart, table[list(chart.names)].to_numpy(), weights, metric, power, settings)
 
 
@@ -62,17 +64,14 @@ def priors_after(result: Result, posterior: GaussianMixture, handover: str) -> P
             missing = ~posterior.contains(peaks.centres, _COVERED_LEVEL)
             posterior = posterior.joined(peaks.selected(missing))
         posterior = widened(posterior, best_point(result)[1], int(stage["nsegs"]))
-        first = first_priors(result.priors) or result.priors
+        check_density(first := with_first_priors(result.priors))
     mixture = mixture_priors(posterior, stage["region"], first, float(stage["reference_time"]))
-    priors = PriorDict(dict(result.priors) | mixture)
-    if getattr(result.priors.conversion_function, "__self__", None) is not result.priors:
-        priors.conversion_function = result.priors.conversion_function
-    return priors
+    return changed(result.priors, mixture)
 
 
 def best_point(result: Result) -> tuple[dict[str, float], float]:
     """Return the parameters of the sample with the highest likelihood, and its ρ²."""
-    table = weighted_samples(result)[0]
+    table = best_samples(result)
     if table["log_likelihood"].isna().all():
         raise InputError("The Result holds no likelihood values; use a sampler that keeps them.")
     row, priors = table.iloc[table["log_likelihood"].argmax()], result.priors

@@ -3,22 +3,27 @@
 import itertools
 import os
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from bilby.core.prior import PriorDict
 from bilby.core.result import Result
+from bilby.core.utils import logger
 
 from .data.sfts import SFTData
 from .errors import whole_number
-from .handover import check_handover, fit_posterior, priors_after
+from .handover import best_point, check_handover, fit_posterior, priors_after
 from .ladder import PAPER_NSEGS, Ladder, next_nsegs, stage_settings
 from .likelihood import SemiCoherentLikelihood
 from .mixture.model import GaussianMixture
-from .priors.extent import digest
+from .priors import extent
+from .priors.mixture import with_first_priors
+from .priors.usable import check_density, check_samplable
 from .sampling.run import check_sampler, run_stage
 from .text import replacing
 
@@ -46,6 +51,8 @@ def follow_up(
     sampling_seed: int | None = None,
     outdir: str | os.PathLike[str] | None = None,
     label: str = "candidate",
+    injection_parameters: Mapping[str, Any] | None = None,
+    conversion_function: Callable[..., Any] | None = None,
     **sampler_kwargs: Any,
 ) -> list[Result]:
     """Follow one candidate through all stages, and return a bilby Result for each.
@@ -69,6 +76,9 @@ def follow_up(
         Makes the Results reproducible.
     outdir, label
         With `outdir`, each Result is saved there as ``<label>_stage<k>_result.hdf5``.
+    injection_parameters, conversion_function
+        As for ``bilby.run_sampler``: a signal's true values, which each Result keeps, and a
+        function of (samples, likelihood, priors) that adds columns to each posterior.
     """
     check_sampler(sampler, sampler_kwargs)
     check_handover(handover)
@@ -78,6 +88,8 @@ def follow_up(
     )
     results = []
     for stage in climb(data, priors, ladder, label):
+        _log(stage)
+        _add_extras(stage, injection_parameters, conversion_function)
         results.append(stage.result)
         if outdir is not None:
             save_result(stage.result, Path(outdir))
@@ -88,6 +100,10 @@ def climb(data: SFTData, priors: Mapping[str, Any], ladder: Ladder, label: str) 
     """Run the stages in turn, yielding each as it ends."""
     if not isinstance(priors, PriorDict):
         priors = PriorDict(dict(priors))
+    if ladder.handover == "wide" and len(ladder.nsegs) > 1:
+        extent.checked_priors(priors)
+        check_samplable(priors, by_bilby=False)
+        check_density(with_first_priors(priors))
     seeds, stage = _seed_sequence(ladder, priors), None
     for index in itertools.count():
         started, nsegs = time.perf_counter(), ladder.listed(index)
@@ -104,11 +120,34 @@ def climb(data: SFTData, priors: Mapping[str, Any], ladder: Ladder, label: str) 
             likelihood, priors, ladder.sampler, label=f"{label}_stage{index}", **kwargs
         )
         posterior = fit_posterior(result, ladder.handover)
-        priors = priors_after(result, posterior, ladder.handover)
+        is_last = ladder.ends_at(index, likelihood.nsegs)
+        priors = priors if is_last else priors_after(result, posterior, ladder.handover)
         stage = Stage(likelihood, result, posterior, time.perf_counter() - started)
         yield stage
-        if ladder.ends_at(index, likelihood.nsegs):
+        if is_last:
             return
+
+
+def _log(stage: Stage) -> None:
+    """Give the stage a line in bilby's log, whose level the user has set already."""
+    result, (point, power) = stage.result, best_point(stage.result)
+    logger.info(
+        f"{result.label}: nsegs = {stage.likelihood.nsegs}, ln Z = {result.log_evidence:.2f}, "
+        f"rho2 = {power:.1f} at F0 = {point['F0']:.9f} Hz, {stage.seconds:.1f} s"
+    )
+
+
+def _add_extras(
+    stage: Stage, truth: Mapping[str, Any] | None, convert: Callable[..., Any] | None
+) -> None:
+    result, likelihood = stage.result, stage.likelihood
+    result.injection_parameters = None if truth is None else dict(truth)
+    if convert is not None:
+        result.samples_to_posterior(likelihood, result.priors, convert)
+        if truth:
+            with suppress(KeyError):  # the true values may be only some of the parameters
+                converted = convert(pd.DataFrame([dict(truth)]), likelihood, result.priors)
+                result.injection_parameters = converted.iloc[0].to_dict()
 
 
 def result_path(folder: Path, label: str) -> Path:
@@ -135,5 +174,8 @@ def _seed_sequence(ladder: Ladder, priors: PriorDict) -> np.random.SeedSequence:
     """Return seeds that depend on the candidate, so that candidates' errors are independent."""
     entropy = None
     if ladder.sampling_seed is not None:
-        entropy = [whole_number("sampling_seed", ladder.sampling_seed, 0), int(digest(priors), 16)]
+        entropy = [
+            whole_number("sampling_seed", ladder.sampling_seed, 0),
+            int(extent.digest(priors), 16),
+        ]
     return np.random.SeedSequence(entropy)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from bilby.core.likelihood import Likelihood
+from bilby.core.prior import PriorDict
 from numpy.typing import ArrayLike
 
 from .arrays import Array
@@ -13,9 +14,9 @@ from .data.segments import checked_cut, segment_count
 from .data.sfts import SFTData
 from .errors import InputError, finite_number
 from .fstat.antenna import NOISE_TWO_F
-from .fstat.cover import cover_band
+from .fstat.cover import choose_band
 from .fstat.statistic import Search, Statistic, check_engine
-from .parameters import ORBIT
+from .parameters import ORBIT, PARAMETERS
 from .priors import Mixture, extent
 
 
@@ -61,22 +62,22 @@ class SemiCoherentLikelihood(Likelihood):
             raise InputError(f"data is {data!r}; give bilby_cwfu.SFTData(files).")
         check_engine(engine)
         cut = checked_cut(nsegs)
-        self.data, self.engine, self.nsegs = data, engine, segment_count(cut)
+        self.engine, self.nsegs = engine, segment_count(cut)
         self.reference_time = finite_number("reference_time", reference_time)
         priors = extent.checked_priors(priors)
         _check_time(priors, self.reference_time)
         centre, region = extent.centre(priors), extent.band_region(priors)
         self._names = tuple(centre)
+        if type(self) is SemiCoherentLikelihood:  # a subclass may have parameters of its own
+            _report_idle(priors, data)
         self._fixed = {key: centre[key] for key in centre if priors[key].is_fixed}
         self._absent = extent.UNSUPPORTED.union(ORBIT).difference(centre)
-        start, end = np.subtract(data.span(*region[0]), self.reference_time)
-        self.cover_band = cover_band(region, (start, end), data.tsft)
-        if "asini" in centre:
-            data.check_length(region[0][1], asini=region[3][1], period=region[4][0])
+        self.data, self.cover_band = choose_band(data, region, self.reference_time)
         self._search = Search(
             engine, cut, self.reference_time, self.cover_band, tuple(centre.values())
         )
         self.statistic.report_unusable()
+        self.statistic.report_noise()
         self.sqrt_psd = self.statistic.band.sqrt_psd
         # bilby reuses a saved Result when this matches, so it names all that the numbers rest on.
         self.meta_data: dict[str, Any] = {
@@ -143,6 +144,19 @@ class SemiCoherentLikelihood(Likelihood):
             if np.any(given[name]) and not idle:
                 remedy = "give the priors an orbit" if name in ORBIT else "leave it out"
                 raise InputError(f"The point has {name}, which this likelihood lacks; {remedy}.")
+
+
+def _report_idle(priors: PriorDict, data: SFTData) -> None:
+    """A misspelt F1 would otherwise be sampled to no effect, with F1 itself at zero."""
+    used = {*PARAMETERS, *extent.UNSUPPORTED, *priors.constraint_keys}
+    used.update(
+        name for prior in priors.values() for name in getattr(prior, "required_variables", ())
+    )
+    if idle := [name for name in priors if name not in used]:
+        data.warn_once(
+            f"The likelihood does not depend on {', '.join(idle)}, which the priors have; "
+            f"its parameters are {', '.join(PARAMETERS)}."
+        )
 
 
 def _check_time(priors: Mapping[str, Any], reference_time: float) -> None:

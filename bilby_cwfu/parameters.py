@@ -10,6 +10,7 @@ SKY = ("Alpha", "Delta")
 ORBIT = ("asini", "period", "ecc", "tp", "argp")
 ISOLATED = (*SPINS, *SKY)
 PARAMETERS = (*ISOLATED, *ORBIT)  # stored mixtures rely on this order
+HIGHER_SPINS = ("F3", "F4", "F5", "F6")  # which PyFstat has, and must be zero here
 OPTIONAL = ("F1", "F2", "ecc", "argp")  # zero unless they are given
 
 

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 
 from .arrays import Array
 
+ANGLE_ROUNDING = 1e-3  # catalogues print the poles as 1.571
+MAX_ALPHA = 4 * math.pi  # a prior may cross the seam at 2π; beyond this it is in degrees
 OBLIQUITY = math.radians(23.4392911)  # J2000
 COS_OBLIQUITY, SIN_OBLIQUITY = math.cos(OBLIQUITY), math.sin(OBLIQUITY)
 TO_ECLIPTIC = np.array(
@@ -27,6 +29,13 @@ def equatorial(vector: Array) -> tuple[Array, Array]:
     rotated = vector @ TO_ECLIPTIC
     x, y, z = rotated[..., 0], rotated[..., 1], rotated[..., 2]
     return np.arctan2(y, x) % (2 * np.pi), np.arctan2(z, np.hypot(x, y))
+
+
+def in_range(alpha: float, delta: float) -> tuple[float, float]:
+    """Return the same position in angles that LALSuite accepts."""
+    if abs(alpha) > 2 * np.pi or abs(delta) > np.pi / 2:
+        alpha, delta = map(float, equatorial(direction(alpha, delta)))
+    return alpha, delta
 
 
 def hemisphere_of(vector: Array) -> Array:

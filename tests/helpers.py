@@ -11,6 +11,8 @@ import pandas as pd
 import bilby_cwfu as cwfu
 from bilby_cwfu import sky
 from bilby_cwfu.analysis.recovery import is_recovered
+from bilby_cwfu.campaign.config import Config
+from bilby_cwfu.campaign.inputs.candidates import read_candidates
 from bilby_cwfu.data.lalsuite import ephemeris_files
 from bilby_cwfu.data.simulate import Observation, simulate_sfts
 from bilby_cwfu.handover import best_point
@@ -130,6 +132,18 @@ def write_run(folder, sfts, seeds=None, **keys):
     return str(folder / "run.ini")
 
 
+def read(*paths, **keys):
+    files = tuple(map(str, paths))
+    return read_candidates(
+        Config(sft_files=(), reference_time=TREF, candidates=files, **(REGION | keys))
+    )
+
+
+def read_written(content, name="candidates.csv", **keys):
+    Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return read(name, **keys)
+
+
 def summary(outdir):
     """Return summary.csv as text cells, without the one column that may differ between runs."""
     return pd.read_csv(Path(outdir) / "summary.csv", dtype=str, keep_default_na=False).drop(
@@ -141,12 +155,12 @@ def last_rows(outdir):
     return cwfu.read_run(outdir).groupby("name").tail(1).set_index("name")
 
 
-def two_f_by_lalsuite(sfts, point):
+def two_f_by_lalsuite(sfts, point, *more):
     """Return the coherent 2F of lalpulsar_ComputeFstatistic_v2 at one template."""
     names = {"F0": "Freq", "F1": "f1dot", "F2": "f2dot", "Alpha": "Alpha", "Delta": "Delta"}
     names |= {"asini": "orbitasini", "period": "orbitPeriod", "ecc": "orbitEcc"}
     names |= {"tp": "orbitTp", "argp": "orbitArgp"}
     flags = [f"--{flag}={point[key]!r}" for key, flag in names.items() if key in point]
-    flags += [f"--DataFiles={sfts}", f"--refTime={TREF}", "--outputFstat=one.txt"]
+    flags += [f"--DataFiles={sfts}", f"--refTime={TREF}", "--outputFstat=one.txt", *more]
     lalsuite("ComputeFstatistic_v2", *flags)
     return np.loadtxt("one.txt", comments="%")[6]

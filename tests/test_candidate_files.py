@@ -6,13 +6,22 @@ import numpy as np
 import pytest
 from astropy.coordinates import BarycentricMeanEcliptic, SkyCoord
 from astropy.time import Time
-from helpers import ORBIT, POINT, REGION, START, TREF, lalsuite, last_rows, write_run
+from helpers import (
+    ORBIT,
+    POINT,
+    REGION,
+    START,
+    TREF,
+    lalsuite,
+    last_rows,
+    read,
+    read_written,
+    write_run,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 
 from bilby_cwfu import InputError
-from bilby_cwfu.campaign.config import Config
-from bilby_cwfu.campaign.inputs.candidates import read_candidates
 from bilby_cwfu.campaign.inputs.segment_list import read_segment_list
 from bilby_cwfu.campaign.inputs.table import read_table
 from bilby_cwfu.cli import main
@@ -21,18 +30,6 @@ from bilby_cwfu.handover import best_point
 SEEDS = ["F0", "F1", "Alpha", "Delta"]
 PLAIN = "name,F0,F1,Alpha,Delta\nä,100.125,-1.5e-10,1.25,-0.5\nb,1200.5,0,6.0,1.5\n"
 VALUES = [[100.125, -1.5e-10, 1.25, -0.5], [1200.5, 0, 6.0, 1.5]]
-
-
-def read(*paths, **keys):
-    files = tuple(map(str, paths))
-    return read_candidates(
-        Config(sft_files=(), reference_time=TREF, candidates=files, **(REGION | keys))
-    )
-
-
-def read_written(content, name="candidates.csv", **keys):
-    Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read(name, **keys)
 
 
 FORMS = {
@@ -226,11 +223,11 @@ def test_binary_hardware_injections_are_read_as_lalsuite_reads_them(shared, numb
 
 
 def test_an_ell1_orbit_is_the_same_as_its_keplerian_form():
-    star = "F0 50\nRAJ 1:00:00\nDECJ 2:00:00\nPEPOCH 58000\nA1 2.5\n"
+    star = "F0 50\nRAJ 1:00:00\nDECJ 2:00:00\nPEPOCH 58000\nUNITS TDB\nA1 2.5\n"
     keplerian = read_written(star + "PB 2\nECC 1e-3\nOM 90\nT0 58000.5\n", "a.par")
     ell1 = read_written(star + f"FB0 {1 / 172800!r}\nEPS1 1e-3\nEPS2 0\nTASC 58000\n", "b.par")
     assert ell1[list(ORBIT)].to_numpy() == pytest.approx(keplerian[list(ORBIT)], rel=1e-14)
-    with pytest.raises(InputError, match="line 8: PBDOT cannot"):
+    with pytest.raises(InputError, match="line 9: PBDOT cannot"):
         read_written(star + "PB 2\nT0 58000\nPBDOT 1e-12\n", "c.par")
 
 

@@ -30,7 +30,7 @@ from scipy.special import logsumexp
 import bilby_cwfu as cwfu
 from bilby_cwfu.analysis import verdict
 from bilby_cwfu.analysis.amplitudes import agrees
-from bilby_cwfu.analysis.lines import lines_by_detector, read_lines
+from bilby_cwfu.campaign.inputs.line_list import lines_by_detector, read_lines
 from bilby_cwfu.cli import main
 from bilby_cwfu.fstat.noise import noise_ceiling
 

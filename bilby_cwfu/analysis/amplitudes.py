@@ -33,7 +33,7 @@ def second_opinion(
     h0 = plus + root
     return {
         "rho2_pyfstat": power,
-        "h0": h0,
+        "h0": h0 / likelihood.statistic.band.window.gain,  # LALSuite takes no notice of it
         "cosi": cross / h0,
         "psi": candidate.Amp.psi,
         "phi0": candidate.Amp.phi0,

@@ -19,8 +19,8 @@ from ..ladder import Ladder, stage_settings
 from ..likelihood import SemiCoherentLikelihood
 from ..priors import extent
 from ..priors.mixture import mixture_of
-from ..sampling.reweight import EVIDENCE
 from ..sampling.run import check_sampler
+from ..sampling.weights import EVIDENCE
 from .detectors import track_of
 from .expectation import expectation
 

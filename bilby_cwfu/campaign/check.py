@@ -32,12 +32,12 @@ def check_setup(setup: Setup) -> Iterator[str]:
         yield "Known lines: " + ", ".join(f"{len(v)} in {k}" for k, v in known_lines(setup).items())
     if config.injection_depth or config.injection_h0:
         yield f"{len(draw_population(setup))} test signals"
-    ranges = frequency_ranges(table, data.rough_span(), data.tsft)
+    ranges = frequency_ranges(table, data)
     widths = table.filter(regex="^(delta_|sky_radius)")
     bad = ~covered(data, ranges) | (widths < 0).any(axis=1).to_numpy()
     sizes = (widths.replace(0, 1).prod(axis=1) * table["sky_radius"].replace(0, 1)).to_numpy()
     if setup.new_data:
-        ranges = frequency_ranges(table, setup.new_data.rough_span(), setup.new_data.tsft)
+        ranges = frequency_ranges(table, setup.new_data)
         held = covered(setup.new_data, ranges).sum()
         yield f"The SFTs for confirmation hold the bands of {held} of the candidates"
     usable = np.flatnonzero(~bad)
@@ -79,7 +79,7 @@ def _describe(setup: Setup, candidate: pd.Series, count: int) -> Iterator[str]:
         geometry, segments = likelihood.statistic.band.geometry, likelihood.statistic.segments
         if stage == 0:
             counts = zip(data.detectors, np.bincount(geometry.detector), strict=True)
-            yield f"SFTs of {data.tsft:g} s: " + ", ".join(f"{n} of {name}" for name, n in counts)
+            yield f"SFTs of {geometry.tsft:g} s: " + ", ".join(f"{n} of {of}" for of, n in counts)
             first, end = geometry.epoch, geometry.end
             days, start = (
                 (end - first) / 86400,

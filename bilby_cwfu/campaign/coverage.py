@@ -1,5 +1,7 @@
 """Which frequencies the candidates of a table need, for all rows at once."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 
@@ -10,7 +12,7 @@ from ..fstat.cover import MAX_DOPPLER, SPARE_BINS, carried_spins, orbital_dopple
 from ..orbit import MAX_ECC
 
 
-def frequency_ranges(table: pd.DataFrame, span: tuple[int, int], tsft: float) -> Array:
+def frequency_ranges(table: pd.DataFrame, data: SFTData) -> Array:
     """Return each candidate's lowest and highest detector-frame frequency, to about a bin."""
 
     def column(name: str) -> Array:
@@ -24,13 +26,19 @@ def frequency_ranges(table: pd.DataFrame, span: tuple[int, int], tsft: float) ->
             np.maximum(column("period") - column("delta_period"), 1),
             np.clip(column("ecc") + column("delta_ecc"), 0, MAX_ECC),
         )
-    for time in span:
+    for time in data.rough_span():
         elapsed = time - table["epoch"].to_numpy()
         middle = carried_spins(spins, elapsed)[:, 0]
         reach = column("delta_f0") + column("delta_f1") * np.abs(elapsed)
-        reach += column("delta_f2") * elapsed**2 / 2 + doppler * np.abs(middle) + SPARE_BINS / tsft
+        reach += column("delta_f2") * elapsed**2 / 2 + doppler * np.abs(middle)
         ends += [middle - reach, middle + reach]
-    return np.column_stack([np.min(ends, axis=0), np.max(ends, axis=0)])
+    ranges = np.column_stack([np.min(ends, axis=0), np.max(ends, axis=0)])
+    return ranges + np.outer(SPARE_BINS / _lengths(data, ranges), [-1, 1])
+
+
+def _lengths(data: SFTData, ranges: Array) -> Array:
+    """Return the length of the SFTs that serve each range of frequency."""
+    return np.take(data.lengths, np.searchsorted(data.length_changes, ranges.mean(axis=1), "right"))
 
 
 def in_bins(ranges: Array, tsft: float) -> Array:
@@ -42,10 +50,10 @@ def in_bins(ranges: Array, tsft: float) -> Array:
 
 def covered(data: SFTData, ranges: Array) -> Array:
     """Return whether every detector's files hold each range of frequency."""
-    first, end = in_bins(ranges, data.tsft).T
-    held = np.ones(len(ranges), bool)
-    for detector in data.detectors:
-        lows, highs = np.array(data.held_bins(detector)).T
+    held, lengths = np.ones(len(ranges), bool), _lengths(data, ranges)
+    for tsft, detector in itertools.product(set(data.lengths), data.detectors):
+        first, end = in_bins(ranges, tsft).T
+        lows, highs = np.array(data.of_length(tsft).held_bins(detector)).T
         nearest = np.maximum(np.searchsorted(lows, first, "right") - 1, 0)
-        held &= (lows[nearest] <= first) & (end <= highs[nearest])
+        held &= (lengths != tsft) | ((lows[nearest] <= first) & (end <= highs[nearest]))
     return held

@@ -13,7 +13,7 @@ from ..analysis import verdict
 from ..analysis.amplitudes import agrees, second_opinion
 from ..analysis.detectors import track_of
 from ..analysis.efficiency import efficiency_table
-from ..analysis.lines import lines_by_detector, overlap
+from ..analysis.lines import overlap
 from ..arrays import Array
 from ..errors import InputError
 from ..parameters import whole_point
@@ -21,6 +21,7 @@ from ..text import write_text
 from . import identity
 from .confirming import confirm_survivors
 from .inputs.candidates import matching_files
+from .inputs.line_list import lines_by_detector
 from .locks import holding_folder
 from .resolve import Setup
 from .store import INJECTIONS, Store
@@ -87,6 +88,8 @@ def _thresholds(store: Store) -> tuple[verdict.Thresholds | None, str]:
     rows = stage_rows(tests)
     last = first_and_last(rows)[1]
     found = last[last["recovered"] & ~verdict.was_stopped(last)]
+    if found["log_evidence"].isna().any():
+        return None, f"false-dismissal needs ln Z, which this sampler does not give. {fallback}"
     thresholds = verdict.thresholds_from(found, rate)
     if thresholds is None:
         return None, (

@@ -67,7 +67,7 @@ def _draw_seeds(setup: Setup, rng: np.random.Generator) -> pd.DataFrame:
         )
         if len(lent.columns):
             seeds = seeds.assign(**lent.iloc[rng.integers(len(lent), size=count)].to_dict("list"))
-        kept.append(seeds[covered(data, frequency_ranges(seeds, data.rough_span(), data.tsft))])
+        kept.append(seeds[covered(data, frequency_ranges(seeds, data))])
         if sum(map(len, kept)) >= count:
             table = pd.concat(kept, ignore_index=True)[:count]
             return table.assign(

@@ -83,7 +83,8 @@ def _changes(
     files = identity.changed_files(old.manifest, manifest)
     if retrying and files:  # files may be mended where no finished candidate has used them
         done = [record.row for record in old.records() if record.ok]
-        first, end = in_bins(old.table[["low", "high"]].to_numpy()[done], setup.data.tsft).T
+        ranges = old.table[["low", "high"]].to_numpy()[done]
+        first, end = np.vstack([in_bins(ranges, tsft) for tsft in setup.data.lengths]).T
         files = [
             (text, bins) for text, bins in files if np.any((first <= bins[1]) & (end >= bins[0]))
         ]
@@ -107,7 +108,7 @@ def _clear(old: Store, changes: list[str]) -> None:
 def _lay_out(folder: Path, setup: Setup, table: pd.DataFrame, injections: bool) -> dict[str, Any]:
     if any((folder / "store").glob("*.journal")):
         raise InputError(f"{folder}/store has results but no manifest.json; restore it.")
-    low, high = frequency_ranges(table, setup.data.rough_span(), setup.data.tsft).T
+    low, high = frequency_ranges(table, setup.data).T
     write_table(folder / "store", table.assign(low=low, high=high))
     shards = setup.config.shards or min(math.ceil(math.sqrt(len(table))), MAX_SHARDS)
     return {

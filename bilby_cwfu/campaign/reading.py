@@ -2,6 +2,7 @@
 
 import logging
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from ..errors import InputError
 from ..hierarchy import result_path, save_result
+from ..priors.extent import alpha_start
 from ..priors.mixture import mixture_priors
 from .journal import unpack_mixtures
 from .prepare import check_data
@@ -38,7 +40,9 @@ def read_mixtures(outdir: Folder, name: str) -> list[PriorDict]:
     """Return the Gaussian mixture that was fitted to each stage's posterior, as bilby priors."""
     store = Store(outdir)
     mixtures = unpack_mixtures(store.record(store.row_named(name)).mixtures)
-    return [PriorDict(mixture_priors(mixture)) for mixture in mixtures]
+    turn = alpha_start(store.setup.shared_priors)
+    turned = [replace(each, chart=replace(each.chart, alpha_start=turn)) for each in mixtures]
+    return [PriorDict(mixture_priors(mixture)) for mixture in turned]
 
 
 def read_results(outdir: Folder, name: str, save: bool = False) -> list[Result]:
@@ -65,7 +69,8 @@ def stored_results(store: Store, name: str, save: bool = False) -> list[Result]:
         stages = measured_stages(store.setup, store.table.iloc[row].to_dict())
         results = [stage.result for _, (stage, _) in zip(stored, stages, strict=False)]
     evidences = stored[:, store.columns.index("log_evidence")]
-    if not np.allclose([result.log_evidence for result in results], evidences, rtol=0, atol=1e-6):
+    again = [result.log_evidence for result in results]
+    if not np.allclose(again, evidences, rtol=0, atol=1e-6, equal_nan=True):
         logger.warning(
             f"{name}: these Results differ from the summary of another machine or version."
         )

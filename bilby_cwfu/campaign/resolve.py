@@ -1,6 +1,7 @@
 """A configuration resolved into all that one candidate's follow-up needs."""
 
 import dataclasses
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +17,7 @@ from ..errors import InputError
 from ..ladder import AUTO, PAPER_NSEGS, Ladder, Rung, stage_settings
 from ..likelihood import SemiCoherentLikelihood
 from ..parameters import PARAMETERS
+from ..patterns import LIST_PREFIX, matches
 from ..priors import candidate_priors, extent
 from ..sampling.run import check_sampler
 from ..text import read_text
@@ -65,6 +67,11 @@ class Setup:
         """The priors that replace every candidate's own."""
         shared = PriorDict()
         for name, text in (self.config.prior_dict or {}).items():
+            if name == "conversion_function" or re.match(r"[\w.]*(Constraint|Conditional)", text):
+                raise InputError(
+                    f"{name} is part of a Constraint or a condition, which needs a Python function "
+                    "that a run cannot hold; remove it, or call follow_up from a script."
+                )
             if name not in PARAMETERS:
                 raise InputError(
                     f"There is a prior on {name!r}; give only {', '.join(PARAMETERS)}."
@@ -107,6 +114,11 @@ def resolve(config: Config) -> Setup:
     if config.prior_file:
         priors = _prior_file(Path(config.prior_file)) | dict(config.prior_dict or {})
         config = dataclasses.replace(config, prior_file=None, prior_dict=priors)
+    config = dataclasses.replace(
+        config,
+        sft_files=_anchored(config.sft_files),
+        confirm_sft_files=_anchored(config.confirm_sft_files or ()) or None,
+    )
     listed = [read_segment_list(path) for path in matching_files(config.segment_list or ())]
     counts = [segment_count(cut) for cut in listed]
     nsegs = config.nsegs or (_halvings(counts) if listed else PAPER_NSEGS)
@@ -123,6 +135,16 @@ def resolve(config: Config) -> Setup:
         check_sampler(config.sampler, {"nlive": count, **setup.ladder.sampler_kwargs})
     setup.shared_priors, setup.data  # noqa: B018 (reading them checks them)
     return setup
+
+
+def _anchored(patterns: tuple[str, ...]) -> tuple[str, ...]:
+    """Spell out any list with relative names, which a job in another folder would not find."""
+    anchored: list[str] = []
+    for pattern in patterns:
+        paths = matches(pattern) if pattern.startswith(LIST_PREFIX) else []
+        relative = not all(path.is_absolute() for path in paths)
+        anchored += [str(path.absolute()) for path in paths] if relative else [pattern]
+    return tuple(anchored)
 
 
 def _halvings(counts: list[int]) -> tuple[int, ...]:

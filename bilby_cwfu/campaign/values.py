@@ -9,6 +9,7 @@ from typing import Any
 
 from .. import errors
 from ..errors import InputError
+from ..patterns import LIST_PREFIX
 from . import ini
 
 Reader = Callable[[str, str, Path], Any]
@@ -42,9 +43,7 @@ def number(key: str, value: str, base: Path) -> float:
 
 
 def gps_time(key: str, value: str, base: Path) -> float:
-    if not 1e8 < number(key, value, base) < 4e9:
-        raise InputError(f"{key} is {value}; give a GPS time in seconds, such as 1246071618.")
-    return number(key, value, base)
+    return errors.gps_time(key, _spelled_number(value))
 
 
 def between(low: float, high: float) -> Reader:
@@ -107,7 +106,13 @@ def path(key: str, value: str, base: Path) -> str:
 
 def patterns(key: str, value: str, base: Path) -> tuple[str, ...]:
     parts = [part.strip() for item in ini.as_list(value) for part in item.split(";")]
-    return tuple(path(key, part, Path(glob.escape(str(base)))) for part in parts if part)
+    return tuple(
+        LIST_PREFIX + path(key, part.removeprefix(LIST_PREFIX), base)
+        if part.startswith(LIST_PREFIX)
+        else path(key, part, Path(glob.escape(str(base))))
+        for part in parts
+        if part
+    )
 
 
 def keywords(key: str, value: str, base: Path) -> dict[str, Any]:

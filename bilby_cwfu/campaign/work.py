@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from bilby.core.prior import PriorDict
+from bilby.core.result import Result
 
 from ..analysis.detectors import line_robust_statistic, split_two_f
 from ..data.sfts import SFTData
-from ..data.simulate import SIGNAL_KEYS, checked_signal
+from ..data.signal import SIGNAL_KEYS, checked_signal
 from ..errors import InputError
 from ..fstat.noise import is_loud
 from ..handover import best_point
@@ -22,7 +23,7 @@ from ..likelihood import SemiCoherentLikelihood
 from ..mixture.model import ellipsoid_count
 from ..parameters import ORBIT, PARAMETERS
 from ..priors import extent
-from ..sampling.reweight import EVIDENCE
+from ..sampling.weights import EVIDENCE
 from .journal import Record, pack_mixtures
 from .resolve import Setup
 
@@ -101,7 +102,7 @@ def data_for(setup: Setup, candidate: Mapping[str, Any]) -> tuple[SFTData, dict[
     if "true_F0" not in candidate:
         return setup.data, {}
     given = {key: candidate.get(f"true_{key}", 0.0) for key in (*SIGNAL_KEYS, *PARAMETERS)}
-    truth = checked_signal(given)
+    truth = checked_signal(given, setup.config.reference_time)
     if "depth" in candidate:
         plain = SemiCoherentLikelihood(
             setup.data, setup.priors(candidate), setup.config.reference_time, 1
@@ -131,7 +132,7 @@ def measure(
         **point,
         "nstar_prior": extent.nstar(extent.checked_priors(result.priors), metric),
         "nstar_posterior": ellipsoid_count(volume, posterior.chart.metric(metric, point)),
-        "evaluations": result.num_likelihood_evaluations or math.nan,
+        "evaluations": _evaluations(result),
         "seconds": stage.seconds,
         EVIDENCE: result.meta_data[EVIDENCE],
         "nstar_region": nstar_region,
@@ -147,6 +148,13 @@ def measure(
         )
         values["rho2_true"] = 2 * likelihood.log_likelihood_ratio(truth)
     return values
+
+
+def _evaluations(result: Result) -> float:
+    try:
+        return result.num_likelihood_evaluations or math.nan
+    except ValueError:  # most samplers do not count
+        return math.nan
 
 
 def file_label(name: str) -> str:

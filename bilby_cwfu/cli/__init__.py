@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from types import FrameType
 
 from ..errors import InputError
+from .messages import printing_messages
 from .parser import make_parser
 
 BAD_CALL = 2
@@ -23,7 +24,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         from . import commands  # here, as it takes seconds that `--help` should not
 
         logging.getLogger("bilby").setLevel(logging.WARNING)
-        return getattr(commands, options.command)(options)
+        with printing_messages(held=options.command == "check"):
+            return getattr(commands, options.command)(options)
     except InputError as error:
         print(f"bilby_cwfu: {error}", file=sys.stderr)
     except OSError as error:

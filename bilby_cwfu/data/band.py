@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import lalpulsar
@@ -14,6 +13,7 @@ from .catalogue import Catalogue
 from .geometry import Geometry
 from .lalsuite import failing_as
 from .simulate import Injection
+from .window import Window
 
 KERNEL_BINS = 8  # on each side of the signal
 _MEDIAN_BINS = 50  # on each side of a bin, for its noise level
@@ -37,9 +37,17 @@ class Band:
     bins: Array
     weights: Array
     geometry: Geometry
-    paths: list[Path]
+    catalogue: Catalogue
     sqrt_psd: float  # the harmonic mean over the SFTs, in 1/√Hz
     injection: Injection | None
+
+    @property
+    def window(self) -> Window:
+        return self.catalogue.window
+
+    def raw_sfts(self) -> Any:
+        """Return LALSuite's MultiSFTVector behind this band, before it was normalised."""
+        return _loaded(self.catalogue, *needed_bins(self.cover, self.geometry.tsft), self.injection)
 
 
 class Stretch:
@@ -49,8 +57,8 @@ class Stretch:
         self, catalogue: Catalogue, first: int, end: int, injection: Injection | None = None
     ) -> None:
         self.catalogue, self._first, self._end = catalogue, first, end
-        sfts = catalogue.load((first + 0.5) / catalogue.tsft, (end - 0.5) / catalogue.tsft)
-        self._bins, self._noise = _normalised(sfts, injection)
+        sfts = _loaded(catalogue, first, end, injection)
+        self._bins, self._noise = _normalised(sfts)
         self._injection = injection
         self._geometry = catalogue.geometry(sfts)
 
@@ -69,24 +77,28 @@ class Stretch:
             bins=self._bins[order, columns],
             weights=weights / weights.mean(),
             geometry=self._geometry,
-            paths=self.catalogue.paths,
+            catalogue=self.catalogue,
             sqrt_psd=math.sqrt(2 / (self.catalogue.tsft * weights.mean())),
             injection=self._injection,
         )
 
 
-def _normalised(sfts: Any, injection: Injection | None) -> tuple[Array, Array]:
-    """Return the normalised bins and their noise level, without those that lack a full window."""
-    for vector in sfts.data:
-        if vector.length < 2:
-            name = vector.data[0].name[:2]
+def _loaded(catalogue: Catalogue, first: int, end: int, injection: Injection | None) -> Any:
+    for name, starts in catalogue.starts.items():
+        if len(starts) < 2:
             raise InputError(f"{name} has only one SFT; add more, or leave {name} out.")
+    sfts = catalogue.load(first, end)
+    # Checked first, because a NaN can crash LALSuite's running median.
+    _check_raw(sfts, np.array([sft.data.data for vector in sfts.data for sft in vector.data]))
+    if injection is not None:
+        injection.add_to(sfts, catalogue.window)
+    return sfts
+
+
+def _normalised(sfts: Any) -> tuple[Array, Array]:
+    """Return the normalised bins and their noise level, without those that lack a full window."""
     # Views, which LALSuite normalises in place.
     views = [sft.data.data for vector in sfts.data for sft in vector.data]
-    # Checked first, because a NaN can crash LALSuite's running median.
-    _check_raw(sfts, np.array(views))
-    if injection is not None:
-        injection.add_to(sfts)
     with failing_as("LALSuite cannot estimate the SFTs' noise level; check that they hold noise."):
         levels = lalpulsar.NormalizeMultiSFTVect(sfts, 2 * _MEDIAN_BINS + 1, None)
     inner = slice(_MEDIAN_BINS, -_MEDIAN_BINS)

@@ -1,6 +1,9 @@
 """A checked set of SFT files that hold one band."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import lalpulsar
@@ -9,38 +12,71 @@ from ..errors import InputError
 from .files import SFTFile
 from .geometry import Geometry, measure_geometry
 from .lalsuite import failing_as, file_pattern
+from .stitch import as_lalsuite, stitched, without_overlap
+from .window import Window
 
 # Checksums cover whole files, so on broad-band data they would cost far more than the band.
 MAX_CHECKED_BYTES = 2**30
 
 
+@dataclass(frozen=True, eq=False)
+class _Shelf:
+    """The files of one detector that hold the bins `first:end`, and LALSuite's catalogue."""
+
+    detector: str
+    first: int
+    end: int
+    catalogue: Any
+    starts: list[float]
+
+
 class Catalogue:
-    """LALSuite's catalogue of some files, and the geometry that all their bands share."""
+    """Some files, and the geometry that all their bands share.
+
+    Where files overlap in frequency, those that come first in `files` are used. Where SFTs overlap
+    in time, only those at `starts` are used, and `left_out` counts each detector's others.
+    """
 
     def __init__(self, files: Sequence[SFTFile]) -> None:
-        self.paths = [file.path for file in files]
-        self.tsft = files[0].tsft
+        self.files, self.tsft = list(files), files[0].tsft
         self.bins = min(file.first_bin for file in files), max(file.end_bin for file in files)
         self._geometries: dict[tuple[int, ...], Geometry] = {}
-        check_sums = sum(file.size for file in files) <= MAX_CHECKED_BYTES
-        try:
-            self._catalogue = _open(files, check_sums)
-        except InputError:
-            for file in files:  # to name the file at fault
-                _open([file], check_sums)
-            raise
-        entries = self._catalogue.data  # sorted by time
-        first, last = entries[0].header.epoch.gpsSeconds, entries[-1].header.epoch.gpsSeconds
-        self.count = self._catalogue.length
-        self.span = first, int(last + self.tsft)
+        self._shelves = _shelved(files)
+        self.window = _common_window(self._shelves)
+        self.starts, self.left_out = dict[str, list[float]](), dict[str, int]()
+        for detector in sorted({file.detector for file in files}):
+            held = {start for shelf in self._of(detector) for start in shelf.starts}
+            self.starts[detector] = without_overlap(held, self.tsft)
+            self.left_out[detector] = len(held) - len(self.starts[detector])
+        times = self.starts.values()
+        self.count = sum(map(len, times))
+        self.span = int(min(each[0] for each in times)), int(max(t[-1] for t in times) + self.tsft)
 
-    def load(self, low: float, high: float) -> Any:
-        """Return LALSuite's MultiSFTVector from `low` to `high` Hz."""
-        with failing_as(
-            f"The SFTs do not hold {low:.4f} to {high:.4f} Hz exactly once at each time; remove "
-            "files that repeat or overlap others, and add any that are missing from the band."
-        ):
-            return lalpulsar.LoadMultiSFTs(self._catalogue, low, high)
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether LALSuite, given these files, would read just what `load` does."""
+        pairs = itertools.combinations(self._shelves, 2)
+        return not any(self.left_out.values()) and not any(
+            a.detector == b.detector and a.first < b.end and b.first < a.end for a, b in pairs
+        )
+
+    def load(self, first: int, end: int) -> Any:
+        """Return LALSuite's MultiSFTVector of the bins `first:end`."""
+        message = (
+            f"The SFTs do not hold {first / self.tsft:.4f} to {end / self.tsft:.4f} Hz exactly "
+            "once at each time; remove files that repeat or overlap others, and add any that are "
+            "missing from the band."
+        )
+        detectors = {}
+        with failing_as(message):
+            if self.is_plain:  # twice as quick as stitching
+                return lalpulsar.LoadMultiSFTs(self._whole, *self._edges(first, end))
+            for detector, starts in self.starts.items():
+                bins = stitched(self._pieces(detector, first, end), starts, first, end, self.tsft)
+                if bins is None:
+                    raise InputError(message)
+                detectors[detector] = starts, bins
+        return as_lalsuite(detectors, first, self.tsft)
 
     def geometry(self, sfts: Any) -> Geometry:
         """Return the geometry of SFTs loaded from this catalogue."""
@@ -52,6 +88,51 @@ class Catalogue:
             ):
                 self._geometries[counts] = measure_geometry(sfts, self.tsft)
         return self._geometries[counts]
+
+    def _of(self, detector: str) -> list[_Shelf]:
+        return [shelf for shelf in self._shelves if shelf.detector == detector]
+
+    def _pieces(self, detector: str, first: int, end: int) -> Iterator[Any]:
+        for shelf in self._of(detector):
+            low, high = max(first, shelf.first), min(end, shelf.end)
+            if low < high:
+                yield lalpulsar.LoadSFTs(shelf.catalogue, *self._edges(low, high))
+
+    def _edges(self, first: int, end: int) -> tuple[float, float]:
+        return (first + 0.5) / self.tsft, (end - 0.5) / self.tsft
+
+    @cached_property
+    def _whole(self) -> Any:
+        return _open(self.files, check_sums=False)
+
+
+def _shelved(files: Sequence[SFTFile]) -> list[_Shelf]:
+    check_sums = sum(file.size for file in files) <= MAX_CHECKED_BYTES
+    alike: dict[tuple[str, int, int], list[SFTFile]] = {}
+    for file in files:
+        alike.setdefault((file.detector, file.first_bin, file.end_bin), []).append(file)
+    shelves = []
+    for key, members in alike.items():
+        try:
+            catalogue = _open(members, check_sums)
+        except InputError:
+            for file in members:  # to name the file at fault
+                _open([file], check_sums)
+            raise
+        starts = [float(entry.header.epoch) for entry in catalogue.data]
+        shelves.append(_Shelf(*key, catalogue, starts))
+    return shelves
+
+
+def _common_window(shelves: list[_Shelf]) -> Window:
+    windows = list(dict.fromkeys(Window.of(shelf.catalogue.data[0]) for shelf in shelves))
+    for other in windows:
+        if other.gain != windows[0].gain:
+            raise InputError(
+                f"Some of one band's SFTs state {windows[0]}, and others {other}; "
+                "give SFTs made with one window."
+            )
+    return windows[0]
 
 
 def _open(files: Sequence[SFTFile], check_sums: bool) -> Any:

@@ -1,6 +1,5 @@
 """Finding SFT files, and what the first and last header of each say."""
 
-import glob
 import os
 import re
 import struct
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from ..errors import InputError
+from ..patterns import matches
 
 Patterns = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -54,12 +54,9 @@ def find_files(patterns: Patterns) -> list[SFTFile]:
 
 
 def _matches(pattern: str) -> list[Path]:
-    if os.path.isfile(pattern):  # noqa: PTH113 (Path.is_file raises on a long list of names)
-        return [Path(pattern).resolve()]
-    if ";" in pattern:
+    if ";" in pattern and not os.path.isfile(pattern):  # noqa: PTH113 (as in `matches`)
         return [path for part in pattern.split(";") if part for path in _matches(part.strip())]
-    found = glob.glob(os.path.expanduser(pattern), recursive=True)  # noqa: PTH111, PTH207
-    paths = [Path(name).resolve() for name in found if not Path(name).is_dir()]
+    paths = [path.resolve() for path in matches(pattern)]
     if not paths:
         raise InputError(
             f"No SFT file matches '{pattern}'; correct the path, "

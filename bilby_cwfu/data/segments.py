@@ -1,4 +1,4 @@
-"""Cutting the data into coherent segments, exactly where PyFstat cuts them."""
+"""Cutting the data into coherent segments, where PyFstat and LALSuite's searches do."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -61,15 +61,16 @@ def segment_count(cut: Cut) -> int:
 def cut_segments(geometry: Geometry, cut: Cut) -> Segments:
     """Return the segments. Equal ones divide the span into a whole number of seconds each.
 
-    SFTs fall into slots of one SFT length, counted from the first. A boundary moves to the
-    nearest edge of a slot.
+    For those, SFTs fall into slots of one SFT length, counted from the first, and a boundary moves
+    to the nearest edge of a slot. A listed segment has the SFTs that start within it.
     """
+    if not isinstance(cut, int):
+        times = np.array(cut)
+        return Segments(times, np.searchsorted(geometry.start, times), listed=True)
     first, tsft = geometry.epoch, int(1 / (1 / geometry.tsft))  # truncated as LALSuite does
-    span = int(geometry.start[-1]) + tsft - first
-    offsets = _even(span, tsft, cut) if isinstance(cut, int) else np.array(cut) - first
-    slots = (geometry.start - first) // tsft
-    rows = np.searchsorted(slots, (offsets + tsft // 2) // tsft)
-    return Segments(first + offsets, rows, listed=not isinstance(cut, int))
+    offsets = _even(int(geometry.start[-1]) + tsft - first, tsft, cut)
+    rows = np.searchsorted((geometry.start - first) // tsft, (offsets + tsft // 2) // tsft)
+    return Segments(first + offsets, rows, listed=False)
 
 
 def _even(span: int, tsft: int, nsegs: int) -> Array:

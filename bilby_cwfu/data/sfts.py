@@ -1,21 +1,27 @@
 """The user's SFT files."""
 
 import hashlib
+import logging
+from bisect import bisect
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
 import lalpulsar
 
-from ..errors import InputError
+from ..errors import InputError, gps_time
+from . import holdings
 from .band import Band, Stretch, needed_bins
 from .catalogue import Catalogue
 from .files import Patterns, SFTFile, find_files
-from .simulate import Injection, checked_signal
+from .signal import checked_signal
+from .simulate import Injection
 
 MAX_BAND_BINS = 20_000
 _READ_AHEAD_VALUES = 8_000_000  # bins × SFTs; each takes about 35 bytes while it is read
 _SFT_LENGTH_MISMATCH = 0.05  # what LALSuite's F-statistic allows
+
+logger = logging.getLogger("bilby_cwfu")
 
 
 class SFTData:
@@ -24,8 +30,9 @@ class SFTData:
     Parameters
     ----------
     files
-        A path, a wildcard pattern, several joined by ``;``, or a list of them. The files may
-        have gaps and may be split by time or by frequency.
+        A path, a wildcard pattern, ``list:FILE``, several joined by ``;``, or a list of them. The
+        files may have gaps, may be split by time or by frequency, and may have another SFT length
+        in another band. Of SFTs that overlap in time, a set that does not is used, with a warning.
     detectors
         The detectors to use, as ``["H1", "L1"]`` or ``"H1,L1"``. By default, all in the files.
 
@@ -34,18 +41,20 @@ class SFTData:
     detectors : tuple of str
         The detectors in use, sorted.
     tsft : float
-        The length of each SFT in seconds.
+        The length of each SFT in seconds; the longest, if bands differ in that.
     digest : str
         A hash of the files' paths, sizes and modification times.
     """
 
     def __init__(self, files: Patterns, detectors: str | Iterable[str] | None = None) -> None:
-        self._start(_of_detectors(find_files(files), detectors))
+        self._start(holdings.of_detectors(find_files(files), detectors))
 
     def _start(self, files: list[SFTFile]) -> None:
         self.files = files
         self.detectors = tuple(sorted({file.detector for file in self.files}))
-        self.tsft = _common_length(self.files)
+        self.lengths, self.length_changes = holdings.length_changes(files)
+        self.tsft = max(self.lengths)
+        self._parts: dict[float, SFTData] = {}
         self.digest = hashlib.sha256(repr(self.files).encode()).hexdigest()
         self._reported: set[str] = set()
         self._catalogue: Catalogue | None = None
@@ -59,6 +68,19 @@ class SFTData:
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | dict.fromkeys(["_catalogue", "_stretch", "_band"])
+
+    def near(self, frequency: float) -> "SFTData":
+        """Return the data of the SFT length that serves `frequency`. Bands are read from those."""
+        return self.of_length(self.lengths[bisect(self.length_changes, frequency)])
+
+    def of_length(self, tsft: float) -> "SFTData":
+        """Return the data of one of the `lengths`."""
+        if not self.length_changes:
+            return self
+        if tsft not in self._parts:
+            part = self._of([file for file in self.files if file.tsft == tsft])
+            part._reported, self._parts[tsft] = self._reported, part
+        return self._parts[tsft]
 
     def band(self, cover: tuple[float, float]) -> Band:
         """Return the data for signals within `cover` (Hz). The latest band stays in memory."""
@@ -76,48 +98,58 @@ class SFTData:
         """Return these data with a signal added by LALSuite, in memory.
 
         The signal has F0, F1, Alpha, Delta, h0, cosi, psi and phi, and optionally F2. One in a
-        binary also has asini, period and tp, and optionally ecc and argp.
+        binary also has asini, period and tp, and optionally ecc and argp. Other keys are refused.
+        The SFTs' window is applied to it.
         """
         if self._injection is not None:
             raise InputError("These data hold an added signal already; start from the plain ones.")
-        injection = Injection(checked_signal(signal), reference_time)
+        time = gps_time("reference_time", reference_time)
+        injection = Injection(checked_signal(signal, time), time)
         digest = hashlib.sha256(f"{self.digest}{injection}".encode()).hexdigest()
         other = object.__new__(SFTData)
         changes = {"_injection": injection, "digest": digest, "_stretch": None, "_band": None}
-        vars(other).update(vars(self) | changes)
+        vars(other).update(vars(self) | changes | {"_parts": {}})
         return other
 
     def joined(self, other: "SFTData") -> "SFTData":
         """Return these data and `other` together."""
         if self._injection != other._injection:
             raise InputError("The two data sets hold different added signals; add the same one.")
-        both = object.__new__(SFTData)
-        both._start(sorted({*self.files, *other.files}, key=lambda file: file.path))
-        added = self._injection
-        return both if added is None else both.with_signal(added.signal, added.reference_time)
+        return self._of(sorted({*self.files, *other.files}, key=lambda file: file.path))
 
     def expect(self, low: float, high: float) -> None:
         """Say that bands from `low` to `high` Hz will be wanted, so that one read serves many."""
-        self._expected = needed_bins((low, high), self.tsft)
+        part = self.near(low)
+        part._expected = needed_bins((low, high), part.tsft)
 
-    def span(self, low: float, high: float) -> tuple[int, int]:
-        """Return the GPS start and end of the files that hold frequencies `low` to `high`."""
-        self._check_usable((low, high))
-        return self._catalogue_for(*needed_bins((low, high), self.tsft)).span
+    def span(self, cover: tuple[float, float]) -> tuple[int, int]:
+        """Return the GPS start and end of the SFTs that serve signals within `cover` (Hz)."""
+        self._check_usable(cover)
+        return self._catalogue_for(*needed_bins(cover, self.tsft)).span
 
-    def rough_span(self) -> tuple[int, int]:
-        """Return the GPS start and end of all files, from their headers and sizes alone."""
-        return min(file.start for file in self.files), max(file.end for file in self.files)
+    def rough_span(self, frequency: float | None = None) -> tuple[int, int]:
+        """Return the GPS start and end of the files with `frequency`, or all, from the headers."""
+        files = [
+            file
+            for file in (self.files if frequency else ())
+            if file.first_bin <= (frequency or 0) * file.tsft < file.end_bin
+        ] or self.files
+        return min(file.start for file in files), max(file.end for file in files)
 
     def held_bins(self, detector: str) -> list[tuple[int, int]]:
         """Return the unbroken ranges of bins in one detector's files."""
-        return _joined_ranges([file for file in self.files if file.detector == detector])
+        return holdings.joined_ranges(file for file in self.files if file.detector == detector)
 
     def is_news(self, message: str) -> bool:
         """Return whether this is the first time that `message` is raised about these data."""
         known = message in self._reported
         self._reported.add(message)
         return not known
+
+    def warn_once(self, message: str) -> None:
+        """Log a warning, unless it has been given about these data."""
+        if self.is_news(message):
+            logger.warning(message)
 
     def check_length(self, frequency: float, asini: float = 0.0, period: float = 0.0) -> None:
         """Refuse SFTs that are too long for a signal of this frequency, in this orbit."""
@@ -128,6 +160,12 @@ class SFTData:
                 f"{' in this orbit' if asini else ''}, which drifts across their bins; "
                 f"use SFTs of at most {int(longest)} s."
             )
+
+    def _of(self, files: list[SFTFile]) -> "SFTData":
+        """Return other files, with the signal that was added to these."""
+        other, added = object.__new__(SFTData), self._injection
+        other._start(files)
+        return other if added is None else other.with_signal(added.signal, added.reference_time)
 
     def _check_usable(self, cover: tuple[float, float]) -> None:
         if (cover[1] - cover[0]) * self.tsft > MAX_BAND_BINS:
@@ -149,51 +187,22 @@ class SFTData:
         return Stretch(catalogue, first, end, self._injection)
 
     def _catalogue_for(self, first: int, end: int) -> Catalogue:
-        files = [file for file in self.files if file.first_bin < end and file.end_bin > first]
         for detector in self.detectors:
-            held = self.held_bins(detector)
-            if not any(low <= first and end <= high for low, high in held):
-                low, high = min(held, key=lambda bins: max(bins[0] - first, end - bins[1]))
-                raise InputError(
-                    f"The SFTs' band is too narrow: {first / self.tsft:.4f} to "
-                    f"{(end - 1) / self.tsft:.4f} Hz is needed, but the nearest that {detector} "
-                    f"holds is {low / self.tsft:.4f} to {(high - 1) / self.tsft:.4f} Hz; "
-                    "give SFTs with a wider band."
-                )
-        if self._catalogue is None or self._catalogue.paths != [file.path for file in files]:
+            holdings.check_held(self.held_bins(detector), first, end, self.tsft, detector)
+        files = holdings.files_for(self.files, first, end)
+        if self._catalogue is None or self._catalogue.files != files:
             self._catalogue = Catalogue(files)
+            self._report_overlap(self._catalogue)
         return self._catalogue
 
-
-def _of_detectors(files: list[SFTFile], detectors: str | Iterable[str] | None) -> list[SFTFile]:
-    if detectors is None:
-        return files
-    if isinstance(detectors, str):
-        detectors = detectors.replace(",", " ").split()
-    wanted, present = {name.upper() for name in detectors}, {file.detector for file in files}
-    if not wanted or wanted - present:
-        raise InputError(
-            f"There are no SFTs of {', '.join(sorted(wanted - present)) or 'an empty list'}; "
-            f"add their files, or choose detectors from {', '.join(sorted(present))}."
-        )
-    return [file for file in files if file.detector in wanted]
-
-
-def _common_length(files: list[SFTFile]) -> float:
-    for file in files:
-        if file.tsft != files[0].tsft:
-            raise InputError(
-                f"{files[0].path.name} has SFTs of {files[0].tsft:g} s and {file.path.name} of "
-                f"{file.tsft:g} s; give SFTs of one length."
+    def _report_overlap(self, catalogue: Catalogue) -> None:
+        counts = [
+            f"{len(starts)} of {len(starts) + catalogue.left_out[name]} in {name}"
+            for name, starts in catalogue.starts.items()
+            if catalogue.left_out[name]
+        ]
+        if counts:
+            self.warn_once(
+                "The SFTs overlap in time, which would count their noise twice, so only a set that "
+                f"does not is used: {', '.join(counts)}."
             )
-    return files[0].tsft
-
-
-def _joined_ranges(files: list[SFTFile]) -> list[tuple[int, int]]:
-    joined: list[tuple[int, int]] = []
-    for first, end in sorted({(file.first_bin, file.end_bin) for file in files}):
-        if joined and first <= joined[-1][1]:
-            joined[-1] = joined[-1][0], max(end, joined[-1][1])
-        else:
-            joined.append((first, end))
-    return joined

@@ -8,11 +8,10 @@ from typing import Any
 import lal
 import lalpulsar
 
-from ..errors import InputError, finite_number
-from ..parameters import ORBIT, whole_point
+from .. import sky
+from ..parameters import ORBIT
 from .lalsuite import ephemeris, failing_as
-
-SIGNAL_KEYS = ("F0", "F1", "Alpha", "Delta", "h0", "cosi", "psi", "phi")
+from .window import Window
 
 
 @dataclass(frozen=True)
@@ -32,29 +31,23 @@ class Injection:
     signal: Mapping[str, float]
     reference_time: float
 
-    def add_to(self, sfts: Any) -> None:
-        """Add the signal to a LALSuite MultiSFTVector."""
+    def add_to(self, sfts: Any, window: Window) -> None:
+        """Add the signal to a LALSuite MultiSFTVector that was made with `window`."""
         first, settings = sfts.data[0].data[0], lalpulsar.CWMFDataParams()
         settings.fMin, settings.Band = first.f0, first.data.length * first.deltaF
         lalpulsar.MultiLALDetectorFromMultiSFTs(settings.multiIFO, sfts)
         settings.multiNoiseFloor.length = sfts.length
         settings.multiTimestamps = lalpulsar.ExtractMultiTimestampsFromSFTs(sfts)
         sources = _sources([self.signal], self.reference_time)
-        with failing_as("LALSuite cannot simulate this signal; check the injection ranges."):
+        with failing_as(
+            f"LALSuite cannot simulate this signal within {first.f0:.4f} to "
+            f"{first.f0 + settings.Band:.4f} Hz, the band that is read; keep it near the priors."
+        ):
             signal, _ = lalpulsar.CWMakeFakeMultiData(0, None, sources, settings, ephemeris())
+            if window.gain < 1:  # LALSuite's own setting for it cannot be reached from Python
+                for sft in (sft for vector in signal.data for sft in vector.data):
+                    sft.data.data[:] = window.applied(sft.data.data)
             lalpulsar.MultiSFTVectorAdd(sfts, signal)
-
-
-def checked_signal(signal: Mapping[str, float]) -> dict[str, float]:
-    """Return all of a signal's parameters as floats, or refuse one that is missing or wrong."""
-    optional = {key: finite_number(key, signal.get(key, 0.0)) for key in ("F2", *ORBIT)}
-    needed = (*SIGNAL_KEYS, *(("period", "tp") if optional["asini"] else ()))
-    values = {key: finite_number(key, signal.get(key)) for key in needed}
-    if optional["asini"] and not (
-        min(optional["asini"], optional["period"]) > 0 and 0 <= optional["ecc"] < 1
-    ):
-        raise InputError("The signal's orbit is impossible; correct its asini, period or ecc.")
-    return values | whole_point(optional | values)
 
 
 def simulate_sfts(
@@ -105,7 +98,7 @@ def _sources(signals: Sequence[Mapping[str, float]], reference_time: float) -> A
         source.Amp.aCross = signal["h0"] * signal["cosi"]
         source.Amp.psi, source.Amp.phi0 = signal["psi"], signal["phi"]
         source.Doppler.refTime = lal.LIGOTimeGPS(reference_time)
-        source.Doppler.Alpha, source.Doppler.Delta = signal["Alpha"], signal["Delta"]
+        source.Doppler.Alpha, source.Doppler.Delta = sky.in_range(signal["Alpha"], signal["Delta"])
         source.Doppler.fkdot[:3] = signal["F0"], signal["F1"], signal.get("F2", 0.0)
         for name in ORBIT if signal.get("asini") else ():
             setattr(source.Doppler, name, float(signal.get(name, 0.0)))

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import compiled
+from ..data.sfts import SFTData
 from ..parameters import SPINS
 
 BAND_PARAMETERS = (*SPINS, "asini", "period", "ecc")  # those whose bounds decide the band
@@ -51,6 +52,22 @@ def cover_band(
     reaches = np.array([_reach(corner[:3], corner[3:], *span) for corner in corners])
     low, high = math.floor(reaches.min() * tsft), math.ceil(reaches.max() * tsft)
     return (low - SPARE_BINS + 0.5) / tsft, (high + SPARE_BINS - 0.5) / tsft
+
+
+def choose_band(
+    data: SFTData, bounds: Sequence[tuple[float, float]], reference_time: float
+) -> tuple[SFTData, tuple[float, float]]:
+    """Return the data that serve all templates within `bounds`, and their `cover_band`."""
+
+    def cover(span: tuple[int, int], tsft: float) -> tuple[float, float]:
+        return cover_band(bounds, (span[0] - reference_time, span[1] - reference_time), tsft)
+
+    # The band rests on the data's span, and the span on the band; the headers give a first answer.
+    frequency = sum(cover(data.rough_span(), data.tsft)) / 2
+    data = data.near(frequency)
+    if len(bounds) > len(SPINS):
+        data.check_length(bounds[0][1], asini=bounds[3][1], period=bounds[4][0])
+    return data, cover(data.span(cover(data.rough_span(frequency), data.tsft)), data.tsft)
 
 
 @compiled

@@ -2,7 +2,11 @@
 
 import gc
 import logging
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import lalpulsar
@@ -13,10 +17,8 @@ from ..arrays import Array
 from ..data.band import Band
 from ..data.lalsuite import ephemeris_files, failing_as, file_pattern
 from ..data.segments import Segments
-from ..data.simulate import Injection
-from ..errors import InputError
 from ..parameters import PARAMETERS
-from .antenna import NOISE_TWO_F
+from .antenna import two_f
 
 
 class PyFstatEngine:
@@ -26,24 +28,26 @@ class PyFstatEngine:
         # PyFstat's searches refer to themselves, and Python cannot see how much LALSuite holds.
         gc.collect()
         earth, sun = ephemeris_files()
-        with failing_as(
-            f"PyFstat cannot cut these data into {len(segments)} segments, as the last needs "
-            "two SFTs; use fewer segments, or the fast engine."
+        with (
+            _pattern_for(band) as pattern,
+            failing_as(
+                f"PyFstat cannot cut these data into {len(segments)} segments, as the last needs "
+                "two SFTs; use fewer segments, or the fast engine."
+            ),
         ):
             self.search = _pyfstat().SemiCoherentSearch(
                 label="bilby_cwfu",
                 outdir=".",
                 tref=reference_time,
                 nsegs=1 if segments.listed else len(segments),
-                sftfilepattern=file_pattern(band.paths),
+                sftfilepattern=pattern,
                 minCoverFreq=band.cover[0],
                 maxCoverFreq=band.cover[1],
                 allowedMismatchFromSFTLength=1.0,  # checked already, for the region's own bounds
                 earth_ephem=earth,
                 sun_ephem=sun,
-                injectSources=band.injection and _pyfstat_source(band.injection, reference_time),
             )
-        self._windows = _windows(band, segments) if segments.listed else None
+        self._listed, self._order = segments.rows if segments.listed else None, band.geometry.order
 
     def __call__(self, points: Array) -> Array:
         """Return Σ 2F at isolated or binary templates, all within the band's cover."""
@@ -53,37 +57,37 @@ class PyFstatEngine:
     def _evaluate(
         self, f0: float, f1: float, f2: float, alpha: float, delta: float, *orbit: float
     ) -> float:
-        if abs(alpha) > 2 * np.pi or abs(delta) > np.pi / 2:  # which LALSuite refuses
-            alpha, delta = map(float, sky.equatorial(sky.direction(alpha, delta)))
-        point = dict(zip(PARAMETERS, (f0, f1, f2, alpha, delta, *orbit), strict=False))
-        total = self.search.get_semicoherent_twoF(params=point)
-        if self._windows is None:
+        values = f0, f1, f2, *sky.in_range(alpha, delta), *orbit
+        total = self.search.get_semicoherent_twoF(
+            params=dict(zip(PARAMETERS, values, strict=False))
+        )
+        if self._listed is None:
             return total
-        # PyFstat cuts only equal segments, so its atoms go through its own last step again.
-        atoms = self.search.FstatResults.multiFatoms[0]
-        maps = [w and lalpulsar.ComputeTransientFstatMap(atoms, w, False) for w in self._windows]
-        return sum(2 * each.F_mn.data[0, 0] if each else NOISE_TWO_F for each in maps)
+        # PyFstat cuts only equal segments, so its terms for each SFT are summed here.
+        terms = np.array(
+            [
+                (atom.Fa_alpha, atom.Fb_alpha, atom.a2_alpha, atom.b2_alpha, atom.ab_alpha)
+                for detector in self.search.FstatResults.multiFatoms[0].data
+                for atom in detector.data
+            ]
+        )[self._order]
+        sums = [terms[first:end].sum(axis=0).tolist() for first, end in self._listed]
+        return sum(two_f(fa, fb, aa.real, bb.real, ab.real) for fa, fb, aa, bb, ab in sums)
 
 
-def _pyfstat_source(injection: Injection, reference_time: float) -> dict[str, float]:
-    if injection.reference_time != reference_time:
-        raise InputError("PyFstat adds signals only at its own reference time; use the same one.")
-    return dict(injection.signal)
-
-
-def _windows(band: Band, segments: Segments) -> list[Any]:
-    """Return LALSuite's window for each segment, or None for one that it would refuse."""
-    geometry, windows = band.geometry, list[Any]()
-    for rows in segments.slices():
-        slots = (geometry.start[rows] - geometry.epoch) // int(geometry.tsft)
-        window = None
-        if len(np.unique(slots)) > 1:
-            window = lalpulsar.transientWindowRange_t()
-            window.type, window.dt0, window.dtau = lalpulsar.TRANSIENT_RECTANGULAR, 1, 1
-            window.t0 = geometry.epoch + int(slots[0]) * int(geometry.tsft)
-            window.tau = int(slots[-1] + 1 - slots[0]) * int(geometry.tsft)
-        windows.append(window)
-    return windows
+@contextmanager
+def _pattern_for(band: Band) -> Iterator[str]:
+    """Yield the user's own files, or where PyFstat would read other data from those, a copy."""
+    if band.catalogue.is_plain and band.injection is None:
+        yield file_pattern([file.path for file in band.catalogue.files])
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        sfts = band.raw_sfts()
+        paths = [Path(folder, f"{index}.sft") for index in range(sfts.length)]
+        for path, vector in zip(paths, sfts.data, strict=True):
+            with failing_as(f"Cannot write to {folder}; make room there, or set TMPDIR."):
+                lalpulsar.WriteSFTVector2NamedFile(vector, str(path), "rectangular", 0, "")
+        yield file_pattern(paths)
 
 
 @cache

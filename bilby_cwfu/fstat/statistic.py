@@ -1,6 +1,5 @@
 """Σ 2F at any point: picks the band, and hands the point to an engine."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
@@ -19,6 +18,7 @@ from .chunks import weighted_tensor
 from .cover import cover_band, covers, is_orbit
 from .fast import FastEngine
 from .metric import phase_metric, point_gradient
+from .noise_check import noise_faults
 from .phase import seen_from
 from .reference import PyFstatEngine
 from .track import Track
@@ -27,8 +27,7 @@ Engine = Callable[[Array], Array]
 
 ENGINES = ("fast", "pyfstat")
 _STRAY_STEP_BINS = 16
-
-logger = logging.getLogger("bilby_cwfu")
+_NOISE_STEP_BINS = 32
 
 
 def check_engine(name: str) -> None:
@@ -143,12 +142,18 @@ class Statistic:
                 f"None of the {len(unusable)} segments holds enough SFTs for an F-statistic; "
                 "use fewer segments or more data."
             )
-        message = (
-            f"{len(unusable)} of {len(self.segments)} segments hold too little data and add "
-            f"nothing to rho2: GPS {', '.join(unusable)}."
-        )
-        if unusable and self._data.is_news(message):
-            logger.warning(message)
+        if unusable:
+            self._data.warn_once(
+                f"{len(unusable)} of {len(self.segments)} segments hold too little data and add "
+                f"nothing to rho2: GPS {', '.join(unusable)}."
+            )
+
+    def report_noise(self) -> None:
+        """Warn if the noise is not as assumed. Bands that are nearly the same share one test."""
+        edges = np.rint(np.multiply(self.band.cover, self._data.tsft / _NOISE_STEP_BINS))
+        if self._data.is_news(f"noise in {edges * _NOISE_STEP_BINS / self._data.tsft}"):
+            for fault in noise_faults(self.band):
+                self._data.warn_once(fault)
 
 
 def _engine_at(data: SFTData, search: Search, cover: tuple[float, float]) -> Engine:

@@ -25,7 +25,7 @@ class Track:
         fill_shapiro(source, band.geometry.from_sun, float(self.frequency.mean()), shapiro)
         fill_patterns(point[3], point[4], patterns)
         self._responses = weighted_tensor(band) @ patterns.T
-        self._gain = np.sqrt(band.geometry.tsft) / band.sqrt_psd
+        self._gain = band.window.gain * np.sqrt(band.geometry.tsft) / band.sqrt_psd
         self._values = _atoms(band.bins, kappa) * phasor * np.exp(-2j * np.pi * shapiro)
 
     def two_f(self, rows: Array, kept: Array | None = None) -> Array:
@@ -39,7 +39,7 @@ class Track:
     def amplitudes(self) -> Array:
         """Return the complex factors on a and b of the steady signal that fits best.
 
-        They are in proportion to strain, whatever the noise level and the SFTs' length.
+        They are in proportion to strain, whatever the noise level and the SFTs' length and window.
         """
         return np.linalg.lstsq(self._responses, self._values)[0] / self._gain
 

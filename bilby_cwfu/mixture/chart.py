@@ -22,10 +22,14 @@ _LEAST_ARGP_METRIC = 1e-4  # in a circular orbit it would be zero, and have no i
 
 @dataclass(frozen=True)
 class Chart:
-    """Coordinates for `names`, in the order of `PARAMETERS`. `pivot` is as for `OrbitChart`."""
+    """Coordinates for `names`, in the order of `PARAMETERS`. `pivot` is as for `OrbitChart`.
+
+    From the plane, Alpha comes back on the turn that begins at `alpha_start`.
+    """
 
     names: tuple[str, ...]
     pivot: tuple[float, ...] = ()
+    alpha_start: float = 0.0
 
     @cached_property
     def has_sky(self) -> bool:
@@ -77,8 +81,8 @@ class Chart:
         """Invert `coordinates`."""
         points = np.array(coordinates, float)
         if self.has_sky:
-            angles = sky.equatorial(sky.lift(coordinates[:, self.sky_axes], hemisphere))
-            points[:, self.sky_axes] = np.column_stack(angles)
+            alpha, delta = sky.equatorial(sky.lift(coordinates[:, self.sky_axes], hemisphere))
+            points[:, self.sky_axes] = np.column_stack([on_turn(alpha, self.alpha_start), delta])
         if self.orbit:
             points[:, self._orbit_axes] = self.orbit.parameters(coordinates[:, self._orbit_axes])
         return points
@@ -97,7 +101,10 @@ class Chart:
         """Return a lower and an upper bound of each parameter, within a box of coordinates."""
         box = np.column_stack([lows, highs])
         if self.has_sky:
-            box[self.sky_axes] = (0, 2 * np.pi), (-np.pi / 2, np.pi / 2)
+            box[self.sky_axes] = (
+                self.alpha_start + np.array([0, 2 * np.pi]),
+                (-np.pi / 2, np.pi / 2),
+            )
         if self.orbit:
             box[self._orbit_axes] = self.orbit.bounds(*box[self._orbit_axes].T)
         return box
@@ -130,6 +137,11 @@ class Chart:
     @cached_property
     def _orbit_axes(self) -> slice:
         return slice(sum(name in ISOLATED for name in self.names), None)
+
+
+def on_turn(angles: Array, start: Array | float) -> Array:
+    """Return the same angles, within the turn that begins at `start`."""
+    return angles - 2 * np.pi * np.floor((angles - start) / (2 * np.pi))
 
 
 def whitening(metric: Array) -> Array:

@@ -8,7 +8,7 @@ from sklearn import cluster, mixture
 from sklearn.exceptions import ConvergenceWarning
 
 from ..arrays import Array
-from .chart import Chart, scaled_inverse, whitening
+from .chart import Chart, on_turn, scaled_inverse, whitening
 from .model import GaussianMixture
 
 MIN_POWER = 16.0  # a peak of noise is no wider than a signal of this ρ²
@@ -88,8 +88,10 @@ def equal_weight_indices(weights: Array, most: int) -> Array:
 
 
 def _unwrapped(points: Array, axis: int) -> Array:
-    points, centre = points.copy(), np.angle(np.exp(1j * points[:, axis]).sum()) % (2 * np.pi)
-    points[:, axis] = centre + (points[:, axis] - centre + np.pi) % (2 * np.pi) - np.pi
+    """Return points whose angles have no seam among them, on the turn that most are on."""
+    points, centre = points.copy(), np.angle(np.exp(1j * points[:, axis]).sum())
+    centre = on_turn(centre, np.quantile(points[:, axis], 0.5, method="lower") - np.pi)
+    points[:, axis] = on_turn(points[:, axis], centre - np.pi)
     return points
 
 

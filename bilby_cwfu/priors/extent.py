@@ -1,20 +1,25 @@
 """Where a set of priors lies and how large it is, for ours and for a user's own."""
 
 import hashlib
+import inspect
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from bilby.core.prior import Constraint, DeltaFunction, JointPrior, Prior, PriorDict
+from bilby.core.prior import Constraint, DeltaFunction, Prior, PriorDict, Uniform
 
 from .. import sky
 from ..arrays import Array
-from ..errors import InputError, finite_number
+from ..errors import GPS_RANGE, InputError
 from ..fstat.cover import BAND_PARAMETERS
 from ..mixture.chart import Chart
 from ..mixture.model import box_count, ellipsoid_count
 from ..orbit import MAX_ECC, regular_tangents
-from ..parameters import ISOLATED, OPTIONAL, ORBIT, PARAMETERS, SKY
+from ..parameters import HIGHER_SPINS, ISOLATED, OPTIONAL, ORBIT, PARAMETERS, SKY
+from .bounds import bounds
+from .constraints import changed, conversion_of
+from .draw import is_conditional, overrides, sampled_keys, stands_alone
 from .joint import JointMember
 from .mixture import Mixture, mixture_of
 from .node import NodeBox
@@ -22,13 +27,15 @@ from .sky import EclipticDisc, WholeSky
 from .spin import CarriedBox
 
 VOLUME_LEVEL = 0.999
-UNSUPPORTED = frozenset({"F3", "F4", "F5", "F6"})
+UNSUPPORTED = frozenset(HIGHER_SPINS)
 _VOLUME_TAIL = (1 - VOLUME_LEVEL) / 2
 
 
 def checked_priors(priors: Mapping[str, Any]) -> PriorDict:
     """Return a copy with a prior for each of a template's parameters, or refuse the priors."""
-    checked = PriorDict(dict(priors))
+    checked = changed(priors, {})
+    if overrides(priors, "rescale"):  # what such a dict draws is all that can be known of it
+        checked |= {n: Uniform(*bounds(priors, n)) for n in sampled_keys(priors) if n in PARAMETERS}
     names = ISOLATED if _is_zero(checked.get("asini")) else PARAMETERS
     for name in names:
         if name not in checked and name in OPTIONAL:
@@ -38,11 +45,12 @@ def checked_priors(priors: Mapping[str, Any]) -> PriorDict:
             raise InputError(f"There is no prior for {name}; add one, or a number that fixes it.")
         if isinstance(prior, JointMember):
             _check_whole(checked, prior)
-        elif prior.minimum > prior.maximum:
+        elif stands_alone(prior) and prior.minimum > prior.maximum:
             raise InputError(f"The bounds of {name} are inverted; make its minimum the smaller.")
     for name in UNSUPPORTED & set(checked):
         if not _is_zero(checked[name]):
             raise InputError(f"{name} cannot be searched; give priors only for {PARAMETERS}.")
+    _check_sky(checked)
     if names == PARAMETERS:
         _check_orbit(checked)
         return checked
@@ -67,19 +75,25 @@ def _check_whole(priors: PriorDict, member: JointMember) -> None:
             )
 
 
+def _check_sky(priors: PriorDict) -> None:
+    for name, most in zip(SKY, (sky.MAX_ALPHA, np.pi / 2 + sky.ANGLE_ROUNDING), strict=True):
+        if not isinstance(priors[name], JointMember) and abs(at := _middle(priors, name)) > most:
+            raise InputError(f"The prior on {name} lies at {at:g}, off the sky; give radians.")
+
+
 def _check_orbit(priors: PriorDict) -> None:
     allowed = {
         "asini": (0, np.inf, "light seconds, from 0 up"),
         "period": (1, np.inf, "seconds"),
         "ecc": (0, MAX_ECC, f"values from 0 to {MAX_ECC}"),
-        "tp": (1e8, 4e9, "a GPS time"),
+        "tp": (*GPS_RANGE, "a GPS time"),
         "argp": (-4 * np.pi, 4 * np.pi, "radians"),
     }
     for name, (least, most, remedy) in allowed.items():
-        low, high = bounds(priors[name])
+        low, high = bounds(priors, name)
         if not (isinstance(priors[name], Mixture) or least <= low <= high <= most):
             raise InputError(f"{name} reaches from {low:.10g} to {high:.10g}; give {remedy}.")
-    turn = np.ptp(bounds(priors["argp"], _VOLUME_TAIL))
+    turn = np.ptp(bounds(priors, "argp", _VOLUME_TAIL))
     if turn > 2 * np.pi + 1e-3 and not isinstance(priors["argp"], Mixture):
         raise InputError("The prior on argp spans more than a turn; narrow it to 2π radians.")
 
@@ -90,44 +104,44 @@ def sampled_chart(priors: Mapping[str, Prior]) -> Chart:
         return mixture.chart
     names = tuple(name for name in PARAMETERS if name in priors and not priors[name].is_fixed)
     if set(names).isdisjoint(ORBIT):
-        return Chart(names)
-    return Chart(names, tuple(_middle(priors[n], n) if n in priors else 0.0 for n in ORBIT))
+        return Chart(names, (), alpha_start(priors))
+    pivot = tuple(_middle(priors, name) if name in priors else 0.0 for name in ORBIT)
+    return Chart(names, pivot, alpha_start(priors))
 
 
-def bounds(prior: Prior, tail: float = 1e-9) -> tuple[float, float]:
-    """Return a prior's bounds; where one is infinite, the quantile that leaves out `tail`."""
-    if np.isfinite([prior.minimum, prior.maximum]).all():
-        return float(prior.minimum), float(prior.maximum)
-    if isinstance(prior, JointPrior):
-        raise InputError(f"The joint prior on {prior.name} is unbounded; give it finite bounds.")
-    low, high = (finite_number(f"A bound of {prior}", prior.rescale(u)) for u in (tail, 1 - tail))
-    return low, high
+def alpha_start(priors: Mapping[str, Prior]) -> float:
+    """Return where the turn begins in whose middle a user's own prior on Alpha lies."""
+    prior = priors.get("Alpha")
+    if isinstance(prior, Mixture):
+        return prior.alpha_start or 0.0
+    if prior is None or isinstance(prior, JointMember):
+        return 0.0
+    return sum(bounds(priors, "Alpha", _VOLUME_TAIL)) / 2 - np.pi
 
 
 def band_region(priors: PriorDict) -> list[tuple[float, float]]:
     """Return the bounds of the `BAND_PARAMETERS` of checked priors, which choose the band."""
     region = []
-    for axis, prior in enumerate(priors[name] for name in BAND_PARAMETERS if name in priors):
-        remembered = prior.region if isinstance(prior, Mixture) else None
-        region.append(
-            (remembered[2 * axis], remembered[2 * axis + 1]) if remembered else bounds(prior)
-        )
+    for axis, name in enumerate(name for name in BAND_PARAMETERS if name in priors):
+        known = priors[name].region if isinstance(priors[name], Mixture) else None
+        region.append((known[2 * axis], known[2 * axis + 1]) if known else bounds(priors, name))
     return region
 
 
 def centre(priors: PriorDict) -> dict[str, float]:
     """Return a typical template of checked priors."""
-    return {name: _middle(priors[name], name) for name in PARAMETERS if name in priors}
+    return {name: _middle(priors, name) for name in PARAMETERS if name in priors}
 
 
-def _middle(prior: Prior, name: str) -> float:
+def _middle(priors: Mapping[str, Prior], name: str) -> float:
+    prior = priors[name]
     if isinstance(prior, Mixture):
         return float(prior.joint.centres[prior.joint.weights.argmax(), prior.names.index(name)])
     if isinstance(prior, EclipticDisc):
         return prior.alpha if name == "Alpha" else prior.delta
     if isinstance(prior, NodeBox):
         return prior.joint.middle[name]
-    return sum(bounds(prior)) / 2
+    return sum(bounds(priors, name, _VOLUME_TAIL)) / 2
 
 
 def nstar(priors: PriorDict, metric: Array) -> float:
@@ -155,7 +169,7 @@ def nstar(priors: PriorDict, metric: Array) -> float:
 
 def _edges(priors: PriorDict, chart: Chart) -> Array:
     """Return the edges of a box as large as the priors, as rows, with the sky on the plane."""
-    edges = np.diag([np.ptp(bounds(priors[name], _VOLUME_TAIL)) for name in chart.names])
+    edges = np.diag([np.ptp(bounds(priors, name, _VOLUME_TAIL)) for name in chart.names])
     for name in chart.names:
         prior = priors[name]
         if isinstance(prior, Mixture | CarriedBox | NodeBox) and name == prior.joint.names[0]:
@@ -163,7 +177,7 @@ def _edges(priors: PriorDict, chart: Chart) -> Array:
             own = _mixture_edges(prior) if isinstance(prior, Mixture) else prior.joint.edges
             edges[np.ix_(axes, axes)] = own
     if chart.has_sky and not isinstance(priors["Alpha"], Mixture):
-        side = np.sqrt(_plane_area(*(priors[name] for name in SKY)))
+        side = np.sqrt(_plane_area(priors))
         edges[chart.sky_axes, chart.sky_axes] = side * np.eye(2)
     return edges
 
@@ -174,14 +188,14 @@ def _mixture_edges(prior: Mixture) -> Array:
     edges = mixture.scales[mixture.weights.argmax()].T.copy()
     edges *= (mixture.volume(VOLUME_LEVEL) / np.prod(np.diag(edges))) ** (1 / len(edges))
     if "period" in prior.names:  # whose coordinate is its logarithm
-        edges[:, prior.names.index("period")] *= _middle(prior, "period")
+        edges[:, prior.names.index("period")] *= _middle({"period": prior}, "period")
     return edges
 
 
-def _plane_area(alpha: Prior, delta: Prior) -> float:
-    if isinstance(alpha, EclipticDisc | WholeSky):
-        return alpha.joint.area
-    limits = np.array([bounds(prior, _VOLUME_TAIL) for prior in (alpha, delta)])
+def _plane_area(priors: PriorDict) -> float:
+    if isinstance(priors["Alpha"], EclipticDisc | WholeSky):
+        return priors["Alpha"].joint.area
+    limits = np.array([bounds(priors, name, _VOLUME_TAIL) for name in SKY])
     widths = np.ptp(limits, axis=1)
     alphas, deltas = limits[:, :1] + widths[:, None] * (np.arange(100) + 0.5) / 100
     return float(sky.plane_area(alphas[:, None], deltas).mean() * widths.prod())
@@ -193,4 +207,8 @@ def digest(priors: Mapping[str, Prior]) -> str:
         f"{name}={prior.identity if isinstance(prior, JointMember) else prior.to_json()}"
         for name, prior in sorted(priors.items())
     ]
+    conditions = [priors[name].condition_func for name in priors if is_conditional(priors[name])]
+    for function in filter(None, [conversion_of(priors), *conditions]):
+        with suppress(OSError, TypeError):  # its source may not be at hand
+            texts.append(inspect.getsource(function))
     return hashlib.sha256("\n".join(texts).encode()).hexdigest()

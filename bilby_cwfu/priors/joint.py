@@ -83,6 +83,8 @@ class JointMember(Prior):
         minimum, maximum = self._range(name)
         super().__init__(minimum=minimum, maximum=maximum, **labelled(name, latex_label, unit))
         shared = self.get_instantiation_dict() | dict.fromkeys(labelled(name))
+        if shared.get("alpha_start", 0) is None:  # seeds rest on this, and stay as they were
+            del shared["alpha_start"]
         self.identity = hashlib.sha256(repr((type(self).__name__, shared)).encode()).hexdigest()
 
     def __eq__(self, other: object) -> bool:

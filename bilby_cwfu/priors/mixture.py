@@ -2,8 +2,11 @@
 
 import base64
 import json
+import sys
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import lru_cache
+from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -16,7 +19,10 @@ from ..errors import InputError
 from ..mixture.chart import Chart
 from ..mixture.model import MAX_SIGMA, GaussianMixture, ellipsoid_count
 from ..parameters import ORBIT, PARAMETERS
+from .constraints import changed
+from .draw import is_conditional
 from .joint import STORED_MODULE, JointMember
+from .log import shorten_mixtures_in_log
 
 
 class Mixture(JointMember):
@@ -51,6 +57,8 @@ class Mixture(JointMember):
         those that are fixed, and argp stays within half a turn of this one.
     reference_time
         The GPS time at which the spins apply. A likelihood for another time refuses the prior.
+    alpha_start
+        Alpha is drawn on the turn that begins here; by default at 0.
     """
 
     __module__ = STORED_MODULE
@@ -70,6 +78,7 @@ class Mixture(JointMember):
         unit: str | None = None,
         orbit: ArrayLike | None = None,
         reference_time: float | None = None,
+        alpha_start: float | None = None,
     ) -> None:
         self.names = [str(each) for each in names]
         self.weights, self.means, self.scales = map(_flat, (weights, means, scales))
@@ -77,7 +86,32 @@ class Mixture(JointMember):
         self.region = None if region is None else _flat(region)
         self.first, self.reference_time = first, reference_time
         self.orbit = None if orbit is None else _flat(orbit)
+        self.alpha_start = alpha_start
+        # The priors that `first` spells, since a local class or function cannot be found by name.
+        self.remembered: dict[str, Prior] | None = None
         super().__init__(self._unpacked(), name, latex_label, unit)
+        shorten_mixtures_in_log()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__ = {"alpha_start": None, "remembered": None} | state  # older pickles lack them
+
+    def __eq__(self, other: object) -> bool:
+        return super().__eq__(other) or self._merges_with(other, sys._getframe(1))
+
+    def _merges_with(self, other: object, caller: FrameType) -> bool:
+        """bilby merges only Results of equal priors, and each run of a stage has its own mixture.
+
+        Their posteriors are all under the first priors, so to that check alone those are compared.
+        """
+        if caller.f_code.co_qualname != "ResultList.check_consistent_priors":
+            return False
+        stages = [result.meta_data.get("likelihood") or {} for result in caller.f_locals["self"]]
+        return (
+            isinstance(other, Mixture)
+            and self.first is not None
+            and (self.first, self.reference_time) == (other.first, other.reference_time)
+            and len({(stage.get("data_digest"), stage.get("nsegs")) for stage in stages}) == 1
+        )
 
     def contains(self, parameters: Mapping[str, Any], level: float = 0.99) -> Any:
         """Return whether points lie in the credible region: the union of the modes' ellipsoids."""
@@ -141,7 +175,7 @@ class Mixture(JointMember):
             )
         weights = np.array(self.weights) / sum(self.weights)
         means, sides = np.reshape(self.means, (modes, -1)), np.array(self.hemispheres)
-        chart = Chart(tuple(self.names), tuple(self.orbit or ()))
+        chart = Chart(tuple(self.names), tuple(self.orbit or ()), self.alpha_start or 0.0)
         return GaussianMixture(chart, weights, means, scales, sides)
 
 
@@ -158,13 +192,14 @@ def mixture_priors(
     if first is not None:
         texts = ",".join(f'"{name}":{first[name].to_json()}' for name in mixture.names)
         encoded = base64.b64encode(f"{{{texts}}}".encode()).decode()
-    orbit = mixture.chart.pivot or None
-    return {
-        name: Mixture(
-            name, mixture.names, *lists, region, encoded, orbit=orbit, reference_time=reference_time
-        )
-        for name in mixture.names
-    }
+    chart = mixture.chart
+    more: dict[str, Any] = {"orbit": chart.pivot or None, "reference_time": reference_time}
+    more["alpha_start"] = float(chart.alpha_start) if chart.has_sky and chart.alpha_start else None
+    priors = {n: Mixture(n, chart.names, *lists, region, encoded, **more) for n in chart.names}
+    remembered = None if first is None else {name: copy(first[name]) for name in chart.names}
+    for prior in priors.values():
+        prior.remembered = remembered
+    return priors
 
 
 def mixture_of(priors: Mapping[str, Prior]) -> GaussianMixture | None:
@@ -177,20 +212,34 @@ def mixture_of(priors: Mapping[str, Prior]) -> GaussianMixture | None:
 
 def with_first_priors(priors: PriorDict) -> PriorDict:
     """Return the priors with any mixture replaced by the first priors that it remembers."""
-    return PriorDict(dict(priors) | (first_priors(priors) or {}))
+    return first_priors(priors) or priors
 
 
 def first_priors(priors: Mapping[str, Prior]) -> PriorDict | None:
     """Return the first stage's priors, if these are a later stage's and remember them."""
     if mixture_of(priors) is None:
         return None
-    encoded = next(prior.first for prior in priors.values() if isinstance(prior, Mixture))
-    return None if encoded is None else _decoded(encoded)
+    member = next(prior for prior in priors.values() if isinstance(prior, Mixture))
+    if member.first is None:
+        return None
+    return changed(priors, member.remembered or _decoded(member.first))
 
 
 @lru_cache(4)
 def _decoded(encoded: str) -> PriorDict:
-    return PriorDict(json.loads(base64.b64decode(encoded), object_hook=decode_bilby_json))
+    remedy = "define or import it under that name before using this Result or prior file."
+    try:
+        priors = PriorDict(json.loads(base64.b64decode(encoded), object_hook=decode_bilby_json))
+    except (ImportError, AttributeError, TypeError, ValueError) as error:
+        raise InputError(
+            f"The first priors have a class or condition that is not found ({error}); {remedy}"
+        ) from error
+    for name, prior in priors.items():
+        if type(prior) is Prior or (is_conditional(prior) and not callable(prior.condition_func)):
+            raise InputError(
+                f"The first prior's class or condition for {name} is not found; {remedy}"
+            )
+    return priors
 
 
 def _flat(values: ArrayLike) -> list[float]:

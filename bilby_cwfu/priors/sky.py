@@ -6,6 +6,7 @@ import numpy as np
 from bilby.core.prior import Prior
 
 from ..errors import InputError, finite_number
+from ..sky import ANGLE_ROUNDING
 from .disc import Disc, Sphere, latitude_from_unit
 from .joint import STORED_MODULE, JointMember
 
@@ -85,8 +86,7 @@ class EclipticDisc(JointMember):
 def checked_position(alpha: float, delta: float) -> tuple[float, float]:
     """Return Alpha and Delta as floats, refusing values that cannot be radians."""
     alpha, delta = finite_number("Alpha", alpha), finite_number("Delta", delta)
-    rounding = 1e-3  # catalogues print the poles as 1.571
-    if abs(alpha) > 2 * np.pi + rounding or abs(delta) > np.pi / 2 + rounding:
+    if abs(alpha) > 2 * np.pi + ANGLE_ROUNDING or abs(delta) > np.pi / 2 + ANGLE_ROUNDING:
         raise InputError(
             f"Alpha = {alpha}, Delta = {delta} is not on the sky; give radians, "
             "with Alpha up to 2π and Delta between −π/2 and π/2."

@@ -14,7 +14,7 @@ from scipy.special import chdtri
 from ..arrays import Array
 from ..handover import best_point, fit_posterior
 from ..mixture.model import GaussianMixture
-from .offsets import Offsets
+from .offsets import Offsets, known_truth
 from .style import BLUE, GREEN, VERMILION, new_figure, plain, unit_for
 
 _LEVEL = 0.99
@@ -39,7 +39,7 @@ def plot_corner(
 
     mixture, (best, power) = fit_posterior(result), best_point(result)
     offsets = Offsets(mixture.names, best, coordinates, mixture.chart.orbit)
-    truth = truth or result.injection_parameters
+    truth = truth or known_truth(result)
     samples, outlines = offsets(result.posterior), _outlines(mixture, offsets)
     shown = np.vstack([samples, *outlines, *([offsets.of_signal(truth)] if truth else [])])
     units = [unit_for(offsets.unit(name), shown[:, k]) for k, name in enumerate(offsets.names)]

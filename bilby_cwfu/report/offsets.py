@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from bilby.core.result import Result
 
 from .. import sky
 from ..arrays import Array
@@ -28,6 +29,12 @@ _SKY = {
     "equatorial": (r"\alpha", r"\delta", sky.TO_ECLIPTIC[:, 2]),
     "ecliptic": (r"\lambda", r"\beta", np.array([0.0, 0.0, 1.0])),
 }
+
+
+def known_truth(result: Result) -> Mapping[str, float] | None:
+    """Return a Result's `injection_parameters`, if they give a whole point."""
+    truth = result.injection_parameters or {}
+    return truth if {"F0", *SKY} <= set(truth) else None
 
 
 @dataclass(frozen=True)

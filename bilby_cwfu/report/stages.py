@@ -15,8 +15,9 @@ from .. import sky
 from ..arrays import Array
 from ..handover import best_point
 from ..parameters import whole_point
+from ..priors.draw import sampled_keys, table_from_unit
 from ..priors.extent import checked_priors, sampled_chart
-from .offsets import Offsets
+from .offsets import Offsets, known_truth
 from .style import (
     BLUE,
     GREEN,
@@ -46,7 +47,7 @@ def plot_stages(results: Sequence[Result], truth: Point | None = None) -> Figure
 
     Each panel has its own scale, and a box that shows the next one's.
     """
-    truth, best = truth or results[-1].injection_parameters, best_point(results[-1])[0]
+    truth, best = truth or known_truth(results[-1]), best_point(results[-1])[0]
     chart = sampled_chart(results[0].priors)
     pairs = [pair for pair, needed in _PAIRS.items() if needed.intersection(chart.names)]
     figure = new_figure(max(2.35 * len(results), 6.5), 2.3 * len(pairs) + 0.8)
@@ -97,10 +98,11 @@ def _mark(axes: Axes, best: Array, truth: Array | None) -> None:
 
 def plot_sky(results: Sequence[Result], truth: Point | None = None) -> Figure:
     """Return the first stage's sky region and posterior on the ecliptic plane."""
-    truth, first = truth or results[-1].injection_parameters, results[0]
+    truth, first = truth or known_truth(results[-1]), results[0]
     priors = checked_priors(first.priors)
-    unit = qmc.Sobol(len(priors), seed=0).random(2**14)
-    region = _vectors(dict(zip(priors, priors.rescale(list(priors), unit.T), strict=True)))
+    region = _vectors(
+        table_from_unit(priors, qmc.Sobol(len(sampled_keys(priors)), seed=0).random(2**14))
+    )
     best, posterior = _vectors(best_point(results[-1])[0]), _vectors(first.posterior)
     figure = new_figure(9.5, 5.2)
     whole, near = figure.subplots(1, 2, width_ratios=(1, 1.25))

@@ -11,10 +11,14 @@ from bilby.core.utils import random
 
 from ..errors import InputError, finite_number, whole_number
 from ..likelihood import SemiCoherentLikelihood
+from ..priors.constraints import ln_allowed_share
+from ..priors.mixture import mixture_of
+from ..priors.usable import check_samplable
 from .cache import StrictCache
 from .nested import nested_sample
+from .orbit_bias import report_orbit_bias
 from .polish import polish
-from .reweight import set_samples, use_first_priors
+from .reweight import set_prior_values, set_samples, use_first_priors
 from .survey.run import survey_sample
 from .survey.space import Uncovered, obstacle
 from .target import Target
@@ -79,6 +83,8 @@ class Cwfu(StrictCache, NestedSampler):
         seed = self.kwargs["sampling_seed"]
         rng = random.rng if seed is None else np.random.default_rng(seed)
         keys = self.search_parameter_keys
+        if isinstance(self.likelihood, SemiCoherentLikelihood):
+            check_samplable(self.priors, by_bilby=False)
         target = Target(self.likelihood, self.priors, keys, self.parameters, bool(self.use_ratio))
         with target.pooled(self.npool or 1):
             samples = self._surveyed(target, rng) or self._nested(target, rng)
@@ -146,11 +152,11 @@ class Cwfu(StrictCache, NestedSampler):
             result.meta_data["peaks"] = {key: getattr(samples.peaks, key) for key in PEAK_ARRAYS}
         result.information_gain = samples.information
         result.num_likelihood_evaluations = evaluations
-        return (
-            use_first_priors(result)
-            if isinstance(self.likelihood, SemiCoherentLikelihood)
-            else result
-        )
+        if isinstance(self.likelihood, SemiCoherentLikelihood):
+            if mixture_of(self.priors) is None:  # bilby's own values can miss a condition
+                set_prior_values(result, self.priors, ln_allowed_share(self.priors))
+            report_orbit_bias(use_first_priors(result), self.likelihood)
+        return result
 
 
 def checked_settings(kwargs: dict[str, Any], ndim: int) -> dict[str, Any]:

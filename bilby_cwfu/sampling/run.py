@@ -1,17 +1,26 @@
 """Running one stage through bilby."""
 
+import logging
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import bilby
+import numpy as np
+from bilby.core.prior import PriorDict
 from bilby.core.result import Result
-from bilby.core.sampler import get_implemented_samplers
+from bilby.core.sampler import get_implemented_samplers, get_sampler_class
+from bilby.core.sampler.base_sampler import MCMCSampler
+from bilby.core.utils import logger, random
 
 from ..errors import InputError
+from ..likelihood import SemiCoherentLikelihood
+from ..priors.usable import check_samplable
 from .cwfu import NO_EFFECT, Cwfu, checked_settings
+from .orbit_bias import report_orbit_bias
 from .reweight import use_first_priors
 
 
@@ -22,6 +31,8 @@ def check_sampler(name: str, kwargs: Mapping[str, Any]) -> None:
             f"bilby knows no sampler {name!r}; choose cwfu, cwfu_dynesty, dynesty, "
             "or install the plugin that provides it."
         )
+    if "save" in kwargs:
+        raise InputError("save is not for a stage's sampler; give an outdir to save each Result.")
     if name.lower() == Cwfu.sampler_name:
         for key in kwargs.keys() - Cwfu.default_kwargs.keys() - {"npool", *NO_EFFECT}:
             known = ", ".join(Cwfu.default_kwargs)
@@ -30,23 +41,51 @@ def check_sampler(name: str, kwargs: Mapping[str, Any]) -> None:
 
 
 def run_stage(
-    likelihood: bilby.Likelihood, priors: bilby.core.prior.PriorDict, sampler: str, **kwargs: Any
+    likelihood: SemiCoherentLikelihood, priors: PriorDict, sampler: str, **kwargs: Any
 ) -> Result:
     """Return a stage's Result. Nothing is saved, and nothing saved earlier is reused."""
-    with tempfile.TemporaryDirectory() as scratch:
-        if sampler.lower() == Cwfu.sampler_name:
+    is_ours = sampler.lower() == Cwfu.sampler_name
+    check_samplable(priors, by_bilby=not is_ours)
+    with tempfile.TemporaryDirectory() as scratch, _only_warnings_from_bilby():
+        if is_ours:
             result = _run_directly(likelihood, priors, outdir=scratch, **kwargs)
         else:
-            result = bilby.run_sampler(
-                likelihood, priors, sampler=sampler, outdir=scratch, save=False, **kwargs
-            )
+            result = _run_by_bilby(likelihood, priors, sampler, outdir=scratch, **kwargs)
     result.outdir = str(Path("outdir").resolve())
-    return use_first_priors(result)
+    return result
 
 
-def _run_directly(
-    likelihood: bilby.Likelihood, priors: bilby.core.prior.PriorDict, **kwargs: Any
+@contextmanager
+def _only_warnings_from_bilby() -> Iterator[None]:
+    def is_warning(record: logging.LogRecord) -> bool:
+        return record.levelno != logging.INFO
+
+    logger.addFilter(is_warning)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_warning)
+
+
+def _run_by_bilby(
+    likelihood: SemiCoherentLikelihood, priors: PriorDict, sampler: str, **kwargs: Any
 ) -> Result:
+    kind = get_sampler_class(sampler)
+    if issubclass(kind, MCMCSampler):
+        kwargs.pop("nlive", None)
+    seed, state = kwargs["sampling_seed"], np.random.get_state()  # noqa: NPY002
+    if not kind.sampling_seed_key:  # emcee and its like draw from the global generators
+        random.seed(kwargs.pop("sampling_seed"))
+        np.random.seed(seed)  # noqa: NPY002
+    try:
+        result = bilby.run_sampler(likelihood, priors, sampler=sampler, save=False, **kwargs)
+    finally:
+        np.random.set_state(state)  # noqa: NPY002
+    report_orbit_bias(use_first_priors(result, likelihood), likelihood)
+    return result
+
+
+def _run_directly(likelihood: SemiCoherentLikelihood, priors: PriorDict, **kwargs: Any) -> Result:
     # bilby.run_sampler lists the installed packages each time, which outlasts a late stage.
     started = time.perf_counter()
     meta_data = {"likelihood": likelihood.meta_data}

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 from bilby.core.likelihood import Likelihood, _safe_likelihood_call
-from bilby.core.prior import ConditionalPriorDict, JointPrior, PriorDict
+from bilby.core.prior import PriorDict
 
 from ..arrays import Array
 from ..errors import InputError
+from ..priors.draw import from_unit
 
 _worker_target: "Target"
 
@@ -47,12 +48,7 @@ class Target:
 
     def from_unit(self, unit: Array) -> Array:
         """Map rows of the unit cube through the priors."""
-        # These two of bilby's own take one point at a time.
-        if isinstance(self.priors, ConditionalPriorDict) or any(
-            isinstance(prior, JointPrior) for prior in self.priors.values()
-        ):
-            return np.array([np.hstack(self.priors.rescale(self.keys, row)) for row in unit])
-        return np.column_stack(self.priors.rescale(self.keys, unit.T))
+        return from_unit(self.priors, self.keys, unit)
 
     def in_cube(self, unit: Array) -> Array:
         """Return ln L at rows of the unit cube, and −inf outside it."""

@@ -12,7 +12,6 @@ from .numbers import CellError
 _SEXAGESIMAL = re.compile(r"\s*[+-]?\d+\s*[:hd°\s]\s*\d+\s*[:m'′\s]|\s*[+-]?\d+:\d")
 _LIMITS = {"Alpha": 2 * np.pi, "longitude": 2 * np.pi, "Delta": np.pi / 2, "latitude": np.pi / 2}
 _LIMITS |= {"argp": 2 * np.pi, "delta_argp": 2 * np.pi}
-_ROUNDING = 1e-3  # catalogues print the poles as 1.571
 
 
 def is_sexagesimal(cell: str) -> bool:
@@ -38,7 +37,7 @@ def sexagesimal(name: str, cells: list[str]) -> Array:
 def in_radians(name: str, values: Array, unit: str | None) -> Array:
     """Return angles in radians. Without a unit they must be radians already."""
     radians = np.radians(values) if unit == "deg" else values
-    beyond = np.abs(radians) > _LIMITS[name] + _ROUNDING
+    beyond = np.abs(radians) > _LIMITS[name] + sky.ANGLE_ROUNDING
     if beyond.any():
         row = int(beyond.argmax())
         remedy = "correct it" if unit else "if the angles are in degrees, set angle-unit = deg"

@@ -1,6 +1,5 @@
 """All of a run's candidate files, as one table."""
 
-import glob
 from collections.abc import Callable
 from pathlib import Path
 
@@ -9,11 +8,14 @@ import pandas as pd
 
 from ...arrays import Array
 from ...errors import InputError
-from ...parameters import ORBIT
+from ...parameters import ORBIT, SKY
+from ...patterns import matches
 from ...priors.candidate import ORBIT_WIDTHS
 from ...text import decoded, read_bytes
 from ..config import Config, spelled
-from .par import is_par, read_par
+from .notes import Note, noting
+from .par import is_par, moved_by_units, read_par
+from .sources import is_sources, read_sources
 from .table import read_table
 from .weave import is_fits, read_weave
 
@@ -31,7 +33,12 @@ def read_candidates(config: Config) -> pd.DataFrame:
     paths = matching_files(config.candidates or ())
     if not paths:
         raise InputError("There are no candidates; set candidates to their file.")
-    frames = [_read_file(path, config, len(paths) > 1) for path in paths]
+    with noting() as note_for:
+        frames = [_read_file(path, config, len(paths) > 1, note_for(path)) for path in paths]
+        return _checked_table(frames, paths, config)
+
+
+def _checked_table(frames: list[pd.DataFrame], paths: list[Path], config: Config) -> pd.DataFrame:
     sources = np.repeat(np.arange(len(paths)), [len(frame) for frame in frames])
     table = pd.concat(frames, ignore_index=True) if len(frames) > 1 else frames[0]
     if len(table) > MAX_CANDIDATES:
@@ -55,7 +62,16 @@ def read_candidates(config: Config) -> pd.DataFrame:
                 f"{place(missing.argmax())}: there is no {column}; "
                 f"set {spelled(column)} in the ini file, or give that column."
             )
-    return table[["name", *COLUMNS]].assign(**_optional_columns(table, config, place))
+    checked = table[["name", *COLUMNS]].assign(**_optional_columns(table, config, place))
+    for row in np.flatnonzero(table["units_assumed"] == 1) if "units_assumed" in table else ():
+        moved = moved_by_units(checked.iloc[row].to_dict(), config.reference_time)
+        for name in [name for name in moved if name not in (config.prior_dict or {})]:
+            raise InputError(
+                f"{paths[sources[row]]} states no units, and TCB in place of TDB moves {name} by "
+                f"{moved[name]}, too far for its region; add UNITS TDB if it is from TEMPO or "
+                "PINT, or UNITS TCB if from TEMPO2 or LALSuite."
+            )
+    return checked
 
 
 def _optional_columns(
@@ -85,15 +101,21 @@ def matching_files(patterns: tuple[str, ...]) -> list[Path]:
     """Return the files that patterns name, in order. A pattern that names none is refused."""
     paths: list[Path] = []
     for pattern in patterns:
-        found = [pattern] if Path(pattern).is_file() else sorted(glob.glob(pattern))  # noqa: PTH207
-        if not found:
+        if not (found := matches(pattern)):
             raise InputError(f"No file matches '{pattern}'; correct the path.")
-        paths += map(Path, found)
+        paths += found
     return list(dict.fromkeys(paths))
 
 
-def _read_file(path: Path, config: Config, one_of_many: bool) -> pd.DataFrame:
-    frame = _parse(path, config)
+def _read_file(path: Path, config: Config, one_of_many: bool, note: Note) -> pd.DataFrame:
+    frame = _parse(path, config, note)
+    if not config.candidate_reference_time and (
+        "epoch" not in frame or frame["epoch"].isna().any()
+    ):
+        note(
+            f"no reference time is stated; the run's, GPS {config.reference_time:.0f}, is assumed "
+            "(see candidate-reference-time)."
+        )
     if "name" not in frame:
         frame["name"] = pd.Series([""] * len(frame), dtype=object)
     prefix = f"{path.name.removesuffix('.gz')}-" if one_of_many else "candidate"
@@ -109,12 +131,15 @@ def _read_file(path: Path, config: Config, one_of_many: bool) -> pd.DataFrame:
     return frame
 
 
-def _parse(path: Path, config: Config) -> pd.DataFrame:
+def _parse(path: Path, config: Config, note: Note) -> pd.DataFrame:
     raw = read_bytes(path)
     if is_fits(raw):
         return read_weave(raw, path)
     text = decoded(raw, path)
     del raw
+    if is_sources(text):
+        return read_sources(text, path, note)
     if is_par(text) or path.suffix == ".par":
-        return read_par(text, path)
-    return read_table(text, path, config.angle_unit, config.candidate_reference_time)
+        return read_par(text, path, config.reference_time, note)
+    has_sky = set(SKY) <= set(config.prior_dict or ())
+    return read_table(text, path, config.angle_unit, config.candidate_reference_time, note, has_sky)

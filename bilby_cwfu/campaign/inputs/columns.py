@@ -1,6 +1,7 @@
 """What the headings of a candidate table mean."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from ...errors import InputError
@@ -26,8 +27,8 @@ _ALIASES = {
     "argp": "argp orbitargp",
     "tasc": "tasc",
     **{f"delta_{name}": f"delta{name}" for name in (*ORBIT, "tasc")},
-    "epoch": "referencetime reftime tref",
-    "unsupported": "f3 f3dot f4 f4dot",
+    "epoch": "referencetime reftime tref epoch refepoch referenceepoch pepoch",
+    "unsupported": "f3 f3dot fdddot f4 f4dot f5 f5dot f6 f6dot tglitch tglitch0 pbdot",
 }
 _MEANINGS = {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()}
 _ECLIPTIC = ("longitude", "latitude")
@@ -51,7 +52,7 @@ _WITH_UNIT = re.compile(r"(.+?)(?:\s*[(\[](.*)[)\]]|[_ ](m?hz(?:.?s\S*)?|deg\w*|
 
 @dataclass(frozen=True)
 class Column:
-    """A column's place and heading, its meaning, and for an angle any unit that it states."""
+    """A column's place and heading, its meaning, and any unit that it states."""
 
     index: int
     heading: str
@@ -69,17 +70,22 @@ def _understood(heading: str) -> tuple[str | None, str | None]:
     )
 
 
+def meaning(heading: str) -> str | None:
+    """Return our name for what a heading or a key stands for."""
+    return _understood(heading)[0]
+
+
 def count_known(headings: list[str]) -> int:
     """Return how many of the cells are headings with a meaning."""
     return sum(_understood(heading)[0] is not None for heading in headings)
 
 
-def read_headings(headings: list[str]) -> list[Column]:
-    """Return the columns that have a meaning. Others are ignored."""
+def read_headings(headings: list[str], stated: Collection[str] = ()) -> list[Column]:
+    """Return the columns that have a meaning. The file gives `stated` values in another way."""
     columns: list[Column] = []
     meanings = [_understood(heading) for heading in headings]
     names = {name for name, _ in meanings}
-    binary = "asini" in names  # else a period may be the spin's
+    binary = "asini" in names or "asini" in stated  # else a period may be the spin's
     if not binary and "period" in names and names & {"tp", "tasc"}:
         raise InputError("there are columns of an orbit, but no asini; give one that heading.")
     for index, (heading, (name, unit)) in enumerate(zip(headings, meanings, strict=True)):
@@ -96,17 +102,17 @@ def read_headings(headings: list[str]) -> list[Column]:
             continue
         if twin:
             raise InputError(f"{twin.heading!r} and {heading!r} both mean {name}; remove one.")
-        columns.append(Column(index, heading.strip(), name, _ANGLE_UNITS.get(unit or "")))
+        columns.append(Column(index, heading.strip(), name, _ANGLE_UNITS.get(unit or "", unit)))
     if binary and {"tp", "tasc"} <= names:
         raise InputError("tp and tasc both give the orbit's phase; remove one.")
-    return _with_one_sky(columns)
+    return _with_one_sky(columns, stated)
 
 
-def _with_one_sky(columns: list[Column]) -> list[Column]:
+def _with_one_sky(columns: list[Column], stated: Collection[str]) -> list[Column]:
     names = {column.name for column in columns}
     is_ecliptic = names >= set(_ECLIPTIC) and not names >= set(SKY)
     pair, unused = (_ECLIPTIC, SKY) if is_ecliptic else (SKY, _ECLIPTIC)
-    missing = [name for name in ("F0", "F1", *pair) if name not in names]
+    missing = [name for name in ("F0", "F1", *pair) if name not in {*names, *stated}]
     if missing:
         raise InputError(
             f"there is no column {missing[0]}; the header needs F0, F1, Alpha and Delta."

@@ -1,17 +1,19 @@
-"""Segment lists: a GPS start and end on each line, as LALSuite's searches take them."""
+"""Segment lists: a GPS start and end on each line, or a setup file of Weave."""
 
 import re
 from pathlib import Path
 
 from ...data.segments import Cut, checked_cut
 from ...errors import InputError, finite_number
-from ...text import read_text
+from ...text import decoded, read_bytes
+from .weave import is_fits, read_weave_segments
 
 
 def read_segment_list(path: Path) -> Cut:
     """Return the listed segments. Further columns are ignored, and so is segwizard's index."""
-    times: list[list[float]] = []
-    lines = read_text(path).split("\n")
+    raw = read_bytes(path)
+    times: list[list[float]] = read_weave_segments(raw, path).tolist() if is_fits(raw) else []
+    lines = [] if is_fits(raw) else decoded(raw, path).split("\n")
     try:
         for number, line in enumerate(lines, 1):
             place = f", line {number}"

@@ -1,115 +1,152 @@
-"""Text tables: CSV, TSV, whitespace, and ComputeFstatistic_v2's and the GCT search's toplists."""
+"""Text tables: CSV, TSV, whitespace, and the toplists of LALSuite's and PyFstat's searches."""
 
 import csv
 import itertools
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
+from ...errors import GPS_RANGE, InputError
 from ...orbit import periapsis_lag
-from . import angles
+from ...parameters import SKY
+from . import angles, crosscorr
 from .columns import ANGLES, Column, count_known, read_headings
+from .header import Header, cell_reader, find_header, lines_of
+from .notes import Note, logger
 from .numbers import CellError, NumberReader
+from .stated import TRANSIENT_NOTE, Statement, later_comments, read_statement
 
-_SEPARATORS = (",", ";", "\t", "|", " ")
-_HEADER_LINES = 2000
 _CHUNK_ROWS = 50_000
 _REQUIRED = ("F0", "F1", "Alpha", "Delta", "longitude", "latitude")
-_STATED_EPOCH = re.compile(
-    r"^[%#]+ *(?:Pulsar-params refTime|ref(?:erence)?[ _-]?time"
-    r"|argv\[\d+\]: '--refTime(?:'\n%% argv\[\d+\]: ')?) *[=:]? *(\d+\.?\d*(?:e\+?\d+)?)",
-    re.MULTILINE | re.IGNORECASE,
-)
-_NUMBER = re.compile(r"(?:^|[\s,;|])\"?[+-]?\.?\d")
-_TOPLIST = re.compile(r"^%% (?:argv\[0\]|cmdline):", re.MULTILINE)
+_USUAL_UNITS = {"asini": "light seconds", "period": "seconds"}
 
 
-@dataclass(frozen=True)
-class _Header:
-    line: int
-    separator: str
-    cells: list[str]
+def read_table(
+    text: str,
+    path: Path,
+    angle_unit: str | None,
+    epoch: float | None,
+    note: Note = logger.warning,
+    has_sky: bool = False,
+) -> pd.DataFrame:
+    """Return a frame with the columns that the file has or states, and the `line` of each row.
 
-
-def read_table(text: str, path: Path, angle_unit: str | None, epoch: float | None) -> pd.DataFrame:
-    """Return a frame with the columns that the file has, and the `line` of each row."""
-    header = _find_header(text, path)
+    `epoch` is the user's for files that state none, and `has_sky` says that priors give the sky.
+    """
+    header = _header(text, path)
+    preamble = "".join(itertools.islice(lines_of(text), header.line))
+    first = _statement(preamble, f"{path}, above line {header.line + 1}", epoch, angle_unit, note)
+    implied, is_search = dict[str, float](), first.is_search
+    if header.cells is crosscorr.HEADINGS:
+        has_sky = has_sky or set(SKY) <= set(first.values)
+        implied, is_search = crosscorr.missing_values(path, has_sky, note), True
     try:
-        columns = read_headings(header.cells)
+        columns = read_headings(header.cells, implied | first.values)
     except InputError as error:
         raise InputError(f"{path}, line {header.line}: {error}") from error
-    preamble = "".join(itertools.islice(_lines(text), header.line))
-    toplist, stated = _TOPLIST.search(preamble), _stated_epoch(preamble)
-    if toplist and stated is None and epoch is None:
-        raise InputError(
-            f"{path} is a toplist that does not state its reference time; "
-            "set candidate-reference-time to the one that the search used."
-        )
-    rows, numbers, frames = _rows(text, header, path), NumberReader(), []
+    rows, numbers, frames = _rows(text, header, path), NumberReader(), list[pd.DataFrame]()
     while chunk := list(itertools.islice(rows, _CHUNK_ROWS)):
+        if not (frames or is_search):
+            _note_columns(header, columns, chunk[0][1], angle_unit, note)
         try:
-            frames.append(_frame(chunk, columns, numbers, "rad" if toplist else angle_unit))
+            frames.append(_frame(chunk, columns, numbers, "rad" if is_search else angle_unit))
         except CellError as error:
             raise InputError(f"{path}, line {chunk[error.row][0]}: {error}") from error
     if not frames:
         raise InputError(f"{path} has no candidates; add a row for each.")
-    frame = pd.concat(frames, ignore_index=True)
-    if stated is not None:
-        frame["epoch"] = frame["epoch"].fillna(stated) if "epoch" in frame else stated
+    stated = {0: implied | first.values}
+    for line, comments in later_comments(text, len(preamble)):  # as where files were joined
+        _check_same_columns(comments, header, f"{path}, line {line}")
+        more = _statement(comments, f"{path}, line {line}", epoch, angle_unit, note)
+        if more.is_search or more.values:
+            stated[line] = ({} if more.is_search else stated[max(stated)]) | more.values
+    return _with_stated(pd.concat(frames, ignore_index=True), stated)
+
+
+def _header(text: str, path: Path) -> Header:
+    header, row = find_header(text)
+    if header is not None:
+        return header
+    if row and crosscorr.is_crosscorr_row(next(itertools.islice(lines_of(text), row - 1, None))):
+        return Header(row - 1, " ", crosscorr.HEADINGS)
+    raise InputError(
+        f"{path}, line {row or 1}: there is no header to say which column is which; "
+        "start the file with one, such as name,F0,F1,Alpha,Delta."
+    )
+
+
+def _statement(
+    comments: str, place: str, epoch: float | None, angle_unit: str | None, note: Note
+) -> Statement:
+    try:
+        statement = read_statement(comments)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error
+    if statement.values.pop("unsupported", 0):
+        raise InputError(
+            f"{place}: the comments give spins beyond F2, which cannot be followed up."
+        )
+    if statement.is_toplist and "epoch" not in statement.values and epoch is None:
+        raise InputError(
+            f"{place}: this toplist does not state its reference time; "
+            "set candidate-reference-time to the one that the search used."
+        )
+    if statement.is_transient:
+        note(TRANSIENT_NOTE)
+    if not statement.is_search and (names := [key for key in statement.values if key != "epoch"]):
+        unit = angle_unit or "rad"
+        note(
+            f"its comments give {', '.join(names)}, taken in Hz, s and {unit} where rows lack them."
+        )
+        for name in set(names) & set(ANGLES) if unit == "deg" else ():
+            statement.values[name] = math.radians(statement.values[name])
+    return statement
+
+
+def _check_same_columns(comments: str, header: Header, place: str) -> None:
+    other = find_header(comments)[0]
+    if other and count_known(other.cells) >= 4 and other.cells != header.cells:
+        raise InputError(f"{place}: a table with other columns begins; give it a file of its own.")
+
+
+def _with_stated(frame: pd.DataFrame, stated: dict[int, dict[str, float]]) -> pd.DataFrame:
+    """Fill what rows lack from the values that were stated last before them."""
+    if max(stated) > frame["line"].iat[-1] and not stated[0]:  # in a footer
+        stated[0] = stated[max(stated)] if len(stated) == 2 else {}
+    places = np.searchsorted(list(stated), frame["line"]) - 1
+    for name, column in pd.DataFrame(list(stated.values())).items():
+        values = pd.Series(column.to_numpy()[places])
+        frame[name] = frame[name].fillna(values) if name in frame else values
     return frame
 
 
-def _lines(text: str) -> Iterator[str]:
-    return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
-
-
-def _stated_epoch(preamble: str) -> float | None:
-    match = _STATED_EPOCH.search(preamble)
-    return float(match[1]) if match else None
-
-
-def _reader(lines: Iterator[str], separator: str) -> Any:
-    if separator == " ":
-        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
-
-
-def _find_header(text: str, path: Path) -> _Header:
-    """Return the line that names most columns, among those before the first row of numbers."""
-    best, most, first_row = None, 1, 0
-    for number, line in enumerate(itertools.islice(_lines(text), _HEADER_LINES), 1):
-        bare = line.lstrip("#% \t") if line.lstrip().startswith(("#", "%")) else line
-        bare = re.sub(r"^columns:", "", bare)[:10_000]
-        if bare == line and len(_NUMBER.findall(line)) >= 4:  # a row, or a title with a date
-            if best:
-                break
-            first_row = first_row or number
-            continue
-        for separator in _SEPARATORS:
-            spaced = re.sub(r"\s+(?=[(\[])", "", bare) if separator == " " else bare
-            cells: list[str] = next(_reader(iter([spaced.rstrip("\n")]), separator), [])
-            if count_known(cells) > most:
-                best, most = _Header(number, separator, cells), count_known(cells)
-    if best is None:
-        raise InputError(
-            f"{path}, line {first_row or 1}: there is no header to say which column is which; "
-            "start the file with one, such as name,F0,F1,Alpha,Delta."
+def _note_columns(
+    header: Header, columns: list[Column], row: list[str], angle_unit: str | None, note: Note
+) -> None:
+    plain = [each for each in columns if not (each.unit or angles.is_sexagesimal(row[each.index]))]
+    in_radians = [each.heading for each in plain if each.name in ANGLES]
+    if in_radians and angle_unit is None:
+        note(
+            f"no unit is stated for {', '.join(in_radians)}; radians are assumed (see angle-unit)."
         )
-    return best
+    for column in (each for each in plain if each.name in _USUAL_UNITS):
+        note(f"no unit is stated for {column.heading}; {_USUAL_UNITS[column.name]} are assumed.")
+    used = {column.index for column in columns}
+    if unused := [
+        repr(c.strip()) for k, c in enumerate(header.cells) if k not in used and c.strip()
+    ]:
+        note(f"these columns are not used: {', '.join(unused)}.")
 
 
-def _rows(text: str, header: _Header, path: Path) -> Iterator[tuple[int, list[str]]]:
+def _rows(text: str, header: Header, path: Path) -> Iterator[tuple[int, list[str]]]:
     width = len(header.cells)
     while not header.cells[width - 1].strip():
         width -= 1
-    reader = _reader(itertools.islice(_lines(text), header.line, None), header.separator)
+    reader = cell_reader(itertools.islice(lines_of(text), header.line, None), header.separator)
     try:
         for cells in reader:
             if not cells or _is_filler(cells, header, width):
@@ -130,7 +167,7 @@ def _rows(text: str, header: _Header, path: Path) -> Iterator[tuple[int, list[st
         raise InputError(f"{path}, line {line}: {error}; close the open quote.") from error
 
 
-def _is_filler(cells: list[str], header: _Header, width: int) -> bool:
+def _is_filler(cells: list[str], header: Header, width: int) -> bool:
     first = cells[0].lstrip()
     if first.startswith(("#", "%", "```")):
         # "#12" may be a candidate's name, but "# 12" and "#100.5" are comments.
@@ -156,6 +193,13 @@ def _frame(
             values[name] = numbers.column(column.heading, cells, name not in _REQUIRED)
             if name in ANGLES:
                 values[name] = angles.in_radians(name, values[name], column.unit or unit)
+        if name == "epoch":
+            for row in np.flatnonzero(
+                (values[name] <= GPS_RANGE[0]) | (values[name] >= GPS_RANGE[1])
+            ).tolist():
+                raise CellError(
+                    row, f"{column.heading} is {cells[row]}; give a GPS time in seconds."
+                )
         if name == "unsupported":
             for row, value in enumerate(values.pop(name).tolist()):
                 if value and not math.isnan(value):

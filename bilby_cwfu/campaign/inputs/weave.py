@@ -1,4 +1,4 @@
-"""The FITS toplists of lalpulsar_Weave."""
+"""The FITS toplists of lalpulsar_Weave, and the segments of its setup files."""
 
 import io
 import warnings
@@ -7,12 +7,27 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ...arrays import Array
 from ...errors import InputError
 from .columns import read_headings
 
 
 def is_fits(raw: bytes) -> bool:
     return raw.startswith(b"SIMPLE  =")
+
+
+def read_weave_segments(raw: bytes, path: Path) -> Array:
+    """Return the GPS start and end of each segment in a file of lalpulsar_WeaveSetup."""
+    from astropy.io import fits
+
+    try:
+        with warnings.catch_warnings(action="ignore"), fits.open(io.BytesIO(raw)) as file:
+            table = file["segments"].data
+            return np.column_stack(
+                [table[f"{e}_s"] + 1e-9 * table[f"{e}_ns"] for e in ("start", "end")]
+            )
+    except (OSError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is not a whole setup file of Weave; give one.") from error
 
 
 def read_weave(raw: bytes, path: Path) -> pd.DataFrame:

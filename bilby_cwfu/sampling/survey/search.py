@@ -78,7 +78,13 @@ def _search_region(draws: Draws, nstar: float, count: int, max_nstar: float) -> 
     tiles = math.inf if plan is None else plan.tile_count
     if needed <= min(_MAX_DRAWS, bulk + tiles * _DRAWS_PER_TILE):
         draws.add_prior(max(needed, bulk))
-        peaks = _climb_best(space, draws.points, draws.ln_likelihood, space.guide, count)
+        seeds, values = draws.points, draws.ln_likelihood
+        if len(flanks := space.flanks(needed)):
+            seeds, values = (
+                np.vstack([seeds, flanks]),
+                np.append(values, space.ln_likelihood(flanks)),
+            )
+        peaks = _climb_best(space, seeds, values, space.guide, count)
         return Found(peaks, np.ones(len(peaks)))
     if plan is None:
         lack = "sampled orbits" if space.chart.orbit else "segments this short"

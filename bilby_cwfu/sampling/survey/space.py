@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from bilby.core.prior import ConditionalPriorDict, JointPrior, PriorDict
+from bilby.core.prior import JointPrior
 from scipy.stats import qmc
 
 from ... import sky
@@ -14,11 +14,16 @@ from ...likelihood import SemiCoherentLikelihood
 from ...mixture.chart import scaled_inverse, whitening
 from ...mixture.model import GaussianMixture
 from ...priors import extent
+from ...priors.bounds import bounds, is_uniform
 from ...priors.density import ln_flat_density, wrapped
+from ...priors.draw import from_unit, is_conditional
+from ...priors.joint import JointMember
 from ...priors.mixture import mixture_of
+from ...priors.usable import why_no_density
 from ..target import Target, evaluates_batches
 
-_SPREAD_POINTS = 4096
+SPREAD_POINTS = 4096
+_FLANK_TAIL = 1e-4
 
 
 class Uncovered(Exception):
@@ -41,11 +46,11 @@ def obstacle(target: Target) -> str | None:
         return "only one sky angle is sampled"
     if priors.constraint_keys:
         return "the priors have constraints"
-    if isinstance(priors, ConditionalPriorDict) and priors.conditional_keys:
+    if any(map(is_conditional, priors.values())):
         return "the priors are conditional"
     if any(isinstance(prior, JointPrior) for prior in priors.values()):
         return "the priors include one of bilby's joint priors"
-    return None
+    return why_no_density(priors)
 
 
 class Space:
@@ -110,7 +115,25 @@ class Space:
 
     def from_unit(self, unit: Array) -> Array:
         """Map the unit cube through the priors."""
-        return np.column_stack(PriorDict.rescale(self.priors, self.chart.names, unit.T))
+        return from_unit(self.priors, self.chart.names, unit)
+
+    def flanks(self, count: int) -> Array:
+        """Return points spread evenly over any prior whose own draws crowd together, or none.
+
+        A signal may lie where such a prior is thin.
+        """
+        names, priors = self.chart.names, self.priors
+        uneven = [
+            n for n in names if not (is_uniform(priors[n]) or isinstance(priors[n], JointMember))
+        ]
+        if not uneven:
+            return np.empty((0, len(names)))
+        unit = qmc.Halton(len(names), seed=0).random(count)
+        points = self.from_unit(unit)
+        for name in uneven:
+            (low, high), axis = bounds(priors, name, _FLANK_TAIL), names.index(name)
+            points[:, axis] = low + (high - low) * unit[:, axis]
+        return points[self.allowed(points)]
 
     def white(self, points: Array) -> tuple[Array, Array]:
         """Return the white coordinates of points, and their hemispheres."""
@@ -134,7 +157,7 @@ class Space:
     @cached_property
     def spread(self) -> Array:
         """Points spread evenly over the priors."""
-        return self.from_unit(qmc.Sobol(len(self.chart.names), seed=0).random(_SPREAD_POINTS))
+        return self.from_unit(qmc.Sobol(len(self.chart.names), seed=0).random(SPREAD_POINTS))
 
     @cached_property
     def guide(self) -> GaussianMixture:

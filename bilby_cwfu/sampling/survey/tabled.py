@@ -11,9 +11,10 @@ from ...fstat.survey.plan import Plan, Region
 from ...fstat.survey.scan import Scan
 from ...parameters import SPINS
 from ...priors import extent
+from ...priors.bounds import bounds
 from ...priors.density import ln_flat_density
 from ...priors.spin import CarriedBox
-from .space import Space
+from .space import SPREAD_POINTS, Space
 
 _MIN_SEGMENT_SFTS = 8
 
@@ -34,13 +35,14 @@ def make_plan(space: Space, nstar: float) -> Plan | None:
         points = np.column_stack(sky.equatorial(directions))
         return ln_flat_density(priors, angles, points) > -np.inf
 
-    spins = np.array([extent.bounds(priors[name], 1e-6) for name in SPINS])
+    spins = np.array([bounds(priors, name, 1e-6) for name in SPINS])
     elapsed = _elapsed(space)
     if elapsed:  # scanned at the time when it was a box
         box = priors["F0"].joint
         centre, count = carried_spins(spins.mean(axis=1), -elapsed), len(box.names)
         spins[:count] = centre[:count, None] + np.outer(box.half_widths, [-1, 1])
-    region = Region(spins, space.directions(space.spread), holds, nstar)
+    reached = np.vstack([space.spread, space.flanks(SPREAD_POINTS)])
+    region = Region(spins, space.directions(reached), holds, nstar)
     return Plan(
         statistic.band_from_star(), statistic.segments, statistic.reference_time - elapsed, region
     )

@@ -1,0 +1,50 @@
+"""Finding the line that names a table's columns."""
+
+import csv
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from .columns import count_known
+
+_SEPARATORS = (",", ";", "\t", "|", " ")
+_HEADER_LINES = 2000
+_NUMBER = re.compile(r"(?:^|[\s,;|])\"?[+-]?\.?\d")
+
+
+@dataclass(frozen=True)
+class Header:
+    line: int
+    separator: str
+    cells: list[str]
+
+
+def lines_of(text: str) -> Iterator[str]:
+    return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
+
+
+def cell_reader(lines: Iterator[str], separator: str) -> Any:
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def find_header(text: str) -> tuple[Header | None, int]:
+    """Return the line that names most columns before the rows of numbers, and any row before it."""
+    best, most, first_row = None, 1, 0
+    for number, line in enumerate(itertools.islice(lines_of(text), _HEADER_LINES), 1):
+        bare = line.lstrip("#% \t") if line.lstrip().startswith(("#", "%")) else line
+        bare = re.sub(r"^columns:", "", bare)[:10_000]
+        if bare == line and len(_NUMBER.findall(line)) >= 4:  # a row, or a title with a date
+            if best:
+                break
+            first_row = first_row or number
+            continue
+        for separator in _SEPARATORS:
+            spaced = re.sub(r"\s+(?=[(\[])", "", bare) if separator == " " else bare
+            cells: list[str] = next(cell_reader(iter([spaced.rstrip("\n")]), separator), [])
+            if count_known(cells) > most:
+                best, most = Header(number, separator, cells), count_known(cells)
+    return best, first_row

@@ -1,0 +1,90 @@
+"""Which of the user's files serve a band."""
+
+import itertools
+import math
+from collections.abc import Iterable
+
+from ..errors import InputError
+from .files import SFTFile
+
+
+def of_detectors(files: list[SFTFile], detectors: str | Iterable[str] | None) -> list[SFTFile]:
+    """Return the files of some detectors, or all for None."""
+    if detectors is None:
+        return files
+    if isinstance(detectors, str):
+        detectors = detectors.replace(",", " ").split()
+    wanted, present = {name.upper() for name in detectors}, {file.detector for file in files}
+    if not wanted or wanted - present:
+        raise InputError(
+            f"There are no SFTs of {', '.join(sorted(wanted - present)) or 'an empty list'}; "
+            f"add their files, or choose detectors from {', '.join(sorted(present))}."
+        )
+    return [file for file in files if file.detector in wanted]
+
+
+def length_changes(files: list[SFTFile]) -> tuple[list[float], list[float]]:
+    """Return the SFT lengths in order of frequency, and the frequencies at which the next begins.
+
+    Bands of two lengths may overlap at their ends, and then each serves half of the overlap.
+    """
+    by_length: dict[float, list[SFTFile]] = {}
+    for file in files:
+        by_length.setdefault(file.tsft, []).append(file)
+    detectors, bands = {file.detector for file in files}, []
+    for tsft, members in by_length.items():
+        if absent := detectors - {file.detector for file in members}:
+            raise InputError(
+                f"{members[0].path.name} has SFTs of {tsft:g} s, but {min(absent)} has none of "
+                "those; give all detectors' SFTs of one length in each band."
+            )
+        bands += [(first / tsft, end / tsft, tsft) for first, end in joined_ranges(members)]
+    bands.sort()
+    lengths, changes = [bands[0][2]], []
+    for (low, high, before), (next_low, next_high, after) in itertools.pairwise(bands):
+        if after != before:
+            rounding = 1 / min(before, after)
+            if next_low <= low + rounding or next_high <= high + rounding:
+                raise InputError(
+                    f"There are SFTs of both {before:g} s and {after:g} s from {next_low:.3f} to "
+                    f"{min(high, next_high):.3f} Hz; give SFTs of one length in each band."
+                )
+            lengths.append(after)
+            changes.append((high + next_low) / 2)
+    return lengths, changes
+
+
+def joined_ranges(files: Iterable[SFTFile]) -> list[tuple[int, int]]:
+    """Return the unbroken ranges of bins in files of one SFT length."""
+    joined: list[tuple[int, int]] = []
+    for first, end in sorted({(file.first_bin, file.end_bin) for file in files}):
+        if joined and first <= joined[-1][1]:
+            joined[-1] = joined[-1][0], max(end, joined[-1][1])
+        else:
+            joined.append((first, end))
+    return joined
+
+
+def files_for(files: list[SFTFile], first: int, end: int) -> list[SFTFile]:
+    """Return the files that have some of the bins `first:end`.
+
+    Those that hold them all come first, the one with most room to spare leading.
+    """
+
+    def preference(file: SFTFile) -> tuple[int, int]:
+        return -max(min(first - file.first_bin, file.end_bin - end), -1), file.first_bin
+
+    return sorted((f for f in files if f.first_bin < end and f.end_bin > first), key=preference)
+
+
+def check_held(held: list[tuple[int, int]], first: int, end: int, tsft: float, name: str) -> None:
+    """Refuse the bins `first:end` unless they lie in one of the ranges that a detector holds."""
+    if not any(low <= first and end <= high for low, high in held):
+        low, high = min(held, key=lambda bins: max(bins[0] - first, end - bins[1]))
+        # Rounded outwards, with a bin to spare for the rounding of the program that makes them.
+        least, most = math.floor(1e3 * (first - 1) / tsft), math.ceil(1e3 * (end + 1) / tsft)
+        raise InputError(
+            f"The SFTs' band is too narrow: {least / 1e3:.4f} to {most / 1e3:.4f} Hz is needed, "
+            f"but the nearest that {name} holds is {low / tsft:.4f} to {(high - 1) / tsft:.4f} Hz; "
+            "give SFTs with a wider band."
+        )

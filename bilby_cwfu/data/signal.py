@@ -1,0 +1,74 @@
+"""The parameters of a signal that is to be simulated."""
+
+import difflib
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from ..errors import InputError, finite_number, gps_time
+from ..parameters import HIGHER_SPINS, ORBIT, whole_point
+from ..sky import ANGLE_ROUNDING, MAX_ALPHA
+
+SIGNAL_KEYS = ("F0", "F1", "Alpha", "Delta", "h0", "cosi", "psi", "phi")
+_OPTIONAL_KEYS = ("F2", *ORBIT)
+# What a row of a Result's samples has beside its parameters.
+_SAMPLE_KEYS = ("log_likelihood", "log_prior", "weights", "first_prior_weights")
+_OTHER_SPELLINGS = {"freq": "F0", "f1dot": "F1", "f2dot": "F2", "phi0": "phi"}
+_OTHER_SPELLINGS |= {f"orbit{name}": name for name in ORBIT}
+
+
+def checked_signal(signal: Mapping[str, Any], reference_time: float) -> dict[str, float]:
+    """Return all of a signal's parameters as floats, or refuse one that is unknown or wrong."""
+    signal = dict(signal)
+    for key in [k for k in signal if k not in (*SIGNAL_KEYS, *_OPTIONAL_KEYS, *_SAMPLE_KEYS)]:
+        _check_harmless(key, signal[key], reference_time)
+    optional = {key: finite_number(key, signal.get(key, 0.0)) for key in _OPTIONAL_KEYS}
+    needed = (*SIGNAL_KEYS, *(("period", "tp") if optional["asini"] else ()))
+    values = {key: finite_number(key, signal.get(key)) for key in needed}
+    for key, possible, remedy in (
+        ("F0", values["F0"] > 0, "a positive frequency"),
+        ("h0", values["h0"] >= 0, "an amplitude of 0 or more"),
+        ("cosi", abs(values["cosi"]) <= 1, "a cosine, from -1 to 1"),
+        ("Alpha", abs(values["Alpha"]) <= MAX_ALPHA, "radians"),
+        ("Delta", abs(values["Delta"]) <= math.pi / 2 + ANGLE_ROUNDING, "radians, within ±π/2"),
+    ):
+        if not possible:
+            raise InputError(f"The signal has {key} = {values[key]:g}; give {remedy}.")
+    if optional["asini"]:
+        _check_orbit(**{key: optional[key] for key in ORBIT})
+    elif "asini" not in signal and any(optional[key] for key in ORBIT):
+        raise InputError("The signal has part of an orbit, but no asini; add that.")
+    return values | whole_point(optional | values)
+
+
+def _check_harmless(key: str, value: Any, reference_time: float) -> None:
+    if key in ("tref", "refTime", "reference_time"):
+        if finite_number(key, value) != reference_time:
+            raise InputError(
+                f"The signal has {key} = {value}, but reference_time is {reference_time}; "
+                "give its time as reference_time alone."
+            )
+    elif not (key in HIGHER_SPINS and value == 0):
+        known = (*SIGNAL_KEYS, *_OPTIONAL_KEYS)
+        spellings = {name.lower(): name for name in known} | _OTHER_SPELLINGS
+        nearest = difflib.get_close_matches(str(key).lower(), spellings, 1, 0.85)
+        hint = f"write it as {spellings[nearest[0]]}" if nearest else "leave it out"
+        raise InputError(
+            f"The signal has {key}, which cannot be simulated; {hint}, "
+            f"as the keys are {', '.join(known)}."
+        )
+
+
+def _check_orbit(asini: float, period: float, ecc: float, tp: float, argp: float) -> None:
+    if not (
+        min(asini, period) > 0
+        and 0 <= ecc < 1
+        and 2 * math.pi * asini / period * math.sqrt((1 + ecc) / (1 - ecc)) < 1  # light's speed
+    ):
+        raise InputError(
+            "The signal's orbit is impossible; correct its asini (light seconds), period (s) "
+            "or ecc."
+        )
+    gps_time("The signal's tp", tp)
+    if abs(argp) > MAX_ALPHA:
+        raise InputError(f"The signal has argp = {argp:g}; give radians.")

@@ -1,0 +1,62 @@
+"""The window that was applied before the SFTs' Fourier transforms."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import lal
+import numpy as np
+
+from ..arrays import Array
+from .lalsuite import failing_as
+
+UNSTATED = "unknown"  # in SFTs of version 2
+_SAMPLES = 2**14
+_FLAT_GAIN = 0.999  # the standard Tukey window of 0.001 has 0.9998
+
+
+@dataclass(frozen=True)
+class Window:
+    """A window by LALSuite's name for it. One that is not stated counts as rectangular."""
+
+    name: str = "rectangular"
+    parameter: float = 0.0
+
+    @classmethod
+    def of(cls, entry: Any) -> "Window":
+        """Return the window of an entry in LALSuite's catalogue."""
+        return cls(entry.window_type or UNSTATED, entry.window_param)
+
+    def __str__(self) -> str:
+        if self.name == UNSTATED:
+            return "no window"
+        return f"a {self.name} window" + (f" of {self.parameter:g}" if self.parameter else "")
+
+    @cached_property
+    def gain(self) -> float:
+        """The share of a signal's amplitude that the F-statistic sees: mean(w) / rms(w)."""
+        gain = float(self._shape.mean()) / self._rms
+        return gain if gain < _FLAT_GAIN else 1.0
+
+    @cached_property
+    def bin_correlation(self) -> float:
+        """The correlation of white noise in neighbouring bins; −2/3 for Hann's window."""
+        power = np.fft.rfft(self._shape**2).real
+        return float(power[1] / power[0])
+
+    def applied(self, bins: Array) -> Array:
+        """Return an unwindowed SFT's bins as the window makes them, with white noise as strong."""
+        samples = self._shape[np.arange(len(bins)) * _SAMPLES // len(bins)]
+        return np.fft.fft(np.fft.ifft(bins) * samples) / self._rms
+
+    @cached_property
+    def _rms(self) -> float:
+        return float(np.sqrt(np.mean(self._shape**2)))
+
+    @cached_property
+    def _shape(self) -> Array:
+        if self.name == UNSTATED:
+            return np.ones(_SAMPLES)
+        with failing_as(f"LALSuite does not know the SFTs' window, {self}; make them again."):
+            window = lal.CreateNamedREAL8Window(self.name, self.parameter, _SAMPLES)
+        return np.array(window.data.data)

@@ -1,0 +1,112 @@
+"""Whether 2F in a band is distributed as in Gaussian noise, and if not, the likely cause.
+
+The verdicts rest on that distribution. It is tested on templates at the ecliptic pole, whose small
+Doppler shift lets them spread over the whole band, in stretches of data that are short enough to
+give thousands of values.
+"""
+
+import itertools
+import math
+
+import numpy as np
+from scipy.special import chdtr
+
+from .. import sky
+from ..arrays import Array
+from ..data.band import Band
+from .antenna import NOISE_TWO_F
+from .track import Track
+
+_VALUES = 8000
+_TEMPLATES = 12, 64  # the least and the most
+_PAIRS = 40, 200  # the same, of SFTs that are compared
+_STRETCH_SFTS, _STRETCH_SECONDS = 24, 6 * 3600  # at least both
+_POLE_DOPPLER = 2e-6
+_CHANCE = 1e-6  # that Gaussian noise fails
+_ALLOWED_DISTANCE = 0.025  # the running median's own scatter raises 2F by a few per cent
+_ALLOWED_WINDOW_ERROR = 0.12  # in the correlation of neighbouring bins; about 4% in ρ²
+_MEDIAN_TWO_F = 3.357
+
+
+def noise_faults(band: Band) -> list[str]:
+    """Return a sentence for each way in which the band's noise is not what is assumed."""
+    where = f"From {band.cover[0]:.3f} to {band.cover[1]:.3f} Hz"
+    faults, values, has_line = [], np.sort(_sampled_two_f(band)), _has_line(band)
+    phases = band.bins / np.maximum(np.abs(band.bins), 1e-30)
+    # Shared noise may leave these few templates alone, and still raise others.
+    sharing = None if has_line else _shared_noise(band, phases)
+    if len(values) and (sharing or _is_off(values)):
+        if has_line:
+            cause = "lines, or a very loud signal"
+        elif np.median(values) < _MEDIAN_TWO_F:
+            cause = "bins were cleaned or filtered, or the spectrum is steep"
+        else:
+            cause = "lines that wander or pass, or a bump in the spectrum"
+        faults.append(
+            f"{where}, 2F is not distributed as in Gaussian noise (its mean is "
+            f"{values.mean():.2f} against 4, and its spread {values.std():.2f} against 2.83), so "
+            f"verdicts there may be wrong. The likely cause: {sharing or cause}."
+        )
+    # For small correlations, that of the phases alone is π/4 of the whole.
+    found = np.median(np.mean(phases[:, 1:] * phases[:, :-1].conj(), axis=0).real) / (np.pi / 4)
+    allowed = _ALLOWED_WINDOW_ERROR + 5 / math.sqrt(phases.size)
+    if abs(found - band.window.bin_correlation) > allowed and not has_line:
+        faults.append(
+            f"{where}, the SFTs' headers state {band.window}, but neighbouring bins are not "
+            "correlated as that would make them. The likely cause: another window was used, which "
+            "makes test signals and h0 wrong."
+        )
+    return faults
+
+
+def _is_off(values: Array) -> bool:
+    """Return whether sorted values fail Kolmogorov's test for χ² with 4 degrees of freedom."""
+    distance = np.abs(chdtr(NOISE_TWO_F, values) - (np.arange(len(values)) + 0.5) / len(values))
+    return distance.max() > _ALLOWED_DISTANCE + math.sqrt(math.log(2 / _CHANCE) / (2 * len(values)))
+
+
+def _sampled_two_f(band: Band) -> Array:
+    geometry = band.geometry
+    size = max(_STRETCH_SFTS, round(_STRETCH_SECONDS / geometry.tsft))
+    edges = np.arange(0, len(geometry.start) + 1, size)
+    rows = np.column_stack([edges[:-1], edges[1:]])
+    if not len(rows):
+        return np.empty(0)
+    margin = _POLE_DOPPLER * band.cover[1]
+    low, high = band.cover[0] + margin, band.cover[1] - margin
+    # Templates less than a bin apart would repeat each other in the shortest stretches.
+    count = min(np.clip(_VALUES // len(rows), *_TEMPLATES), int((high - low) * geometry.tsft) + 1)
+    pole = sky.equatorial(np.array([0.0, 0.0, 1.0]))
+    points = (np.array([frequency, 0, 0, *pole]) for frequency in np.linspace(low, high, count))
+    values = np.concatenate([Track(band, geometry.epoch, point).two_f(rows) for point in points])
+    return values[values != NOISE_TWO_F]  # which stretches get that cannot be used
+
+
+def _shared_noise(band: Band, phases: Array) -> str | None:
+    start, detector = band.geometry.start, band.geometry.detector
+    own = [np.flatnonzero(detector == index) for index in np.unique(detector)]
+    if any(_agree(phases, rows[:-1], rows[1:]) for rows in own):
+        return "successive SFTs share data, as if they overlapped or were repeated"
+    for one, other in itertools.combinations(own, 2):
+        following = np.minimum(np.searchsorted(start[other], start[one]), len(other) - 1)
+        if _agree(phases, one, other[following]):
+            return "two detectors have the same noise, as from one seed of a simulation"
+    return None
+
+
+def _has_line(band: Band) -> bool:
+    power, detector = np.abs(band.bins) ** 2, band.geometry.detector
+    spectra = [power[detector == index] for index in np.unique(detector)]
+    return any(each.mean(axis=0).max() > 1.5 + 5 / math.sqrt(len(each)) for each in spectra)
+
+
+def _agree(phases: Array, some: Array, others: Array) -> bool:
+    """Return whether paired rows agree in phase, up to a shift in time, more than other pairs."""
+    if len(some) < _PAIRS[0]:
+        return False
+    chosen = np.random.default_rng(0).permutation(len(some))[: _PAIRS[1]]
+    paired, unpaired = (
+        np.abs(np.fft.fft(phases[some[chosen]] * phases[others[rows]].conj())).max(axis=1) ** 2
+        for rows in (chosen, np.roll(chosen, 1))
+    )
+    return bool(paired.mean() > 1.6 * unpaired.mean())

@@ -1,0 +1,35 @@
+"""File patterns, as shells and LALSuite write them."""
+
+import glob
+import os
+import re
+from pathlib import Path
+
+from .errors import InputError
+from .text import read_text
+
+LIST_PREFIX = "list:"
+
+
+def matches(pattern: str) -> list[Path]:
+    """Return the files that a path, a wildcard pattern or ``list:FILE`` names, in order."""
+    if os.path.isfile(pattern):  # noqa: PTH113 (Path.is_file raises on a long list of names)
+        return [Path(pattern)]
+    if pattern.startswith(LIST_PREFIX):
+        return _listed(Path(pattern.removeprefix(LIST_PREFIX)).expanduser())
+    negated = os.path.expanduser(pattern).replace("[^", "[!")  # noqa: PTH111
+    found = sorted(glob.glob(negated, recursive=True))  # noqa: PTH207
+    return [path for path in map(Path, found) if not path.is_dir()]
+
+
+def _listed(listing: Path) -> list[Path]:
+    """A relative name starts from the working folder, as in LALSuite, or else from the list's."""
+    paths = []
+    for number, line in enumerate(read_text(listing).split("\n"), 1):
+        name = re.sub(r"^file://(localhost)?(?=/)", "", re.split(r"(^|\s)[#%]", line)[0].strip())
+        if name:
+            found = [path for path in (Path(name), listing.parent / name) if path.is_file()]
+            if not found:
+                raise InputError(f"{listing}, line {number}: there is no file {name}; correct it.")
+            paths.append(found[0])
+    return paths

@@ -1,0 +1,55 @@
+"""The ln L column of another sampler's Result, which cannot be taken on trust.
+
+bilby 2.8 stores emcee's samples walker after walker, but their ln L step after step.
+"""
+
+import numpy as np
+import pandas as pd
+from bilby.core.likelihood import Likelihood
+from bilby.core.prior import PriorDict
+from bilby.core.result import Result
+
+from ..errors import InputError
+from ..priors.draw import fixed_values
+from .target import Target
+
+OWN_SAMPLER = "cwfu"
+_RULED_OUT = -1e300  # bilby's ln L where a Constraint fails is below this
+
+
+def with_own_values(result: Result, table: pd.DataFrame, likelihood: Likelihood) -> pd.DataFrame:
+    """Return some samples of `result` with ln L evaluated again."""
+    keys = result.search_parameter_keys
+    fixed = {name: column[0] for name, column in fixed_values(result.priors, 1).items()}
+    target = Target(likelihood, PriorDict(), keys, fixed, use_ratio=True)
+    points, places = np.unique(table[keys].to_numpy(float), axis=0, return_inverse=True)
+    ruled_out = table["log_likelihood"].to_numpy(float) < _RULED_OUT
+    values = np.where(ruled_out, -np.inf, target.ln_likelihood(points)[places.ravel()])
+    return _in_order(result, table).assign(log_likelihood=values)
+
+
+def with_matched_values(result: Result, table: pd.DataFrame) -> pd.DataFrame:
+    """Return some samples of `result` with each ln L in its own row, or refuse them."""
+    if result.sampler == OWN_SAMPLER or _is_matched(result, table):
+        return table
+    if not _is_matched(result, table := _in_order(result, table)):
+        raise InputError(
+            f"The log_likelihood column of this {result.sampler} Result does not belong to its "
+            "samples; mend it with use_first_priors(result, likelihood)."
+        )
+    return table
+
+
+def _is_matched(result: Result, table: pd.DataFrame) -> bool:
+    """A chain repeats points, and a repeated point must have the same value."""
+    values = table.groupby(result.search_parameter_keys)["log_likelihood"]
+    return not (values.max() - values.min() > 1e-3).any()
+
+
+def _in_order(result: Result, table: pd.DataFrame) -> pd.DataFrame:
+    walkers = len(result._walkers) if isinstance(result._walkers, np.ndarray) else 0
+    if not walkers or len(table) % walkers or _is_matched(result, table):
+        return table
+    order = np.arange(len(table)).reshape(-1, walkers).T.ravel()
+    columns = table.columns.intersection(["log_likelihood", "log_prior"])
+    return table.assign(**{column: table[column].to_numpy()[order] for column in columns})
