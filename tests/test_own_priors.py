@@ -11,6 +11,7 @@ from helpers import AMPLITUDE, POINT, SEED, TREF, draws, follow, region, write_r
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.special import logsumexp
 
 import bilby_cwfu as cwfu
 from bilby_cwfu.cli import main
@@ -114,6 +115,18 @@ def test_a_signal_is_found_where_a_prior_is_thin(rising):
     for seed in range(5):
         power = best_point(follow(rising, priors, [1], sampling_seed=seed)[0])[1]
         assert power > 2 * likelihood.log_likelihood_ratio(RISING) - 0.1
+
+
+@pytest.mark.parametrize("prior", [bp.Exponential(1e-10), bp.LogUniform(1e-14, 1e-9)])
+@pytest.mark.parametrize("start", [99.96, 99.97, 100.06])
+def test_evidence_of_noise_under_an_uneven_prior_is_that_of_quadrature(data, prior, start):
+    priors = POINT | {"F0": bp.Uniform(start, start + 5e-5), "F1": prior}
+    edges = np.append(np.geomspace(1e-14, 1e-11, 60), np.arange(1.04e-11, 1.5e-9, 4e-13))
+    grid = {"F0": start + 5e-5 * (np.arange(200) + 0.5) / 200}
+    grid["F1"] = (edges[1:, None] + edges[:-1, None]) / 2
+    values = cwfu.SemiCoherentLikelihood(data, priors, TREF, 8).log_likelihood_ratios(grid)
+    direct = logsumexp(values, b=np.diff(prior.cdf(edges))[:, None] / 200)
+    assert follow(data, priors, [8])[0].log_evidence == pytest.approx(direct, abs=0.3)
 
 
 def test_discrete_priors_serve_one_stage(rising):

@@ -155,6 +155,7 @@ def scaled(bins, factor):
         (lambda: repeated(2), "successive SFTs share data"),
         (twinned, "two detectors have the same noise"),
         (lambda: scaled(slice(180, 250, 6), 4), "lines"),
+        (lambda: scaled(215, 30), "lines"),
         (lambda: scaled(slice(200, 232), 0.6), "cleaned or filtered"),
         (lambda: scaled(slice(200, 232), 1.25), "a bump in the spectrum"),
     ],

@@ -25,6 +25,7 @@ _POLE_DOPPLER = 2e-6
 _CHANCE = 1e-6  # that Gaussian noise fails
 _ALLOWED_DISTANCE = 0.025  # the running median's own scatter raises 2F by a few per cent
 _ALLOWED_WINDOW_ERROR = 0.12  # in the correlation of neighbouring bins; about 4% in ρ²
+_LOUD_MEAN = 6.0
 _MEDIAN_TWO_F = 3.357
 
 
@@ -35,8 +36,10 @@ def noise_faults(band: Band) -> list[str]:
     phases = band.bins / np.maximum(np.abs(band.bins), 1e-30)
     # Shared noise may leave these few templates alone, and still raise others.
     sharing = None if has_line else _shared_noise(band, phases)
-    if len(values) and (sharing or _is_off(values)):
-        if has_line:
+    # A few very high values leave the rest as they should be. A test signal may cause those.
+    has_outliers = len(values) > 100 and values.mean() > _LOUD_MEAN and band.injection is None
+    if len(values) and (sharing or has_outliers or _is_off(values)):
+        if has_line or has_outliers:
             cause = "lines, or a very loud signal"
         elif np.median(values) < _MEDIAN_TWO_F:
             cause = "bins were cleaned or filtered, or the spectrum is steep"

@@ -73,7 +73,8 @@ def check_size(nstar: float, cost: float, limit: float) -> None:
 
 def _search_region(draws: Draws, nstar: float, count: int, max_nstar: float) -> Found:
     space, needed = draws.space, int(DRAWS_PER_NSTAR * nstar) + 200
-    bulk = int(np.clip(_BULK_DRAWS_PER_NSTAR * nstar, *_BULK_DRAWS)) if nstar < _BULK_NSTAR else 0
+    has_bulk = nstar < _BULK_NSTAR or space.uneven  # which may crowd into a small part
+    bulk = int(np.clip(_BULK_DRAWS_PER_NSTAR * nstar, *_BULK_DRAWS)) if has_bulk else 0
     plan = make_plan(space, nstar) if needed > bulk else None
     tiles = math.inf if plan is None else plan.tile_count
     if needed <= min(_MAX_DRAWS, bulk + tiles * _DRAWS_PER_TILE):
@@ -105,9 +106,7 @@ def _search_tables(draws: Draws, plan: Plan, count: int) -> Found:
     space = draws.space
     scanned = scan(plan, climbs=max(int(4 * plan.region.nstar**0.48), 20 * count))
     seeds = scanned_points(space, replace(scanned, sources=scanned.sources[: 200 * count]))
-    seeds = seeds[
-        distinct(*space.white(seeds), scanned.powers[: len(seeds)], _SAME_SEED, 4 * count)
-    ]
+    seeds = seeds[_leaders(space, seeds, scanned.powers[: len(seeds)] / 2, 4 * count, 4 * count)]
     values = np.append(space.ln_likelihood(seeds), draws.ln_likelihood)
     peaks = _climb_best(space, np.vstack([seeds, draws.points]), values, space.guide, count)
     return Found(peaks, chance_found(plan, scanned, 2 * peaks.ln_likelihood))
@@ -134,11 +133,24 @@ def _mode_draws(space: Space, modes: GaussianMixture) -> Array:
 def _climb_best(
     space: Space, points: Array, values: Array, guide: GaussianMixture, count: int
 ) -> Peaks:
-    best = distinct(*space.white(points), values, _SAME_SEED, 2 * count)
-    # Seeds beyond the priors' edge come on top, so that they crowd out none within.
-    best = best[np.cumsum(space.allowed(points[best])) <= count]
+    best = _leaders(space, points, values, 2 * count, count)
     best = best[values[best] > min(0.25 * values.max(), values.max() - 20)]
     return climb(space, points[best], values[best], guide)
+
+
+def _leaders(space: Space, points: Array, values: Array, most: int, inside: int) -> Array:
+    """Return the indices of up to `most` distinct points of high ln L, `inside` within the priors.
+
+    Under an uneven prior the loudest need not hold the evidence, so the likeliest are added.
+    """
+    white, sides = space.white(points)
+    best = distinct(white, sides, values, _SAME_SEED, most)
+    if inside < most:  # seeds beyond the priors' edge come on top, so that they crowd out none
+        best = best[np.cumsum(space.allowed(points[best])) <= inside]
+    if space.uneven:
+        likeliest = distinct(white, sides, values + space.ln_prior(points), _SAME_SEED, inside)
+        best = np.append(best, likeliest[~np.isin(likeliest, best)])
+    return best
 
 
 def _widened(space: Space, peaks: Peaks) -> GaussianMixture:

@@ -117,20 +117,20 @@ class Space:
         """Map the unit cube through the priors."""
         return from_unit(self.priors, self.chart.names, unit)
 
-    def flanks(self, count: int) -> Array:
-        """Return points spread evenly over any prior whose own draws crowd together, or none.
+    @cached_property
+    def uneven(self) -> list[str]:
+        """The parameters whose priors are a user's own, and not uniform."""
+        own = [name for name in self.chart.names if not isinstance(self.priors[name], JointMember)]
+        return [name for name in own if not is_uniform(self.priors[name])]
 
-        A signal may lie where such a prior is thin.
-        """
+    def flanks(self, count: int) -> Array:
+        """Return points spread evenly over any uneven priors, as a signal may lie in a tail."""
         names, priors = self.chart.names, self.priors
-        uneven = [
-            n for n in names if not (is_uniform(priors[n]) or isinstance(priors[n], JointMember))
-        ]
-        if not uneven:
+        if not self.uneven:
             return np.empty((0, len(names)))
         unit = qmc.Halton(len(names), seed=0).random(count)
         points = self.from_unit(unit)
-        for name in uneven:
+        for name in self.uneven:
             (low, high), axis = bounds(priors, name, _FLANK_TAIL), names.index(name)
             points[:, axis] = low + (high - low) * unit[:, axis]
         return points[self.allowed(points)]
