@@ -183,11 +183,12 @@ def test_a_constraint_without_its_function_is_refused_until_that_is_given(data):
 
 
 def test_a_constraint_holds_at_its_own_time_in_carried_priors(data):
-    own = LINE | {"F1": bp.Uniform(-1.1e-10, -1e-10), "f": bp.Constraint(0, POINT["F0"])}
+    own = LINE | {"F1": bp.Uniform(-1.1e-10, -1e-10)}
+    edge = follow(data, own, [1])[0].posterior["F0"].median()
+    own["f"] = bp.Constraint(0, edge)
     priors = bp.PriorDict(own, conversion_function=lambda point: point | {"f": point["F0"]})
-    carried = cwfu.carried_priors(follow(data, priors, [1], nlive=100)[0], TREF + 1e7)
-    drawn = carried.sample(500)
-    assert (drawn["F0"] - 1e7 * drawn["F1"]).max() == pytest.approx(POINT["F0"], abs=2e-8)
+    drawn = cwfu.carried_priors(follow(data, priors, [1], nlive=100)[0], TREF + 1e7).sample(500)
+    assert edge - 1e-8 < (drawn["F0"] - 1e7 * drawn["F1"]).max() < edge
 
 
 @pytest.mark.parametrize(

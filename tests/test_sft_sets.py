@@ -70,6 +70,11 @@ def test_overlapping_sfts_count_their_noise_once(flags, caplog):
     assert re.search(rf"overlap in time.* {DAYS * 48} of \d+ in H1", message)
 
 
+def test_an_overlap_of_a_second_costs_no_sfts(caplog):
+    starts = likelihood_of(make("sfts", "--SFToverlap=1")).statistic.band.geometry.start
+    assert (np.diff(np.unique(starts)).max(), caplog.messages) == (1799, [])
+
+
 @pytest.mark.parametrize("window", [HANN, TUKEY])
 def test_an_added_signal_has_the_window(window):
     theirs = likelihood_of(make("with", *window, signal=LOUD)).log_likelihood_ratio(POINT)

@@ -1,5 +1,6 @@
 """All that a file says is used or refused, and all that is assumed of it is said once."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -276,3 +277,27 @@ def test_a_line_list_belongs_to_the_detector_in_its_name(sfts, capsys, name, cou
     said = capsys.readouterr().out
     assert "Known lines: {} in H1, {} in L1".format(*counts) in said
     assert f"{name}: these lines are" in said
+
+
+@pytest.mark.parametrize(
+    ("text", "status", "said"),
+    [
+        ("60;0;0;1;1;0.1;0.1\n", 0, "Known lines: 1 in H1"),
+        ("name,frequency\nmains,60\n", 0, "gives no lines"),
+        ("60 0.5\n", 0, "only its first column"),
+        ("60,5\n", 2, "line 1: this may have a decimal comma"),
+    ],
+)
+def test_no_part_of_a_line_list_is_dropped_in_silence(sfts, capsys, text, status, said):
+    Path("lines.csv").write_text(text)
+    assert main(["check", write_run(".", sfts, line_files="lines.csv", nsegs=[8])]) == status
+    assert said in "".join(capsys.readouterr())
+
+
+@pytest.mark.parametrize(
+    "keys", [{"line_files": "{H1: a.csv, H1: b.csv}"}, {"prior_file": "twice.prior"}]
+)
+def test_an_entry_that_is_given_twice_is_refused(sfts, capsys, keys):
+    Path("twice.prior").write_text("F2 = 0\nF2 = 1e-20\n")
+    assert main(["check", write_run(".", sfts, **keys)]) == 2
+    assert re.search("twice; give it once|F2 has a prior already", capsys.readouterr().err)

@@ -84,7 +84,9 @@ def as_dict(text: str) -> dict[str, str]:
         match = re.fullmatch(r"""["']?([\w-]+)["']?\s*[:=]\s*(.+)""", item, re.DOTALL)
         if not match:
             raise InputError(f"{item!r} is not a dict's entry; write it as key: value.")
-        items[match[1].replace("-", "_")] = match[2]
+        if (key := match[1].replace("-", "_")) in items:
+            raise InputError(f"{match[1]} is in the dict twice; give it once.")
+        items[key] = match[2]
     return items
 
 

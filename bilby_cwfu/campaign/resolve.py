@@ -158,5 +158,7 @@ def _prior_file(path: Path) -> dict[str, str]:
         if name and not name.startswith("#"):
             if not equals:
                 raise InputError(f"{path}, line {number}: write each prior as name = Prior(...).")
+            if name in entries:
+                raise InputError(f"{path}, line {number}: {name} has a prior already; keep one.")
             entries[name] = text.replace("\\\\", "\\")  # bilby writes its labels escaped
     return entries

@@ -9,12 +9,14 @@ import numpy as np
 
 from ..arrays import Array
 
+_ALLOWED_OVERLAP = 0.005  # of an SFT's length; it moves the mean of 2F by 1% at most
+
 
 def without_overlap(starts: Iterable[float], tsft: float) -> list[float]:
     """Return the largest set of one detector's SFTs that share no data, from the first on."""
     kept: list[float] = []
     for start in sorted(set(starts)):
-        if not kept or start >= kept[-1] + tsft - 1e-3:
+        if not kept or start >= kept[-1] + tsft * (1 - _ALLOWED_OVERLAP):
             kept.append(start)
     return kept
 

@@ -34,12 +34,17 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 def read_lines(path: Path, start: int, note: Note = logger.warning) -> Array:
     """Return the lower and upper edge (Hz) of each line, for data that begin at GPS `start`.
 
-    The columns, split by commas or spaces, are LIGO's: frequency or spacing, type, offset, first
-    and last harmonic, left and right width. A list of unidentified lines has only the first.
+    The columns, split by commas, semicolons or spaces, are LIGO's: frequency or spacing, type,
+    offset, first and last harmonic, left and right width. A list of unidentified lines has only
+    the first.
     """
     edges, columns = [np.empty((0, 2))], 0
     for number, line in enumerate(read_text(path).split("\n"), 1):
-        cells = re.findall(r"[^\s,]+", re.split("[%#]", line)[0])[:7]
+        if re.match(r"\s*\d+,\d+(;|\t|\s*$)", line):
+            raise InputError(
+                f"{path}, line {number}: this may have a decimal comma; write a point."
+            )
+        cells = re.findall(r"[^\s,;\"]+", re.split("[%#]", line)[0])[:7]
         if not cells or (not columns and not _NUMBER.fullmatch(cells[0])):  # a heading
             continue
         values = [float(cell) for cell in itertools.takewhile(_NUMBER.fullmatch, cells)]
@@ -60,6 +65,8 @@ def read_lines(path: Path, start: int, note: Note = logger.warning) -> Array:
         if values[1] == 3:
             note("its crowded bands, of type 3, are not used.")
         edges.append(_spelled_out(values, start))
+    if not columns:
+        note("it has no row that starts with a frequency, and so gives no lines.")
     return np.vstack(edges)
 
 
