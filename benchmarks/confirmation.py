@@ -14,7 +14,7 @@ from speed import command_cost
 from workload import REFERENCE_TIME, REGIONS, amplitudes, sky_position, write_lists
 
 import bilby_cwfu as cwfu
-from bilby_cwfu.campaign.config import load_config
+from bilby_cwfu.settings.config import load_config
 
 
 def write_workload(options: argparse.Namespace) -> None:

@@ -1,5 +1,6 @@
 """Time `bilby_cwfu run` on noise with ten times the SFTs, the volume, and the candidates."""
 
+import argparse
 import tempfile
 from pathlib import Path
 
@@ -15,6 +16,7 @@ CASES = {
 }
 
 if __name__ == "__main__":
+    argparse.ArgumentParser(description=__doc__).parse_args()
     for label, (arguments, flags) in CASES.items():
         with tempfile.TemporaryDirectory() as folder:
             workload.main([folder, "--signals=0", *arguments])

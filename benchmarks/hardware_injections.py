@@ -15,9 +15,9 @@ from workload import NSEGS, REFERENCE_TIME, REGIONS
 import bilby_cwfu as cwfu
 from bilby_cwfu import sky
 from bilby_cwfu.analysis.recovery import is_recovered
-from bilby_cwfu.campaign.inputs.par import read_par
 from bilby_cwfu.data.simulate import Observation, simulate_sfts
-from bilby_cwfu.handover import best_point
+from bilby_cwfu.hierarchy.handover import best_point
+from bilby_cwfu.inputs.par import read_par
 
 
 def signal_of(path: Path) -> dict[str, float]:

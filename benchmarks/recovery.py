@@ -10,7 +10,7 @@ from workload import NSEGS, Case, read_cases
 
 import bilby_cwfu as cwfu
 from bilby_cwfu.analysis.recovery import is_recovered
-from bilby_cwfu.handover import best_point
+from bilby_cwfu.hierarchy.handover import best_point
 from bilby_cwfu.priors import extent
 
 

@@ -15,8 +15,8 @@ import pandas as pd
 from speed import command_cost
 
 from bilby_cwfu.campaign.demo import write_demo
-from bilby_cwfu.campaign.journal import encoded
-from bilby_cwfu.campaign.store import Store
+from bilby_cwfu.store.folder import Store
+from bilby_cwfu.store.journal import encoded
 
 LADDER = ("--nsegs", "[24, 12, 6, 3, 2, 1]")
 SIGNALS = 7

@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_limits
 from workload import NSEGS, Case, read_cases
 
 import bilby_cwfu as cwfu
+from bilby_cwfu.likelihood import statistic_of
 
 PAPER_EVALUATIONS = 1.1e6  # for one candidate in a standard region, with its dynesty settings
 # A process inherits its parent's peak memory, so a small one in between does the measuring.
@@ -61,7 +62,7 @@ def engine_costs(case: Case) -> list[float]:
         dict(zip(table, row, strict=True)) for row in np.transpose(list(table.values())).tolist()
     ]
     fast = case.likelihood(case.first_nsegs)
-    pyfstat = case.likelihood(case.first_nsegs, "pyfstat").statistic.engine.search
+    pyfstat = statistic_of(case.likelihood(case.first_nsegs, "pyfstat")).engine.search
     ways = [
         (lambda: [pyfstat.get_semicoherent_twoF(params=point) for point in points[:50]], 50),
         (lambda: [fast.log_likelihood_ratio(point) for point in points], len(points)),

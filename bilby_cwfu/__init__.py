@@ -10,14 +10,15 @@ if TYPE_CHECKING:
     from . import plots, priors
     from .analysis.confirmation import confirm
     from .analysis.detectors import line_checks
-    from .campaign.reading import read_mixtures, read_results, read_run
-    from .carrying import carried_priors
+    from .campaign.results import read_mixtures, read_results
     from .data.sfts import SFTData
-    from .handover import next_stage_priors
-    from .hierarchy import follow_up
+    from .hierarchy.carried_priors import carried_priors
+    from .hierarchy.follow_up import follow_up
+    from .hierarchy.handover import next_stage_priors
     from .likelihood import SemiCoherentLikelihood
     from .priors import candidate_priors
     from .sampling.reweight import plain_result, use_first_priors
+    from .store.summary import read_run
 
 __all__ = [
     "InputError",
@@ -44,15 +45,15 @@ _HOMES = {
     "SFTData": ".data.sfts",
     "SemiCoherentLikelihood": ".likelihood",
     "candidate_priors": ".priors",
-    "carried_priors": ".carrying",
+    "carried_priors": ".hierarchy.carried_priors",
     "confirm": ".analysis.confirmation",
-    "follow_up": ".hierarchy",
-    "next_stage_priors": ".handover",
+    "follow_up": ".hierarchy.follow_up",
+    "next_stage_priors": ".hierarchy.handover",
     "line_checks": ".analysis.detectors",
     "plain_result": ".sampling.reweight",
-    "read_mixtures": ".campaign.reading",
-    "read_results": ".campaign.reading",
-    "read_run": ".campaign.reading",
+    "read_mixtures": ".campaign.results",
+    "read_results": ".campaign.results",
+    "read_run": ".store.summary",
     "use_first_priors": ".sampling.reweight",
 }
 

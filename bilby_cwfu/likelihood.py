@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from bilby.core.likelihood import Likelihood
@@ -10,12 +10,13 @@ from bilby.core.prior import PriorDict
 from numpy.typing import ArrayLike
 
 from .arrays import Array
-from .data.segments import checked_cut, segment_count
+from .data.cut import checked_cut, segment_count
 from .data.sfts import SFTData
 from .errors import InputError, finite_number
 from .fstat.antenna import NOISE_TWO_F
 from .fstat.cover import choose_band
 from .fstat.statistic import Search, Statistic, check_engine
+from .fstat.track import Track
 from .parameters import ORBIT, PARAMETERS
 from .priors import Mixture, extent
 
@@ -76,19 +77,19 @@ class SemiCoherentLikelihood(Likelihood):
         self._search = Search(
             engine, cut, self.reference_time, self.cover_band, tuple(centre.values())
         )
-        self.statistic.report_unusable()
-        self.statistic.report_noise()
-        self.sqrt_psd = self.statistic.band.sqrt_psd
+        self._statistic.report_unusable()
+        self._statistic.report_noise()
+        self.sqrt_psd = self._statistic.band.sqrt_psd
         # bilby reuses a saved Result when this matches, so it names all that the numbers rest on.
         self.meta_data: dict[str, Any] = {
             "engine": engine,
             "nsegs": self.nsegs,
-            "segments": self.statistic.segments.times,
+            "segments": self._statistic.segments.times,
             "reference_time": self.reference_time,
             "detectors": ",".join(data.detectors),
             "cover_band": np.array(self.cover_band),
             "region": np.array(region),
-            "metric": self.statistic.metric,
+            "metric": self._statistic.metric,
             "data_digest": data.digest,
             "prior_digest": extent.digest(priors),
         }
@@ -97,23 +98,23 @@ class SemiCoherentLikelihood(Likelihood):
         return f"SemiCoherentLikelihood({self.data}, nsegs={self.nsegs}, engine={self.engine!r})"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in self.__dict__.items() if key != "statistic"}
+        return {key: value for key, value in self.__dict__.items() if key != "_statistic"}
 
     def log_likelihood_ratio(self, parameters: Mapping[str, Any] | None = None) -> float:
         """Return ρ²/2 at one point."""
-        values = self.template(self.parameters if parameters is None else parameters)
-        two_f = self.statistic(np.array(values, float).reshape(1, len(values))).item()
+        values = self._template(self.parameters if parameters is None else parameters)
+        two_f = self._statistic(np.array(values, float).reshape(1, len(values))).item()
         return (two_f - NOISE_TWO_F * self.nsegs) / 2
 
     def log_likelihood_ratios(self, table: Mapping[str, Any]) -> Array:
         """Return ρ²/2 for each row of a dict of equal-length arrays, or of a DataFrame."""
         try:
-            columns = np.broadcast_arrays(*(np.asarray(v, float) for v in self.template(table)))
+            columns = np.broadcast_arrays(*(np.asarray(v, float) for v in self._template(table)))
         except InputError:
             raise
         except ValueError as error:
             raise InputError("The table is uneven; give numeric arrays of one length.") from error
-        two_f = self.statistic(np.column_stack([column.ravel() for column in columns]))
+        two_f = self._statistic(np.column_stack([column.ravel() for column in columns]))
         return (two_f.reshape(columns[0].shape) - NOISE_TWO_F * self.nsegs) / 2
 
     def log_likelihood(self, parameters: Mapping[str, Any] | None = None) -> float:
@@ -125,12 +126,11 @@ class SemiCoherentLikelihood(Likelihood):
         return 0.0
 
     @cached_property
-    def statistic(self) -> Statistic:
-        """The engine and its data. This is internal to the package."""
+    def _statistic(self) -> Statistic:
         return Statistic(self.data, self._search)
 
-    def template(self, given: Mapping[str, Any]) -> list[Any]:
-        """Return the values as `statistic` takes them. This is internal too."""
+    def _template(self, given: Mapping[str, Any]) -> list[Any]:
+        """Return the values as `_statistic` takes them."""
         if not self._absent.isdisjoint(given):
             self._check_absent(given)
         try:
@@ -138,12 +138,30 @@ class SemiCoherentLikelihood(Likelihood):
         except KeyError as error:
             raise InputError(f"The point has no {error.args[0]}; add it.") from None
 
+    if not TYPE_CHECKING:  # which would then let any misspelt attribute pass
+
+        def __getattr__(self, name: str) -> Any:
+            """Keep two internal names working that once had no underscore, without listing them."""
+            if name in ("statistic", "template"):
+                return getattr(self, f"_{name}")
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
     def _check_absent(self, given: Mapping[str, Any]) -> None:
         for name in self._absent.intersection(given):
             idle = name in ORBIT[1:] and "asini" in given  # asini itself is checked
             if np.any(given[name]) and not idle:
                 remedy = "give the priors an orbit" if name in ORBIT else "leave it out"
                 raise InputError(f"The point has {name}, which this likelihood lacks; {remedy}.")
+
+
+def statistic_of(likelihood: SemiCoherentLikelihood) -> Statistic:
+    """Return a likelihood's band, segments and engine. This is internal to the package."""
+    return likelihood._statistic
+
+
+def track_of(likelihood: SemiCoherentLikelihood, point: Mapping[str, float]) -> Track:
+    """Return each SFT's share of the statistic at one point. This is internal too."""
+    return likelihood._statistic.track(np.array(likelihood._template(point), float))
 
 
 def _report_idle(priors: PriorDict, data: SFTData) -> None:

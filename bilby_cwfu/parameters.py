@@ -11,6 +11,7 @@ ORBIT = ("asini", "period", "ecc", "tp", "argp")
 ISOLATED = (*SPINS, *SKY)
 PARAMETERS = (*ISOLATED, *ORBIT)  # stored mixtures rely on this order
 HIGHER_SPINS = ("F3", "F4", "F5", "F6")  # which PyFstat has, and must be zero here
+ORBIT_WIDTHS = (*(f"delta_{name}" for name in ORBIT), "delta_tasc")
 OPTIONAL = ("F1", "F2", "ecc", "argp")  # zero unless they are given
 
 

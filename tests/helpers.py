@@ -11,11 +11,11 @@ import pandas as pd
 import bilby_cwfu as cwfu
 from bilby_cwfu import sky
 from bilby_cwfu.analysis.recovery import is_recovered
-from bilby_cwfu.campaign.config import Config
-from bilby_cwfu.campaign.inputs.candidates import read_candidates
 from bilby_cwfu.data.lalsuite import ephemeris_files
 from bilby_cwfu.data.simulate import Observation, simulate_sfts
-from bilby_cwfu.handover import best_point
+from bilby_cwfu.hierarchy.handover import best_point
+from bilby_cwfu.inputs.candidates import read_candidates
+from bilby_cwfu.settings.config import Config
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared" / "data"

@@ -10,8 +10,8 @@ import pytest
 from helpers import ROOT, lalsuite, last_rows, recovered
 
 import bilby_cwfu as cwfu
-from bilby_cwfu.campaign.config import KEYS, spelled
 from bilby_cwfu.cli import main
+from bilby_cwfu.settings.config import KEYS, spelled
 
 
 @pytest.fixture(scope="module")

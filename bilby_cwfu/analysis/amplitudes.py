@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import lalpulsar
 
 from ..data.lalsuite import failing_as
-from ..fstat.reference import PyFstatEngine
-from ..likelihood import SemiCoherentLikelihood
+from ..fstat.reference.engine import PyFstatEngine
+from ..likelihood import SemiCoherentLikelihood, statistic_of
 
 
 def agrees(power: float, reference: float) -> bool:
@@ -19,7 +19,7 @@ def second_opinion(
 ) -> dict[str, float]:
     """Return a PyFstat likelihood's ρ² at `point`, and coherent estimates of h0, cos ι, ψ, φ0."""
     power = 2 * likelihood.log_likelihood_ratio(point)
-    engine = likelihood.statistic.engine
+    engine = statistic_of(likelihood).engine
     assert isinstance(engine, PyFstatEngine)
     search, found, candidate = engine.search, lalpulsar.FstatResults(), lalpulsar.PulsarCandidate()
     with failing_as("LALSuite cannot estimate the amplitude; check the SFTs around the signal."):
@@ -33,7 +33,7 @@ def second_opinion(
     h0 = plus + root
     return {
         "rho2_pyfstat": power,
-        "h0": h0 / likelihood.statistic.band.window.gain,  # LALSuite takes no notice of it
+        "h0": h0 / statistic_of(likelihood).band.window.gain,  # LALSuite takes no notice of it
         "cosi": cross / h0,
         "psi": candidate.Amp.psi,
         "phi0": candidate.Amp.phi0,

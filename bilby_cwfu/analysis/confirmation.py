@@ -8,20 +8,20 @@ import numpy as np
 from bilby.core.prior import PriorDict
 from bilby.core.result import Result
 
-from ..arrays import Array
-from ..carrying import Finding
 from ..data.sfts import SFTData
 from ..errors import InputError, finite_number
-from ..fstat.noise import is_loud
-from ..handover import best_point
-from ..hierarchy import Stage, climb
-from ..ladder import Ladder, stage_settings
-from ..likelihood import SemiCoherentLikelihood
+from ..fstat.cover import choose_band
+from ..fstat.noise_ceiling import is_loud
+from ..fstat.track import Track, track_in
+from ..hierarchy.carried_priors import Finding
+from ..hierarchy.handover import best_point
+from ..hierarchy.ladder import Ladder, stage_settings
+from ..hierarchy.stages import Stage, climb
+from ..likelihood import statistic_of
 from ..priors import extent
 from ..priors.mixture import mixture_of
-from ..sampling.run import check_sampler
-from ..sampling.weights import EVIDENCE
-from .detectors import track_of
+from ..sampling.result_weights import EVIDENCE
+from ..sampling.stage import check_sampler
 from .expectation import expectation
 
 NLIVE = 750
@@ -87,10 +87,8 @@ def confirm(
     check_sampler(sampler, sampler_kwargs)
     finding = Finding.of(result)
     time = finding.reference_time if reference_time is None else reference_time
-    ladder = Ladder(
-        finite_number("reference_time", time), *stage_settings([1], nlive),
-        engine, sampler, sampler_kwargs, sampling_seed,
-    )  # fmt: skip
+    time, (cuts, live) = finite_number("reference_time", time), stage_settings([1], nlive)
+    ladder = Ladder(time, cuts, live, engine, sampler, sampler_kwargs, sampling_seed)
     return confirm_finding(finding, data, new_data, ladder, result.label)
 
 
@@ -100,13 +98,9 @@ def confirm_finding(
     """Do what `confirm` does. `ladder` has one coherent stage, at the new reference time."""
     if finding.nsegs != 1:
         raise InputError("Confirmation needs a coherent result; end nsegs with 1 or auto.")
-    old, fresh = (
-        SemiCoherentLikelihood(each, finding.first, finding.reference_time, 1)
-        for each in (data, new_data)
-    )
-    _check_independent(old, fresh)
-    _check_same_power(finding, 2 * old.log_likelihood_ratio(finding.point))
-    tracks = track_of(old, finding.point), track_of(fresh, finding.point)
+    tracks = _track(data, finding), _track(new_data, finding)
+    _check_independent(*tracks, data.detectors, new_data.detectors)
+    _check_same_power(finding, tracks[0].coherent_power())
     dimension = len(finding.posterior.names)
     expected = expectation(*tracks, finding.power, dimension)
     priors = finding.carried_priors(ladder.reference_time)
@@ -136,7 +130,7 @@ def _trials(stage: Stage, priors: PriorDict) -> float:
     """Return the N★ within which the new data were searched."""
     mixture, point = mixture_of(priors), best_point(stage.result)[0]
     assert mixture is not None
-    metric = mixture.chart.metric(stage.likelihood.statistic.metric, point)
+    metric = mixture.chart.metric(statistic_of(stage.likelihood).metric, point)
     return float(mixture.nstars(metric, extent.VOLUME_LEVEL).sum())
 
 
@@ -148,19 +142,24 @@ def _check_same_power(finding: Finding, power: float) -> None:
         )
 
 
-def _check_independent(old: SemiCoherentLikelihood, new: SemiCoherentLikelihood) -> None:
+def _track(data: SFTData, finding: Finding) -> Track:
+    """Return the best point's track, in the band that a likelihood of the first priors reads."""
+    region, time = extent.band_region(extent.checked_priors(finding.first)), finding.reference_time
+    part, cover = choose_band(data, region, time)
+    return track_in(part, cover, time, np.array(list(finding.point.values())))
+
+
+def _check_independent(
+    old: Track, new: Track, old_names: tuple[str, ...], new_names: tuple[str, ...]
+) -> None:
     """Refuse SFTs of one detector that overlap in time, as their noise would confirm itself."""
-    for detector in sorted(set(old.data.detectors) & set(new.data.detectors)):
-        before, after = (_starts(each, detector) for each in (old, new))
-        following = np.searchsorted(before, after - old.data.tsft, "right")
-        shared = np.append(before, np.inf)[following] < after + new.data.tsft
+    for detector in sorted(set(old_names) & set(new_names)):
+        before = old.geometry.start[old.geometry.detector == old_names.index(detector)]
+        after = new.geometry.start[new.geometry.detector == new_names.index(detector)]
+        following = np.searchsorted(before, after - old.geometry.tsft, "right")
+        shared = np.append(before, np.inf)[following] < after + new.geometry.tsft
         if shared.any():
             raise InputError(
                 f"{shared.sum()} of the new {detector} SFTs overlap the old ones, from GPS "
                 f"{after[shared][0]} on; give data that the follow-up did not use."
             )
-
-
-def _starts(likelihood: SemiCoherentLikelihood, detector: str) -> Array:
-    geometry = likelihood.statistic.band.geometry
-    return geometry.start[geometry.detector == likelihood.data.detectors.index(detector)]

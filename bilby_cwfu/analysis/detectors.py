@@ -10,22 +10,16 @@ import pandas as pd
 
 from ..arrays import Array
 from ..fstat.antenna import NOISE_TWO_F
-from ..fstat.noise import noise_ceiling
-from ..fstat.track import Track
-from ..likelihood import SemiCoherentLikelihood
+from ..fstat.noise_ceiling import noise_ceiling
+from ..likelihood import SemiCoherentLikelihood, statistic_of, track_of
 
 ALL = "all"
 _CUMULATIVE_STEPS = 100
 
 
-def track_of(likelihood: SemiCoherentLikelihood, point: Mapping[str, float]) -> Track:
-    """Return each SFT's share of the statistic at one point."""
-    return likelihood.statistic.track(np.array(likelihood.template(point), float))
-
-
 def split_two_f(likelihood: SemiCoherentLikelihood, point: Mapping[str, float]) -> dict[str, Array]:
     """Return each segment's 2F for each detector alone, and for "all" together."""
-    track, rows = track_of(likelihood, point), likelihood.statistic.segments.rows
+    track, rows = track_of(likelihood, point), statistic_of(likelihood).segments.rows
     names = enumerate(likelihood.data.detectors)
     split = {name: track.two_f(rows, track.geometry.detector == index) for index, name in names}
     return split | {ALL: track.two_f(rows)}
@@ -74,7 +68,7 @@ def line_checks(
     `nstar` is the volume that was searched to find the point, which sets how loud noise can be.
     """
     split, track = split_two_f(likelihood, point), track_of(likelihood, point)
-    geometry, times = track.geometry, likelihood.statistic.segments.times
+    geometry, times = track.geometry, statistic_of(likelihood).segments.times
     ends = np.unique(np.linspace(0, len(geometry.start), _CUMULATIVE_STEPS + 1).astype(int))[1:]
     rows = np.column_stack([np.zeros_like(ends), ends])
     cumulative = {"time": geometry.start[ends - 1] + geometry.tsft}

@@ -1,5 +1,6 @@
 """How much of a template's power lies on known lines."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..fstat.antenna import NOISE_TWO_F
 from ..fstat.track import Track
+from .verdict import PERSISTENCE
 
 _LEAKAGE_BINS = 2  # a line of no width still reaches this far
 
@@ -31,3 +33,15 @@ def overlap(track: Track, rows: Array, lines: Mapping[str, Array]) -> Overlap:
             on_line |= within & (track.geometry.detector == index)
     power = track.two_f(rows, ~on_line).sum() - NOISE_TWO_F * len(rows)
     return Overlap(float(track.sensitivity_shares()[on_line].sum()), float(power))
+
+
+def is_known_line(found: Overlap, power: float, nsegs: int) -> bool:
+    """Return whether a loud template owes its power to the lines that it overlaps.
+
+    A signal that merely crosses a line keeps its share of the power without those SFTs.
+    """
+    expected = power * (1 - found.share)
+    spread = math.sqrt(8 * nsegs + 4 * max(expected, 0))
+    return found.share > 0 and (
+        found.power_elsewhere < PERSISTENCE * expected or expected < 3 * spread
+    )

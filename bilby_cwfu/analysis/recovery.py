@@ -2,6 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from .. import sky
+from ..orbit import periapsis_lag
+
 LOSS_RANGE = (-0.125, 1e-4)
 
 
@@ -14,3 +20,33 @@ def is_recovered(true_power: Any, best_power: Any) -> Any:
     """Return whether the best point is as loud as the truth, and not louder than noise makes it."""
     loss = power_loss(true_power, best_power)
     return (true_power > 0) & (loss >= LOSS_RANGE[0]) & (loss <= LOSS_RANGE[1])
+
+
+def with_offsets(rows: pd.DataFrame) -> pd.DataFrame:
+    """Add, to rows with `true_` parameters, the recovery criterion and the best point's offsets."""
+    chords = sky.direction(rows["Alpha"], rows["Delta"]) - sky.direction(
+        rows["true_Alpha"], rows["true_Delta"]
+    )
+    return rows.assign(
+        power_loss=power_loss(rows["rho2_true"], rows["rho2"]),
+        recovered=is_recovered(rows["rho2_true"], rows["rho2"]),
+        offset_f0=rows["F0"] - rows["true_F0"],
+        offset_f1=rows["F1"] - rows["true_F1"],
+        offset_sky=2 * np.arcsin(np.linalg.norm(chords, axis=1) / 2),
+        **{
+            f"offset_{name.lower()}": rows[name] - rows[f"true_{name}"]
+            for name in ("F2", "asini", "period", "ecc")
+            if f"true_{name}" in rows
+        },
+        **({"offset_tasc": _node_offsets(rows)} if "true_tp" in rows else {}),
+    )
+
+
+def _node_offsets(rows: pd.DataFrame) -> pd.Series:
+    """Return the offsets in tasc, to the nearest of the true orbit's nodes."""
+    found, true = (
+        rows[f"{kind}tp"] - periapsis_lag(rows[f"{kind}period"], rows.get(f"{kind}argp", 0.0))
+        for kind in ("", "true_")
+    )
+    half = rows["true_period"] / 2
+    return (found - true + half) % (2 * half) - half

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..fstat.noise import USUAL_DIMENSION, is_loud
-from .lines import Overlap
+from ..fstat.noise_ceiling import USUAL_DIMENSION, is_loud
 
 SIGNAL, NOISE, LINE = "signal", "noise", "line"
 PERSISTENCE = 0.5  # the least share of its first power that a signal keeps
@@ -94,15 +93,3 @@ def _in_one_detector(rows: pd.DataFrame) -> Array:
     nsegs, power = rows["nsegs"].to_numpy(), rows["rho2"].to_numpy()
     margin = _ONE_DETECTOR_MARGIN * np.sqrt(8 * nsegs) + 0.02 * power
     return loudest - (power + 4 * nsegs) > margin
-
-
-def is_known_line(found: Overlap, power: float, nsegs: int) -> bool:
-    """Return whether a loud template owes its power to the lines that it overlaps.
-
-    A signal that merely crosses a line keeps its share of the power without those SFTs.
-    """
-    expected = power * (1 - found.share)
-    spread = math.sqrt(8 * nsegs + 4 * max(expected, 0))
-    return found.share > 0 and (
-        found.power_elsewhere < PERSISTENCE * expected or expected < 3 * spread
-    )

@@ -1,1 +1,1 @@
-"""Many candidates: configuration, candidate files and the run folder."""
+"""Running many candidates, and merging their results."""

@@ -10,14 +10,13 @@ import pandas as pd
 from bilby.core.prior import PriorDict
 
 from ..errors import InputError
-from ..likelihood import SemiCoherentLikelihood
+from ..likelihood import SemiCoherentLikelihood, statistic_of
 from ..priors import extent
 from ..sampling.cwfu import Cwfu
 from ..sampling.survey.search import DRAWS_PER_NSTAR, check_size
 from .coverage import covered, frequency_ranges
-from .judge import known_lines
-from .population import draw_population
-from .resolve import Setup
+from .injections import draw_population
+from .setup import Setup
 
 # Measured on the reference workload, and good to a factor of two.
 _SURVEY_EVALUATIONS, _STAGE_SECONDS, _SECONDS_PER_NSTAR = 4500, 0.1, 3e-9
@@ -29,7 +28,7 @@ def check_setup(setup: Setup) -> Iterator[str]:
     config, data, table = setup.config, setup.data, setup.candidates()
     yield f"{len(table)} candidates from {table['F0'].min():.4f} to {table['F0'].max():.4f} Hz"
     if config.line_files:
-        yield "Known lines: " + ", ".join(f"{len(v)} in {k}" for k, v in known_lines(setup).items())
+        yield "Known lines: " + ", ".join(f"{len(v)} in {k}" for k, v in setup.known_lines.items())
     if config.injection_depth or config.injection_h0:
         yield f"{len(draw_population(setup))} test signals"
     ranges = frequency_ranges(table, data)
@@ -76,7 +75,10 @@ def _describe(setup: Setup, candidate: pd.Series, count: int) -> Iterator[str]:
     priors, data = extent.checked_priors(setup.priors(candidate.to_dict())), setup.data
     for stage in range(len(setup.cuts)):
         likelihood = _likelihood(setup, candidate, stage)
-        geometry, segments = likelihood.statistic.band.geometry, likelihood.statistic.segments
+        geometry, segments = (
+            statistic_of(likelihood).band.geometry,
+            statistic_of(likelihood).segments,
+        )
         if stage == 0:
             counts = zip(data.detectors, np.bincount(geometry.detector), strict=True)
             yield f"SFTs of {geometry.tsft:g} s: " + ", ".join(f"{n} of {of}" for of, n in counts)

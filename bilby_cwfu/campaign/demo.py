@@ -7,10 +7,8 @@ from ..errors import InputError
 
 _START, _DAYS, _TSFT = 1238166018, 60, 1800
 _REFERENCE_TIME = _START + _DAYS * 43200
-_SIGNAL = {
-    "F0": 100.02003, "F1": -1.004e-10, "Alpha": 1.004, "Delta": 0.997,
-    "h0": 1.3e-25, "cosi": 0.6, "psi": 0.3, "phi": 1.0,
-}  # fmt: skip
+_POINT = {"F0": 100.02003, "F1": -1.004e-10, "Alpha": 1.004, "Delta": 0.997}
+_SIGNAL = _POINT | {"h0": 1.3e-25, "cosi": 0.6, "psi": 0.3, "phi": 1.0}
 _CANDIDATES = """\
 name,F0,F1,Alpha,Delta
 signal,100.02,-1e-10,1.0,1.0

@@ -16,14 +16,15 @@ import pandas as pd
 
 from .._version import __version__
 from ..errors import InputError
+from ..settings.config import MAX_SHARDS, as_ini
+from ..store import identity
+from ..store.folder import FORMAT, INJECTIONS, Store, write_table
+from ..store.locks import holding_folder, holding_shards
 from ..text import write_text
-from . import identity
-from .config import MAX_SHARDS, as_ini
 from .coverage import frequency_ranges, in_bins
-from .locks import holding_folder, holding_shards
-from .resolve import Setup
-from .store import FORMAT, INJECTIONS, Store, write_table
-from .work import stored_columns
+from .measures import stored_columns
+from .open_run import OpenRun
+from .setup import Setup
 
 _LIBRARIES = ("bilby", "dynesty", "lalsuite", "numba", "numpy", "pyfstat", "scikit-learn", "scipy")
 
@@ -32,14 +33,14 @@ logger = logging.getLogger("bilby_cwfu")
 
 def prepare(
     setup: Setup, make_table: Callable[[Setup], pd.DataFrame], injections: bool, retrying: bool
-) -> Store:
+) -> OpenRun:
     """Return the store for these settings, refusing to mix them with results of others."""
     outdir = Path(setup.config.outdir)
     folder = outdir / INJECTIONS if injections else outdir
     table = make_table(setup := _seeded(setup, folder))
     (folder / "store").mkdir(parents=True, exist_ok=True)
     with holding_folder(folder / "store"):
-        manifest = identity.describe(setup)
+        manifest = identity.describe(setup, setup.data.files)
         old = Store(folder) if Store.exists(folder) else None
         changes = _changes(old, manifest, table, setup, retrying) if old else []
         if old and not changes:
@@ -55,14 +56,7 @@ def prepare(
         versions = "".join(f"# {name} {version}\n" for name, version in _versions().items())
         write_text(folder / "config_complete.ini", versions + as_ini(setup.config))
         write_text(folder / "store" / "manifest.json", json.dumps(manifest, indent=1))
-    return Store(folder)
-
-
-def check_data(store: Store) -> None:
-    """Refuse to go on if the SFTs are no longer those that the run began with."""
-    changes = identity.changed_files(store.manifest, identity.describe(store.setup))
-    if changes:
-        raise InputError(f"Since {store.folder} was begun, {changes[0][0]}; restore it.")
+    return OpenRun(folder)
 
 
 def _seeded(setup: Setup, folder: Path) -> Setup:
@@ -70,7 +64,9 @@ def _seeded(setup: Setup, folder: Path) -> Setup:
     if setup.config.sampling_seed is not None:
         return setup
     seed = (
-        Store(folder).setup.config.sampling_seed if Store.exists(folder) else secrets.randbits(31)
+        Store(folder).settings.config.sampling_seed
+        if Store.exists(folder)
+        else secrets.randbits(31)
     )
     return dataclasses.replace(setup, config=dataclasses.replace(setup.config, sampling_seed=seed))
 

@@ -5,6 +5,7 @@ import logging
 import signal
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from types import FrameType
 
 from ..errors import InputError
@@ -21,7 +22,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = make_parser().parse_args(arguments)
     earlier = signal.signal(signal.SIGTERM, _stop)
     try:
-        from . import commands  # here, as it takes seconds that `--help` should not
+        # Here, as the commands that sample take seconds to import, which the rest should not.
+        module = "status" if options.command == "status" else "commands"
+        commands = import_module(f".{module}", __name__)
 
         logging.getLogger("bilby").setLevel(logging.WARNING)
         with printing_messages(held=options.command == "check"):

@@ -3,31 +3,36 @@
 from argparse import Namespace
 from pathlib import Path
 
-from ..campaign import judge, schedulers
 from ..campaign.check import check_setup
-from ..campaign.config import KEYS, Config, load_config
 from ..campaign.demo import write_demo
-from ..campaign.population import draw_population
-from ..campaign.prepare import check_data, prepare
-from ..campaign.progress import read_progress
-from ..campaign.reading import read_results, result_paths
-from ..campaign.resolve import Setup, resolve
-from ..campaign.run import run_shards
-from ..campaign.store import Store, stores_in
-from ..campaign.summary import aligned
+from ..campaign.injections import draw_population
+from ..campaign.merge import merge_run
+from ..campaign.open_run import OpenRun
+from ..campaign.prepare import prepare
+from ..campaign.results import read_results, result_paths
+from ..campaign.setup import Setup, resolve
+from ..campaign.shards import run_shards
+from ..cluster.submit import submit_jobs, write_jobs
 from ..errors import InputError
+from ..settings.config import Config, load_config
+from ..store.folder import Store
+from ..store.progress import read_progress
 from . import printing
-from .parser import DRAWN
+from .parser import DRAWN, config_of, folder_of
 
 OK, SOME_FAILED = 0, 1
 
 
 def run(options: Namespace) -> int:
-    return _run_here(_prepared(_config(options), False, options.retry_failed), options.retry_failed)
+    return _run_here(
+        _prepared(config_of(options), False, options.retry_failed), options.retry_failed
+    )
 
 
 def inject(options: Namespace) -> int:
-    return _run_here(_prepared(_config(options), True, options.retry_failed), options.retry_failed)
+    return _run_here(
+        _prepared(config_of(options), True, options.retry_failed), options.retry_failed
+    )
 
 
 def demo(options: Namespace) -> int:
@@ -39,21 +44,21 @@ def demo(options: Namespace) -> int:
 
 
 def check(options: Namespace) -> int:
-    for line in check_setup(resolve(_config(options))):
+    for line in check_setup(resolve(config_of(options))):
         print(line)
     return OK
 
 
 def submit(options: Namespace) -> int:
-    config = _config(options)
+    config = config_of(options)
     if config.scheduler is None:
         raise InputError("There is no scheduler to submit to; set scheduler to slurm or condor.")
     store = _prepared(config, options.inject, options.retry_failed)
     shards = read_progress(store).open_shards(options.retry_failed)
-    folder = schedulers.write_jobs(store, shards, options.retry_failed)
+    folder = write_jobs(store, shards, options.retry_failed)
     print(f"Job files for {len(shards)} of {len(store.shards)} shards and the merge: {folder}")
     if not options.dry_run:
-        print(f"Submitted: {schedulers.submit_jobs(config, folder, bool(shards))}")
+        print(f"Submitted: {submit_jobs(config, folder, bool(shards))}")
     return OK
 
 
@@ -61,7 +66,7 @@ def shard(options: Namespace) -> int:
     store = _store(options.folder)
     if options.index not in store.shards:
         raise InputError(f"There is no shard {options.index}; give 0 to {len(store.shards) - 1}.")
-    check_data(store)
+    store.check_data()
     run_shards(store, [options.index], options.retry_failed)
     return OK  # failed candidates are results too, and the scheduler should not retry the job
 
@@ -71,38 +76,32 @@ def merge(options: Namespace) -> int:
 
 
 def verdicts(options: Namespace) -> int:
-    config = _config(options)
+    config = config_of(options)
     Store(config.outdir)  # refuses a folder without a run
     return _finish(_prepared(config, False, False))
 
 
 def confirm(options: Namespace) -> int:
-    config = _config(options)
+    config = config_of(options)
     if not config.confirm_sft_files:
         raise InputError("There are no other SFTs to look in; set confirm-sft-files.")
-    setup, stores = resolve(config), stores_in(Path(config.outdir))
+    setup, stores = resolve(config), OpenRun.all_in(Path(config.outdir))
     for store in stores:
-        check_data(store)
+        store.check_data()
     return max(_finish(store, setup) for store in reversed(stores))
 
 
-def status(options: Namespace) -> int:
-    for store in stores_in(_folder(options.folder)):
-        printing.show_progress(store, read_progress(store))
-    return OK
-
-
 def results(options: Namespace) -> int:
-    folder = _folder(options.folder)
+    folder = folder_of(options.folder)
     count = len(read_results(folder, options.name, save=True))
     print(*result_paths(folder / "results", options.name, count), sep="\n")
     return OK
 
 
 def report(options: Namespace) -> int:
-    from ..report.page import write_report  # matplotlib is slow to import, and only these need it
+    from ..report.page import write_report
 
-    print(f"Report: {write_report(_folder(options.folder), options.figures)}")
+    print(f"Report: {write_report(folder_of(options.folder), options.figures)}")
     return OK
 
 
@@ -116,34 +115,25 @@ def plot(options: Namespace) -> int:
     return OK
 
 
-def _config(options: Namespace) -> Config:
-    flags = {key: text for key, text in vars(options).items() if key in KEYS and text is not None}
-    return load_config(options.ini, flags)
+def _store(given: Path) -> OpenRun:
+    return OpenRun(folder_of(given))
 
 
-def _folder(given: Path) -> Path:
-    return Path(load_config(given, {}).outdir) if given.is_file() else given
-
-
-def _store(given: Path) -> Store:
-    return Store(_folder(given))
-
-
-def _prepared(config: Config, injections: bool, retrying: bool) -> Store:
+def _prepared(config: Config, injections: bool, retrying: bool) -> OpenRun:
     setup = resolve(config)
-    judge.known_lines(setup)  # a bad list is better found now than after the run
+    setup.known_lines  # noqa: B018 (a bad list is better found now than after the run)
     return prepare(setup, draw_population if injections else Setup.candidates, injections, retrying)
 
 
-def _run_here(store: Store, retry_failed: bool) -> int:
+def _run_here(store: OpenRun, retry_failed: bool) -> int:
     run_shards(store, store.shards, retry_failed)
     return _finish(store)
 
 
-def _finish(store: Store, confirming: Setup | None = None) -> int:
-    rows, note = judge.merge(store, confirming or store.setup)
-    if store.holds_injections:
-        printing.show_efficiency(aligned(rows, store.setup), store.setup.is_automatic)
+def _finish(store: OpenRun, confirming: Setup | None = None) -> int:
+    rows, note, efficiency = merge_run(store, confirming or store.setup)
+    if efficiency is not None:
+        printing.show_efficiency(efficiency, store.setup.is_automatic)
         if Store.exists(store.folder.parent) and store.setup.config.false_dismissal:
             note = "To judge the candidates by these signals, run `bilby_cwfu verdicts`."
     else:

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..campaign.inputs.notes import logger as notes_logger
+from ..inputs.notes import logger as notes_logger
 
 logger = logging.getLogger("bilby_cwfu")
 

@@ -2,10 +2,11 @@
 
 import argparse
 import re
+from argparse import Namespace
 from pathlib import Path
 
 from .._version import __version__
-from ..campaign.config import KEYS, spelled
+from ..settings.config import KEYS, Config, load_config, spelled
 
 DRAWN = 8
 
@@ -65,3 +66,14 @@ def make_parser() -> argparse.ArgumentParser:
     commands["report"].add_argument("--figures", type=int, default=DRAWN, metavar="N", help=drawn)
     commands["shard"].add_argument("index", type=int, help="the shard's number")
     return parser
+
+
+def config_of(options: Namespace) -> Config:
+    """Return the settings of the ini file, and of any flags."""
+    flags = {key: text for key, text in vars(options).items() if key in KEYS and text is not None}
+    return load_config(options.ini, flags)
+
+
+def folder_of(given: Path) -> Path:
+    """Return the run folder that is given, by itself or by its ini file."""
+    return Path(load_config(given, {}).outdir) if given.is_file() else given

@@ -4,18 +4,11 @@ import sys
 
 import pandas as pd
 
-from ..analysis.efficiency import CONFIDENCE, efficiency_table
+from ..analysis.efficiency import CONFIDENCE
 from ..analysis.verdict import LINE, NOISE, SIGNAL
-from ..campaign.confirmations import FAILED
-from ..campaign.progress import Progress
-from ..campaign.store import Store
-
-_MOST = 10
-
-
-def _plain(text: str) -> str:
-    """Keep a name from sending control codes to the terminal."""
-    return text if text.isprintable() else repr(text)
+from ..store.confirmation_columns import FAILED
+from ..store.folder import Store
+from .terminal import MOST_LISTED, printable
 
 
 def show_leaders(rows: pd.DataFrame) -> None:
@@ -24,20 +17,22 @@ def show_leaders(rows: pd.DataFrame) -> None:
     last = last.assign(signal=last["verdict"] == SIGNAL)
     if len(last):
         print("\nname             verdict     ln Z      R     rho2         F0 [Hz]     F1 [Hz/s]")
-    for row in last.sort_values(["signal", "log_evidence"], ascending=False)[:_MOST].itertuples():
+    for row in last.sort_values(["signal", "log_evidence"], ascending=False)[
+        :MOST_LISTED
+    ].itertuples():
         print(
-            f"{_plain(row.name):<16}{row.verdict:>8}{row.log_evidence:>9.1f}{row.R:>7.2f}"
+            f"{printable(row.name):<16}{row.verdict:>8}{row.log_evidence:>9.1f}{row.R:>7.2f}"
             f"{row.rho2:>9.1f}{row.F0:>16.9f}{row.F1:>14.5e}"
         )
 
 
-def show_efficiency(rows: pd.DataFrame, automatic: bool) -> None:
+def show_efficiency(efficiency: pd.DataFrame, automatic: bool) -> None:
     """Print each stage's recovery, with median offsets and volumes and the mean cost."""
     print(
         f"\nstage nsegs  recovered  efficiency ({CONFIDENCE:.0%})   |dF0| Hz |dF1| Hz/s   sky rad"
         "  N* prior   N* post  seconds  levels KS p"
     )
-    for row in efficiency_table(rows).itertuples():
+    for row in efficiency.itertuples():
         stage = "last" if automatic and row.nsegs == 1 else row.stage
         print(
             f"{stage:>5}{row.nsegs:>6}{f'{row.recovered}/{row.signals}':>11}"
@@ -53,9 +48,9 @@ def show_confirmations(rows: pd.DataFrame) -> bool:
         return True
     tested = rows[rows["confirmation"] != ""].sort_values("rho2", ascending=False)
     print("\nname            confirmation   ln Z new  ln Z both   rho2 new   expected")
-    for row in tested[:_MOST].itertuples():
+    for row in tested[:MOST_LISTED].itertuples():
         print(
-            f"{_plain(row.name):<16}{row.confirmation:>12}{row.log_evidence_new:>11.1f}"
+            f"{printable(row.name):<16}{row.confirmation:>12}{row.log_evidence_new:>11.1f}"
             f"{row.log_evidence_both:>11.1f}{row.rho2_new:>11.1f}{row.rho2_expected:>11.1f}"
             f" ± {row.rho2_expected_err:.0f}"
         )
@@ -64,16 +59,16 @@ def show_confirmations(rows: pd.DataFrame) -> bool:
         "In the new data:", ", ".join(f"{n} {name}" for name, n in counts.items()) or "no survivors"
     )
     failed = tested[tested["confirmation"] == FAILED]
-    for row in failed[:_MOST].itertuples():
-        print(f"bilby_cwfu: {_plain(row.name)}: {row.confirmation_reason}", file=sys.stderr)
+    for row in failed[:MOST_LISTED].itertuples():
+        print(f"bilby_cwfu: {printable(row.name)}: {row.confirmation_reason}", file=sys.stderr)
     return failed.empty
 
 
 def show_outcome(store: Store, rows: pd.DataFrame, note: str) -> bool:
     """Print the failures and the counts. Return whether every candidate finished."""
     failed, counts = rows[rows["status"] != "ok"], rows["verdict"].value_counts()
-    for row in failed[:_MOST].itertuples():
-        print(f"bilby_cwfu: {_plain(row.name)} failed: {row.message}", file=sys.stderr)
+    for row in failed[:MOST_LISTED].itertuples():
+        print(f"bilby_cwfu: {printable(row.name)} failed: {row.message}", file=sys.stderr)
     verdicts = {name: counts.get(name, 0) for name in (SIGNAL, LINE, NOISE)}
     finished = sum(verdicts.values())
     waiting = store.manifest["candidates"] - finished - len(failed)
@@ -85,18 +80,3 @@ def show_outcome(store: Store, rows: pd.DataFrame, note: str) -> bool:
         print(note)
     print(f"Results: {store.folder / 'summary.csv'}")
     return not (len(failed) or waiting)
-
-
-def show_progress(store: Store, progress: Progress) -> None:
-    total, finished, failed = progress.sizes.sum(), progress.finished.sum(), progress.failed.sum()
-    waiting, shards = total - finished - failed, progress.open_shards(retry_failed=False)
-    print(f"{store.folder}: {finished} of {total} finished, {failed} failed, {waiting} still to do")
-    if finished and waiting:
-        print(f"About {progress.seconds / finished * waiting / 3600:.2g} core-hours are left.")
-    if shards:
-        listed = ", ".join(map(str, shards[:20])) + (", ..." if len(shards) > 20 else "")
-        print(f"{len(shards)} of {len(store.shards)} shards are unfinished: {listed}")
-    for row, message in sorted(progress.failures.items())[:_MOST]:
-        print(f"{_plain(store.table['name'].iat[row])} failed: {message}")
-    if failed > _MOST:
-        print(f"... and {failed - _MOST} more; `bilby_cwfu merge` lists them in summary.csv.")

@@ -9,14 +9,11 @@ from typing import Any
 import lalpulsar
 
 from ..errors import InputError
-from .files import SFTFile
+from .files import MAX_CHECKED_BYTES, SFTFile
 from .geometry import Geometry, measure_geometry
 from .lalsuite import failing_as, file_pattern
 from .stitch import as_lalsuite, stitched, without_overlap
 from .window import Window
-
-# Checksums cover whole files, so on broad-band data they would cost far more than the band.
-MAX_CHECKED_BYTES = 2**30
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,9 @@ from typing import BinaryIO, NamedTuple
 from ..errors import InputError
 from ..patterns import matches
 
+# Checksums cover whole files, so on broad-band data they would cost far more than the band.
+MAX_CHECKED_BYTES = 2**30
+
 Patterns = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 # Version, GPS s, GPS ns, length in s, first bin, bins, checksum, detector, window, comment bytes.
@@ -93,10 +96,10 @@ def _describe(path: Path) -> SFTFile:
             f"{path} is cut short, with {status.st_size // first.size} of the {named[1]} SFTs that "
             "its name promises; copy it again from its source."
         )
-    return SFTFile(
-        path, status.st_size, status.st_mtime_ns, first.detector, first.tsft, first.first_bin,
-        first.first_bin + first.bins, first.start, int((last or first).start + first.tsft),
-    )  # fmt: skip
+    bins = first.first_bin, first.first_bin + first.bins
+    span = first.start, int((last or first).start + first.tsft)
+    stamp = status.st_size, status.st_mtime_ns
+    return SFTFile(path, *stamp, first.detector, first.tsft, *bins, *span)
 
 
 def _read_header(file: BinaryIO, offset: int) -> _Header | None:

@@ -55,12 +55,14 @@ def measure_geometry(sfts: Any, tsft: float) -> Geometry:
     epoch = int(start.min())
     times, rates = _linear_timing(states, from_sun, epoch)
     order = np.argsort(start, kind="stable")
-    columns = start, detector, times[:, 0], times[:, 1:], rates[:, 0], rates[:, 1:]
-    start, detector, clock, position, rate, velocity = (column[order] for column in columns)
+    timing = times[:, 0], times[:, 1:], rates[:, 0], rates[:, 1:]
+    start, detector, from_sun, tensor = (
+        each[order] for each in (start, detector, from_sun, tensor)
+    )
+    clock, position, rate, velocity = (each[order] for each in timing)
     return Geometry(
-        tsft, epoch, start, detector, clock, position, rate, velocity,
-        from_sun[order], tensor[order], order,
-    )  # fmt: skip
+        tsft, epoch, start, detector, clock, position, rate, velocity, from_sun, tensor, order
+    )
 
 
 def _sun_and_tensor(state: Any) -> tuple[float, ...]:

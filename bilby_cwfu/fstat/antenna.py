@@ -3,7 +3,7 @@
 import math
 
 from ..arrays import Array
-from ..compiled import compiled, inlined
+from ..jit.decorators import compiled, inlined
 
 MAX_CONDITION = 1e4  # beyond it LALSuite gives up on a segment
 NOISE_TWO_F = 4.0

@@ -6,14 +6,14 @@ double precision, once for each chunk, and the remainder in single precision.
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..data.band import Band
 from ..data.segments import Segments
-from .simd import LANES
+from ..jit.simd import LANES
 
 MAX_SFTS = 512
 MAX_SECONDS = 5.25 * 86400
@@ -37,14 +37,26 @@ HEADER = np.dtype(
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Chunks:
+class Chunks(NamedTuple):
     """A `HEADER` for each chunk, rows for each group, and Σ w d_i d_j for each segment."""
 
     headers: Array
     rows: Array
     gram: Array
     tau: Array  # of each SFT of the band
+
+
+class BandArrays(NamedTuple):
+    """What kernels need of a `Band`."""
+
+    bins: Array
+    first_bin: int
+    from_sun: Array
+    tsft: float
+
+    @classmethod
+    def of(cls, band: Band) -> "BandArrays":
+        return cls(band.bins, band.first_bin, band.geometry.from_sun, band.geometry.tsft)
 
 
 def lay_out(band: Band, segments: Segments, reference_time: float) -> Chunks:

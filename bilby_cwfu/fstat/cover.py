@@ -7,13 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import compiled
 from ..data.sfts import SFTData
-from ..parameters import SPINS
+from ..errors import InputError
+from ..jit.decorators import compiled
+from ..parameters import ISOLATED, PARAMETERS, SPINS
 
 BAND_PARAMETERS = (*SPINS, "asini", "period", "ecc")  # those whose bounds decide the band
 MAX_DOPPLER = 1.04e-4  # the Earth's orbit and spin together, in units of c
 _LIGHT_TIME = 510.0  # seconds from the Earth to the barycentre, at most
+_STRAY_STEP_BINS = 16
 SPARE_BINS = 2  # later stages' Gaussian tails reach a little beyond the first region
 
 
@@ -52,6 +54,23 @@ def cover_band(
     reaches = np.array([_reach(corner[:3], corner[3:], *span) for corner in corners])
     low, high = math.floor(reaches.min() * tsft), math.ceil(reaches.max() * tsft)
     return (low - SPARE_BINS + 0.5) / tsft, (high + SPARE_BINS - 0.5) / tsft
+
+
+def stray_cover(point: Array, span: tuple[float, float], tsft: float) -> tuple[float, float]:
+    """Return a band for a point beyond the priors' band, chosen from that point alone."""
+    if not np.isfinite(point).all():
+        name = PARAMETERS[np.isfinite(point).argmin()]
+        raise InputError(f"{name} is not finite at a point to evaluate; check its prior.")
+    orbit = point[len(ISOLATED) :]
+    if len(orbit) and not is_orbit(orbit):
+        raise InputError(
+            f"asini = {orbit[0]:g}, period = {orbit[1]:g}, ecc = {orbit[2]:g} is no orbit; "
+            "give no negative values, a period above 0 and an ecc below 1."
+        )
+    bounds = [(x, x) for x in (*point[:3], *orbit[:3])]
+    bins = np.array(cover_band(bounds, span, tsft)) * tsft
+    low, high = bins // _STRAY_STEP_BINS * _STRAY_STEP_BINS + (0.5, _STRAY_STEP_BINS - 0.5)
+    return low / tsft, high / tsft
 
 
 def choose_band(

@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import compiled, inlined
 from ..data.band import Band
 from ..data.geometry import SHAPIRO_SECONDS, Geometry
+from ..jit.decorators import compiled, inlined
 from ..orbit import delay
 from ..parameters import ISOLATED
 from ..sky import COS_OBLIQUITY, SIN_OBLIQUITY

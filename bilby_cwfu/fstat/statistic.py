@@ -8,25 +8,25 @@ import numpy as np
 
 from ..arrays import Array
 from ..data.band import Band
-from ..data.segments import Cut, Segments, cut_segments
+from ..data.cut import Cut
+from ..data.segments import Segments, cut_segments
 from ..data.sfts import SFTData
 from ..errors import InputError
-from ..parameters import ISOLATED, PARAMETERS
+from ..parameters import ISOLATED
 from .antenna import fill_patterns, is_usable, pattern_sums
 from .binary.engine import BinaryEngine
 from .chunks import weighted_tensor
-from .cover import cover_band, covers, is_orbit
-from .fast import FastEngine
+from .cover import covers, stray_cover
+from .isolated.engine import FastEngine
 from .metric import phase_metric, point_gradient
 from .noise_check import noise_faults
 from .phase import seen_from
-from .reference import PyFstatEngine
-from .track import Track
+from .reference.engine import PyFstatEngine
+from .track import Track, track_in
 
 Engine = Callable[[Array], Array]
 
 ENGINES = ("fast", "pyfstat")
-_STRAY_STEP_BINS = 16
 _NOISE_STEP_BINS = 32
 
 
@@ -84,12 +84,9 @@ class Statistic:
 
     def track(self, point: Array) -> Track:
         """Return one point's share of the statistic in each SFT."""
-        band = (
-            self.band
-            if covers(point[None], *self._limits)
-            else self._data.band(self._cover_of(point))
-        )
-        return Track(band, self.reference_time, point)
+        if covers(point[None], *self._limits):
+            return Track(self.band, self.reference_time, point)
+        return track_in(self._data, self._search.cover, self.reference_time, point)
 
     def can_recut(self, nsegs: int) -> bool:
         """Return whether `nsegs` segments would each span a good many SFTs."""
@@ -107,25 +104,10 @@ class Statistic:
         total = np.empty(len(points))
         inside = np.array([covers(point[None], *self._limits) for point in points])
         for index in sorted(np.flatnonzero(~inside), key=lambda i: points[i, 0]):
-            total[index] = self._stray_engine(self._cover_of(points[index]))(points[index, None])[0]
+            cover = stray_cover(points[index], self._span, self._data.tsft)
+            total[index] = self._stray_engine(cover)(points[index, None])[0]
         total[inside] = self.engine(points[inside])
         return total
-
-    def _cover_of(self, point: Array) -> tuple[float, float]:
-        """Return a band for a point beyond the priors' band, chosen from that point alone."""
-        if not np.isfinite(point).all():
-            name = PARAMETERS[np.isfinite(point).argmin()]
-            raise InputError(f"{name} is not finite at a point to evaluate; check its prior.")
-        tsft, orbit = self._data.tsft, point[len(ISOLATED) :]
-        if len(orbit) and not is_orbit(orbit):
-            raise InputError(
-                f"asini = {orbit[0]:g}, period = {orbit[1]:g}, ecc = {orbit[2]:g} is no orbit; "
-                "give no negative values, a period above 0 and an ecc below 1."
-            )
-        bounds = [(x, x) for x in (*point[:3], *orbit[:3])]
-        bins = np.array(cover_band(bounds, self._span, tsft)) * tsft
-        low, high = bins // _STRAY_STEP_BINS * _STRAY_STEP_BINS + (0.5, _STRAY_STEP_BINS - 0.5)
-        return low / tsft, high / tsft
 
     def report_unusable(self) -> None:
         """Warn, once for these data, of segments that add nothing."""

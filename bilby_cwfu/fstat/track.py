@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import compiled
 from ..data.band import Band
-from .antenna import fill_patterns, two_f
+from ..data.sfts import SFTData
+from ..jit.decorators import compiled
+from .antenna import NOISE_TWO_F, fill_patterns, two_f
 from .atoms import atom
 from .chunks import weighted_tensor
+from .cover import covers, stray_cover
 from .phase import fill_shapiro, heterodyne, seen_from, source_vectors
 
 
@@ -36,6 +38,10 @@ class Track:
         sums = (running[:, rows[:, 1]] - running[:, rows[:, 0]]).T.tolist()
         return np.array([two_f(fa, fb, aa.real, bb.real, ab.real) for fa, fb, aa, bb, ab in sums])
 
+    def coherent_power(self) -> float:
+        """Return ρ² of all the SFTs together."""
+        return float(self.two_f(np.array([[0, len(self._values)]]))[0]) - NOISE_TWO_F
+
     def amplitudes(self) -> Array:
         """Return the complex factors on a and b of the steady signal that fits best.
 
@@ -56,6 +62,17 @@ class Track:
         """Return each SFT's share of the sensitivity to this sky position."""
         power = np.sum(self._responses**2, axis=1)
         return power / power.sum()
+
+
+def track_in(
+    data: SFTData, cover: tuple[float, float], reference_time: float, point: Array
+) -> Track:
+    """Return a point's track in the band of `cover`, or in one of its own if it lies beyond."""
+    band = data.band(cover)
+    span = band.geometry.epoch - reference_time, band.geometry.end - reference_time
+    if not covers(point[None], *span, *cover):
+        band = data.band(stray_cover(point, span, data.tsft))
+    return Track(band, reference_time, point)
 
 
 @compiled

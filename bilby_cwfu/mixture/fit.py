@@ -153,9 +153,14 @@ def _two_modes(standard: Array, white: Array) -> mixture.GaussianMixture:
     means = [standard[beyond].mean(axis=0), standard[~beyond].mean(axis=0)]
     identity = np.eye(white.shape[1])
     model = mixture.GaussianMixture(
-        2, weights_init=[0.5, 0.5], means_init=means, precisions_init=[identity, identity],
-        init_params="random_from_data", random_state=0, max_iter=40,
-    )  # fmt: skip
+        2,
+        weights_init=[0.5, 0.5],
+        means_init=means,
+        precisions_init=[identity, identity],
+        init_params="random_from_data",
+        random_state=0,
+        max_iter=40,
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # a rough split is judged by its BIC
         return model.fit(standard)

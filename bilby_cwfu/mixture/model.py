@@ -11,7 +11,7 @@ from scipy.special import chdtri, ndtri
 
 from ..arrays import Array
 from .chart import Chart, scaled_inverse, whitening
-from .kernel import ln_sum_of_modes
+from .mode_sum import ln_sum_of_modes
 
 _TINY = 2.0**-53
 MAX_SIGMA = float(-ndtri(_TINY))  # as far as the unit cube reaches

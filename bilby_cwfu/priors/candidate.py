@@ -9,7 +9,7 @@ from ..arrays import Array
 from ..errors import InputError, finite_number, half_width
 from ..fstat.cover import carried_spins
 from ..orbit import periapsis_lag
-from ..parameters import ORBIT, SPINS
+from ..parameters import ORBIT, ORBIT_WIDTHS, SPINS
 from .extent import checked_priors
 from .joint import labelled
 from .node import NodeBox
@@ -17,7 +17,6 @@ from .sky import EclipticDisc, WholeSky, checked_position
 from .spin import CarriedBox
 
 SKY_RADIUS_FREQUENCY = 100.0  # Hz
-ORBIT_WIDTHS = (*(f"delta_{name}" for name in ORBIT), "delta_tasc")
 
 
 def candidate_priors(

@@ -8,7 +8,7 @@ from scipy import stats
 
 from ..analysis.efficiency import CONFIDENCE
 from .population import Folder, histograms, tidy_log_axis
-from .runs import as_run
+from .run_tables import as_run
 from .style import DASHES, GREY, ORANGE, SERIES, new_figure, panels, shared_legend
 
 _OFFSETS = {

@@ -4,12 +4,12 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from ..campaign.judge import known_lines
-from ..campaign.reading import stored_results
-from ..campaign.store import Store
-from ..campaign.work import data_for, file_label
+from ..campaign.follow_row import data_for
+from ..campaign.open_run import OpenRun
+from ..campaign.results import stored_results
 from ..errors import InputError
 from ..parameters import SKY
+from ..store.folder import file_label
 from .corner import plot_corner
 from .stages import plot_sky, plot_stages
 from .track import plot_cumulative, plot_track
@@ -25,7 +25,7 @@ DPI = 130
 
 
 def draw_candidate(
-    store: Store, name: str, folder: Path, suffix: str = "png", coordinates: str = "equatorial"
+    store: OpenRun, name: str, folder: Path, suffix: str = "png", coordinates: str = "equatorial"
 ) -> tuple[dict[str, Path], str]:
     """Write a candidate's figures. Return their paths by kind, and why any are missing."""
     results, note = stored_results(store, name), ""
@@ -37,7 +37,7 @@ def draw_candidate(
         figures["sky"] = plot_sky(results)
     try:
         data = data_for(store.setup, store.table.iloc[store.row_named(name)].to_dict())[0]
-        figures["track"] = plot_track(results[-1], data, known_lines(store.setup))
+        figures["track"] = plot_track(results[-1], data, store.setup.known_lines)
         figures["cumulative"] = plot_cumulative(results[-1], data)
     except InputError as error:
         note = f"The figures that need the SFTs are missing: {error}"

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from ..analysis.expectation import CONFIRMED, INCONCLUSIVE, REFUTED
 from ..errors import InputError
 from .population import Folder, tidy_log_axis
-from .runs import as_run
+from .run_tables import as_run
 from .style import GREEN, GREY, ORANGE, PURPLE, VERMILION, new_figure, shared_legend
 
 _STYLES = {CONFIRMED: (GREEN, "o"), INCONCLUSIVE: (PURPLE, "s"), REFUTED: (VERMILION, "v")}
@@ -24,10 +24,8 @@ def plot_confirmation(run: Folder) -> Figure:
         axes.plot(tests["rho2_expected"], tests["rho2_new"], "+", c=ORANGE, label="test signals")
     for outcome, (colour, marker) in _STYLES.items():
         if len(rows) and len(some := rows[rows["confirmation"] == outcome]):
-            axes.errorbar(
-                some["rho2_expected"], some["rho2_new"], some["rho2_expected_err"],
-                fmt=marker, color=colour, capsize=2, label=outcome,
-            )  # fmt: skip
+            values = some["rho2_expected"], some["rho2_new"], some["rho2_expected_err"]
+            axes.errorbar(*values, fmt=marker, color=colour, capsize=2, label=outcome)
     axes.set(xscale="log", xlabel=r"$\rho^2$ expected", ylabel=r"$\rho^2$ found in the other data")
     tidy_log_axis(axes)
     line = np.geomspace(*axes.get_xlim(), 100)

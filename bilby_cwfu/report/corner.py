@@ -12,7 +12,7 @@ from scipy.spatial import ConvexHull
 from scipy.special import chdtri
 
 from ..arrays import Array
-from ..handover import best_point, fit_posterior
+from ..hierarchy.handover import best_point, fit_posterior
 from ..mixture.model import GaussianMixture
 from .offsets import Offsets, known_truth
 from .style import BLUE, GREEN, VERMILION, new_figure, plain, unit_for
@@ -50,12 +50,21 @@ def plot_corner(
     figure = new_figure(max(2.1 * count + 1.2, 7), 2.1 * count + 0.8, layout=None)
     labels = [f"{offsets.symbol(n)} [{u}]" for n, (u, _) in zip(offsets.names, units, strict=True)]
     corner.corner(
-        np.resize(samples * factors, (max(len(samples), count), count)), fig=figure, range=limits,
-        labels=labels, labelpad=-0.02, max_n_ticks=4, bins=30, color=BLUE, quiet=True,
-        plot_contours=False, plot_density=False,  # binned contours would fatten thin ridges
-        data_kwargs={"alpha": 0.35, "ms": 3}, truth_color=VERMILION,
+        np.resize(samples * factors, (max(len(samples), count), count)),
+        fig=figure,
+        range=limits,
+        labels=labels,
+        labelpad=-0.02,
+        max_n_ticks=4,
+        bins=30,
+        color=BLUE,
+        quiet=True,
+        plot_contours=False,
+        plot_density=False,  # binned contours would fatten thin ridges
+        data_kwargs={"alpha": 0.35, "ms": 3},
+        truth_color=VERMILION,
         truths=(offsets.of_signal(truth)[0] * factors).tolist() if truth else None,
-    )  # fmt: skip
+    )
     figure.subplots_adjust(right=0.93, wspace=0.1, hspace=0.1)
     axes = np.reshape(np.array(figure.axes, object), (count, count))
     for k, (name, (unit, factor)) in enumerate(zip(offsets.names, units, strict=True)):

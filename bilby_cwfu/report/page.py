@@ -12,15 +12,15 @@ import pandas as pd
 
 from ..analysis.efficiency import efficiency_table
 from ..analysis.verdict import LINE, NOISE, SIGNAL
-from ..campaign.config import as_ini
-from ..campaign.confirmations import latest_confirmation
-from ..campaign.work import file_label
 from ..errors import InputError
+from ..settings.config import as_ini
+from ..store.confirmation_columns import latest_confirmation
+from ..store.folder import file_label
 from ..text import write_text
 from . import calibration, population
 from .candidate import CAPTIONS, DPI, draw_candidate
 from .confirmation import plot_confirmation
-from .runs import Run
+from .run_tables import Run
 
 LEADERS = 200
 MOST_PAGES = 2000
@@ -65,7 +65,7 @@ def write_report(folder: Path, drawn: int) -> Path:
     index = _render(
         "index.html",
         run=run,
-        label=run.store.setup.config.label,
+        label=run.store.settings.config.label,
         counts={name: int((last["verdict"] == name).sum()) for name in (SIGNAL, LINE, NOISE)},
         failed=len(failed),
         waiting=run.candidates - len(last) - len(failed),
@@ -75,11 +75,11 @@ def write_report(folder: Path, drawn: int) -> Path:
         figures=_draw(run, out, _CAMPAIGN_FIGURES if len(run.at(0)) or tested else ()),
         test_figures=_draw(run, out, _TEST_FIGURES if tested else ()),
         efficiency=_efficiency(run) if tested else [],
-        ladders=_ladders(run.rows) if run.store.setup.is_automatic else {},
+        ladders=_ladders(run.rows) if run.store.settings.is_automatic else {},
         outcomes=_outcomes(run.rows),
         test_outcomes=_outcomes(run.tests),
         confirmation_figures=_draw(run, out, _CONFIRMATION_FIGURES if confirmed else ()),
-        ini=as_ini(run.store.setup.config),
+        ini=as_ini(run.store.settings.config),
         versions=run.store.manifest["versions"],
     )
     write_text(out / "index.html", index)
@@ -133,8 +133,8 @@ def _write_candidate(run: Run, row: int, folder: Path, with_figures: bool) -> st
             note = f"There are no figures: {error}"
     page = _render(
         "candidate.html",
-        label=run.store.setup.config.label,
-        reference_time=run.store.setup.config.reference_time,
+        label=run.store.settings.config.label,
+        reference_time=run.store.settings.config.reference_time,
         new_time=(latest_confirmation(run.store) or {}).get("reference_time"),
         stages=stages,
         last=stages[-1],

@@ -12,7 +12,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from ..analysis.verdict import LINE, SIGNAL
 from ..arrays import Array
 from ..errors import InputError
-from .runs import Run, as_run
+from .run_tables import Run, as_run
 from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, new_figure, panels, shared_legend
 
 Folder = str | os.PathLike[str] | Run
@@ -152,7 +152,7 @@ def plot_costs(run: Folder) -> Figure:
     run = as_run(run)
     figure, grid = panels(2, 2, (4.3, 3.2))
     stages = np.arange(len(run.nsegs))
-    last = "all later stages" if run.store.setup.is_automatic else run.nsegs[-1]
+    last = "all later stages" if run.store.settings.is_automatic else run.nsegs[-1]
     for axes, column in zip(grid, ("evaluations", "seconds"), strict=True):
         for tests, label, colour, marker in (
             (False, "candidates", BLUE, "o"),

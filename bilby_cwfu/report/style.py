@@ -10,9 +10,8 @@ from matplotlib.figure import Figure
 from ..arrays import Array
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE = (
-    "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7",
-)  # fmt: skip
+BLUE, ORANGE, GREEN = "#0072B2", "#E69F00", "#009E73"
+VERMILION, SKY, PURPLE = "#D55E00", "#56B4E9", "#CC79A7"
 GREY = "#666666"
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION)
 DASHES = ("-", "--", "-.", ":")

@@ -7,10 +7,10 @@ from bilby.core.result import Result
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from ..analysis.detectors import ALL, line_checks, track_of
+from ..analysis.detectors import ALL, line_checks
 from ..data.sfts import SFTData
-from ..handover import best_point
-from ..likelihood import SemiCoherentLikelihood
+from ..hierarchy.handover import best_point
+from ..likelihood import SemiCoherentLikelihood, track_of
 from .style import BLUE, DASHES, GREY, ORANGE, SERIES, new_figure, panels, shared_legend, unit_for
 
 

@@ -14,12 +14,12 @@ from ..likelihood import SemiCoherentLikelihood
 from ..priors.constraints import ln_allowed_share
 from ..priors.mixture import mixture_of
 from ..priors.usable import check_samplable
-from .cache import StrictCache
 from .nested import nested_sample
 from .orbit_bias import report_orbit_bias
 from .polish import polish
 from .reweight import set_prior_values, set_samples, use_first_priors
-from .survey.run import survey_sample
+from .saved_result import StrictCache
+from .survey.sample import survey_sample
 from .survey.space import Uncovered, obstacle
 from .target import Target
 from .weighted import WeightedSamples

@@ -4,7 +4,7 @@ from typing import Any
 
 from bilby.core.sampler.dynesty import Dynesty
 
-from .cache import StrictCache
+from .saved_result import StrictCache
 
 PAPER_SETTINGS = {
     "bound": "multi",

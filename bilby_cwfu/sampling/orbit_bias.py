@@ -6,7 +6,7 @@ import numpy as np
 from bilby.core.result import Result
 
 from ..likelihood import SemiCoherentLikelihood
-from .weights import best_samples, first_prior_weights
+from .result_weights import best_samples, first_prior_weights
 
 
 def report_orbit_bias(result: Result, likelihood: SemiCoherentLikelihood) -> None:

@@ -17,7 +17,7 @@ from ..priors.draw import overrides
 from ..priors.extent import sampled_chart
 from ..priors.mixture import first_priors, mixture_of
 from .foreign import OWN_SAMPLER, with_matched_values, with_own_values
-from .weights import (
+from .result_weights import (
     EVIDENCE,
     WEIGHTS,
     best_samples,

@@ -5,14 +5,14 @@ nothing is expanded around an anchor: each SFT's phase is computed whole, and it
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import inlined
 from ...data.band import KERNEL_BINS
-from ..chunks import ROW_COUNT, TAU, TENSOR
-from ..simd import (
+from ...jit.decorators import inlined
+from ...jit.simd import (
     LANES,
     larger,
     load,
@@ -24,7 +24,8 @@ from ..simd import (
     spread,
     store,
 )
-from ..sines import rough_sin_cos
+from ...jit.sines import rough_sin_cos
+from ..chunks import ROW_COUNT, TAU, TENSOR
 from .kepler import ARRIVAL, COSINE, SINE, WORK_ROWS, Ellipse
 
 # Each group of SFTs has these rows of `Geometry`, in double precision.
@@ -42,6 +43,17 @@ _W = _X * (1 - _X)
 _SINC = np.linalg.lstsq(np.vander(_W, 4, True), np.sin(np.pi * _X) / (np.pi * _W))[0].astype("f4")
 
 
+Groups = tuple[int, int]  # a chunk's first group of SFTs, and how many it has
+
+
+class BinGrid(NamedTuple):
+    """The band has `width` bins of 1/`tsft` Hz, from `first_bin` on."""
+
+    tsft: float
+    first_bin: int
+    width: int
+
+
 @inlined
 def fill_arrivals(source: Array, timing: Array, first: int, groups: int, work: Array) -> None:
     """Write each SFT's time at the barycentre into the work space."""
@@ -55,10 +67,16 @@ def fill_arrivals(source: Array, timing: Array, first: int, groups: int, work: A
 
 @inlined
 def fill_phases(
-    source: Array, orbit: Ellipse, timing: Array, first: int, groups: int, work: Array,
-    tsft: float, first_bin: int, width: int, factors: Array,
-) -> None:  # fmt: skip
+    source: Array,
+    orbit: Ellipse,
+    timing: Array,
+    chunk: Groups,
+    work: Array,
+    grid: BinGrid,
+    factors: Array,
+) -> None:
     """Write `BELOW` and `FRACTION`, and the phase in turns into `A_REAL`."""
+    (first, groups), (tsft, first_bin, width) = chunk, grid
     f0, f1, f2, x, y, z = source[0], source[1], source[2], source[3], source[4], source[5]
     stride, rate = factors.shape[1] // LANES, 2 * math.pi * orbit.frequency
     for group in range(groups):
@@ -81,10 +99,15 @@ def fill_phases(
 
 @inlined
 def fill_factors(
-    rows: Array, first: int, groups: int, parabola: tuple[float, ...], extra: Array,
-    patterns: Array, factors: Array,
-) -> None:  # fmt: skip
+    rows: Array,
+    chunk: Groups,
+    parabola: tuple[float, ...],
+    extra: Array,
+    patterns: Array,
+    factors: Array,
+) -> None:
     """Turn the phases into factors, after adding a `parabola` in τ and `extra` to them."""
+    first, groups = chunk
     stride = factors.shape[1] // LANES
     s0, s1, s2 = parabola
     for group in range(groups):

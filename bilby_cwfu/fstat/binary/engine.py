@@ -1,17 +1,34 @@
 """Σ 2F of binary templates."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import compiled
 from ...data.band import Band
 from ...data.segments import Segments
+from ...jit.decorators import compiled
+from ...jit.simd import LANES
 from ..antenna import fill_patterns, pattern_sums, two_f
-from ..chunks import MAX_SFTS, grouped, lay_out
+from ..chunks import MAX_SFTS, BandArrays, Chunks, grouped, lay_out
 from ..phase import fill_shapiro, local_phase, shapiro_parabola, source_vectors
-from ..simd import LANES
-from .demodulate import DISTANCES, FACTOR_ROWS, fill_arrivals, fill_factors, fill_phases, sum_bins
+from .demodulate import (
+    DISTANCES,
+    FACTOR_ROWS,
+    BinGrid,
+    fill_arrivals,
+    fill_factors,
+    fill_phases,
+    sum_bins,
+)
 from .kepler import WORK_ROWS, ellipse, solve
+
+
+class Timing(NamedTuple):
+    """Each group's `TIMING_ROWS`, whose clock counts from `reference_time`."""
+
+    rows: Array
+    reference_time: float
 
 
 class BinaryEngine:
@@ -20,12 +37,10 @@ class BinaryEngine:
     def __init__(self, band: Band, segments: Segments, reference_time: float) -> None:
         chunks, geometry = lay_out(band, segments, reference_time), band.geometry
         clock = geometry.epoch - reference_time + geometry.clock
-        timing = np.column_stack([clock, geometry.position, geometry.rate, geometry.velocity])
+        columns = np.column_stack([clock, geometry.position, geometry.rate, geometry.velocity])
         bins = np.ascontiguousarray(band.bins, np.complex64).view(np.float32)
-        self._data = (
-            chunks.headers, chunks.rows, grouped(timing, chunks.headers), chunks.gram, bins,
-            band.first_bin, geometry.from_sun, geometry.tsft, reference_time, DISTANCES,
-        )  # fmt: skip
+        timing = Timing(grouped(columns, chunks.headers), reference_time)
+        self._data = chunks, BandArrays.of(band)._replace(bins=bins), timing, DISTANCES
 
     def __call__(self, points: Array) -> Array:
         """Return Σ 2F at rows of `PARAMETERS`, all within the band's cover."""
@@ -34,15 +49,17 @@ class BinaryEngine:
 
 @compiled
 def _sum_two_f(
-    points: Array, headers: Array, rows: Array, timing: Array, gram: Array, bins: Array,
-    first_bin: int, from_sun: Array, tsft: float, reference_time: float, distances: Array,
-) -> Array:  # fmt: skip
+    points: Array, chunks: Chunks, sfts: BandArrays, times: Timing, distances: Array
+) -> Array:
     """Chunks are the outer loop, so that each stays in the cache for the whole batch."""
+    headers, rows, gram, _ = chunks
+    bins, first_bin, from_sun, tsft = sfts
+    timing, reference_time = times
     sources, patterns = source_vectors(points), np.empty((len(points), 2, 5))
     for j in range(len(points)):
         fill_patterns(points[j, 3], points[j, 4], patterns[j])
     orbits = [ellipse(point[5:], reference_time) for point in points]
-    singles, width = patterns.astype(np.float32), bins.shape[1] // 2
+    singles, grid = patterns.astype(np.float32), BinGrid(tsft, first_bin, bins.shape[1] // 2)
     total, sums = np.zeros(len(points)), np.zeros((len(points), 2), np.complex128)
     work, factors = np.empty(WORK_ROWS * MAX_SFTS), np.empty((FACTOR_ROWS, MAX_SFTS), np.float32)
     shapiro, spare = np.zeros(MAX_SFTS, np.float32), np.empty((4, LANES), np.float32)
@@ -56,14 +73,12 @@ def _sum_two_f(
                 source, orbit = sources[j], orbits[j]
                 fill_arrivals(source, timing, first, groups, work)
                 solve(orbit, work, groups)
-                fill_phases(
-                    source, orbit, timing, first, groups, work, tsft, first_bin, width, factors
-                )
+                fill_phases(source, orbit, timing, (first, groups), work, grid, factors)
                 frequency = local_phase(source, header)[1]
                 smooth, s0, s1, s2 = shapiro_parabola(source, header, frequency)
                 if not smooth:
                     fill_shapiro(source, from_sun[start : start + count], frequency, shapiro)
-                fill_factors(rows, first, groups, (s0, s1, s2), shapiro, singles[j], factors)
+                fill_factors(rows, (first, groups), (s0, s1, s2), shapiro, singles[j], factors)
                 if not smooth:
                     shapiro[:] = 0
                 fa, fb = sum_bins(bins, start, count, factors, distances, spare)

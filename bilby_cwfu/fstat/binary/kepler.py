@@ -8,9 +8,9 @@ import math
 from typing import NamedTuple
 
 from ...arrays import Array
-from ...compiled import inlined
-from ..simd import larger, load, narrow, nearest_whole, smaller, spread, store, total
-from ..sines import fine_sin_cos
+from ...jit.decorators import inlined
+from ...jit.simd import larger, load, narrow, nearest_whole, smaller, spread, store, total
+from ...jit.sines import fine_sin_cos
 
 # The rows of the work space for each group of SFTs. Anomalies are in turns.
 ARRIVAL, MEAN, ANOMALY, SINE, COSINE, WORK_ROWS = range(6)

@@ -11,15 +11,15 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ...fstat.survey.plan import Plan
-from ...fstat.survey.scan import scan
+from ...fstat.tables.plan import Plan
+from ...fstat.tables.scan import scan
 from ...mixture.fit import widening
 from ...mixture.model import GaussianMixture
 from ...priors import extent
 from .draws import Draws
 from .peaks import Peaks, climb, distinct
 from .space import Space, Uncovered
-from .tabled import chance_found, make_plan, scanned_points
+from .table_seeds import chance_found, make_plan, scanned_points
 
 MODE_LEVEL = 0.99  # the share of a mode whose N★ is searched
 DRAWS_PER_NSTAR = 40  # enough to find the peaks

@@ -10,7 +10,7 @@ from scipy.stats import qmc
 from ... import sky
 from ...arrays import Array
 from ...fstat.statistic import Statistic
-from ...likelihood import SemiCoherentLikelihood
+from ...likelihood import SemiCoherentLikelihood, statistic_of
 from ...mixture.chart import scaled_inverse, whitening
 from ...mixture.model import GaussianMixture
 from ...priors import extent
@@ -62,7 +62,7 @@ class Space:
     def __init__(self, target: Target, statistic: Statistic | None = None) -> None:
         self.target, self.priors = target, extent.checked_priors(target.priors)
         self._is_stage = statistic is None
-        self.statistic: Statistic = statistic or target.likelihood.statistic
+        self.statistic: Statistic = statistic or statistic_of(target.likelihood)
         self.chart, self.centre = extent.sampled_chart(self.priors), extent.centre(self.priors)
         self.mixture = mixture_of(self.priors)
         self.metric = self.chart.metric(self.statistic.metric, self.centre)

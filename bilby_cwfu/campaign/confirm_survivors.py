@@ -1,0 +1,106 @@
+"""Looking for a run's survivors in new data."""
+
+import dataclasses
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from ..analysis.confirmation import Confirmation, confirm_finding
+from ..analysis.verdict import SIGNAL
+from ..data.sfts import SFTData
+from ..hierarchy.carried_priors import Finding
+from ..hierarchy.handover import best_point
+from ..hierarchy.ladder import Ladder
+from ..hierarchy.result_files import save_result
+from ..mixture.model import GaussianMixture
+from ..mixture.packing import unpack_mixtures
+from ..parameters import PARAMETERS, whole_point
+from ..store.confirmation_columns import INDEX
+from ..store.folder import file_label
+from ..store.identity import fingerprints
+from ..store.journal import Record, drop_torn_tail
+from ..text import write_text
+from .follow_row import data_for, failure_message, save_policy
+from .open_run import OpenRun
+from .setup import Setup
+from .shards import record_tasks
+
+_IN_NEW_DATA = "log_evidence_new", "rho2_new", "rho2_expected", "rho2_expected_err"
+_MEASURES = *_IN_NEW_DATA, "log_evidence_both", "rho2_both"
+
+
+def confirm_survivors(store: OpenRun, setup: Setup, rows: pd.DataFrame) -> None:
+    """Confirm, in the new data of `setup`, each signal of `rows` that has no outcome there yet."""
+    new_data, own = setup.new_data, store.setup
+    assert new_data is not None
+    time = setup.config.confirm_reference_time or own.config.reference_time
+    ladder = dataclasses.replace(
+        own.ladder, reference_time=time, nsegs=(1,), nlive=own.ladder.nlive[-1:]
+    )
+    names = [name for name in PARAMETERS if name in store.columns]
+    journal = _open_journal(store, new_data, time, names)
+    outcomes = drop_torn_tail(journal)
+    signals = rows[rows["verdict"] == SIGNAL].sort_values("F0")
+    todo = signals[[not outcomes.get(row) for row in signals.index]] if len(signals) else signals
+    save = save_policy(own, len(store.table), store.holds_injections) != "none"
+
+    records = store.whole_records(todo.index)
+    folder = store.folder / "results" / journal.stem if save else None
+
+    def work(task: int) -> Record:
+        last = todo.iloc[task]
+        try:
+            posterior = unpack_mixtures(records[last.name].mixtures)[-1]
+            return _record(
+                int(last.name), _confirmed(store, last, posterior, new_data, ladder), names, folder
+            )
+        except OSError:
+            raise
+        except Exception as error:
+            return Record(int(last.name), False, failure_message(error), b"")
+
+    if len(todo):
+        bar = tqdm(desc="confirmation", unit="candidate", total=len(todo), leave=False)
+        record_tasks(work, [(journal, int(row)) for row in todo.index], setup, bar)
+
+
+def _open_journal(store: OpenRun, new_data: SFTData, time: float, names: list[str]) -> Path:
+    """Make these data the latest, and return their journal."""
+    columns = [*_MEASURES, *(f"{name}_{kind}" for kind in ("new", "both") for name in names)]
+    account: dict[str, Any] = {
+        "data": fingerprints(new_data.files),
+        "reference_time": time,
+        "columns": columns,
+    }
+    digest = hashlib.sha256(json.dumps(account).encode()).hexdigest()[:12]
+    account["journal"] = f"confirmation-{digest}.journal"
+    write_text(store.path / INDEX, json.dumps(account, indent=1))
+    return store.path / account["journal"]
+
+
+def _confirmed(
+    store: OpenRun, last: pd.Series, posterior: GaussianMixture, new_data: SFTData, ladder: Ladder
+) -> Confirmation:
+    setup, candidate = store.setup, store.table.iloc[int(last.name)].to_dict()
+    (data, truth), time = data_for(setup, candidate), setup.config.reference_time
+    finding = Finding(
+        setup.priors(candidate), posterior, whole_point(last), last["rho2"], last["nsegs"], time
+    )
+    fresh = new_data.with_signal(truth, time) if truth else new_data
+    return confirm_finding(finding, data, fresh, ladder, file_label(candidate["name"]))
+
+
+def _record(row: int, found: Confirmation, names: list[str], results: Path | None) -> Record:
+    """Return what the journal keeps, and save the Results in the folder `results`."""
+    numbers = [getattr(found, measure) for measure in _MEASURES]
+    for result in found.new, found.both:
+        point = best_point(result)[0] if result else dict.fromkeys(names, np.nan)
+        numbers += [point.get(name, 0.0) for name in names]
+        if result and results:
+            save_result(result, results)
+    return Record(row, True, f"{found.outcome} {found.reason}", np.array(numbers, "<f8").tobytes())

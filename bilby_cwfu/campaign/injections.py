@@ -1,0 +1,109 @@
+"""A population of test signals, each somewhere in the region of a seed."""
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..inputs.candidates import OPTIONAL_COLUMNS, REGION_COLUMNS
+from ..parameters import ORBIT_WIDTHS, SKY
+from ..settings.config import Config, spelled
+from .coverage import covered, frequency_ranges
+from .setup import Setup
+
+_TRIES = 100  # to draw seeds at frequencies that the SFTs hold
+
+
+def draw_population(setup: Setup) -> pd.DataFrame:
+    """Return a candidate table with each signal's `true_` parameters, and maybe its `depth`."""
+    config = setup.config
+    if (config.injection_depth is None) == (config.injection_h0 is None):
+        raise InputError(
+            "Test signals need a strength; set either injection-depth or injection-h0."
+        )
+    strength = config.injection_depth or config.injection_h0 or (0, 0)
+    if strength[0] <= 0:
+        raise InputError("The test signals' depth or h0 is not positive; correct it.")
+    rng = np.random.default_rng([config.sampling_seed or 0, 1])
+    table = _draw_seeds(setup, rng)
+    truths = []
+    for seed in table.to_dict("records"):
+        priors = setup.priors(seed)
+        values = priors.rescale(list(priors), rng.random(len(priors)))
+        truths.append({f"true_{name}": float(v) for name, v in zip(priors, values, strict=True)})
+    count = len(table)
+    return pd.concat([table, pd.DataFrame(truths).fillna(0.0)], axis=1).assign(
+        true_cosi=rng.uniform(-1, 1, count),
+        true_psi=rng.uniform(-np.pi / 4, np.pi / 4, count),
+        true_phi=rng.uniform(0, 2 * np.pi, count),
+        **{
+            "depth" if config.injection_depth else "true_h0": rng.uniform(
+                strength[0], strength[1], count
+            )
+        },
+    )
+
+
+def _draw_seeds(setup: Setup, rng: np.random.Generator) -> pd.DataFrame:
+    config, data, count = setup.config, setup.data, setup.config.n_injections
+    alphas = config.injection_alpha or (0, 2 * np.pi)
+    deltas = config.injection_delta or (-np.pi / 2, np.pi / 2)
+    if max(map(abs, alphas)) > 2 * np.pi + 1e-3 or max(map(abs, deltas)) > np.pi / 2 + 1e-3:
+        raise InputError("injection-alpha or injection-delta is not on the sky; give radians.")
+    candidates = setup.candidates() if config.candidates or config.prior_dict else None
+    f0_range, f1_range, region = _ranges(config, candidates)
+    lent = _lent_columns(config, candidates, directed=region["sky_radius"] == 0)
+    kept = []
+    for _ in range(_TRIES):
+        seeds = pd.DataFrame(
+            {"F0": rng.uniform(*f0_range, count), "F1": rng.uniform(*f1_range, count)}
+        )
+        seeds = seeds.assign(
+            F2=0.0,
+            Alpha=rng.uniform(alphas[0], alphas[1], count),
+            Delta=np.arcsin(rng.uniform(np.sin(deltas[0]), np.sin(deltas[1]), count)),
+            **region,
+            epoch=config.reference_time,
+        )
+        if len(lent.columns):
+            seeds = seeds.assign(**lent.iloc[rng.integers(len(lent), size=count)].to_dict("list"))
+        kept.append(seeds[covered(data, frequency_ranges(seeds, data))])
+        if sum(map(len, kept)) >= count:
+            table = pd.concat(kept, ignore_index=True)[:count]
+            return table.assign(
+                name=pd.Series([f"injection{k}" for k in range(count)], dtype=object)
+            )
+    raise InputError(
+        f"The SFTs hold almost none of {f0_range[0]:g} to {f0_range[1]:g} Hz; "
+        "set injection-f0 to a range within their band."
+    )
+
+
+def _lent_columns(config: Config, candidates: pd.DataFrame | None, directed: bool) -> pd.DataFrame:
+    """Return what each seed takes from a candidate: F2, any orbit, and a directed search's sky."""
+    if candidates is None:
+        for key in ORBIT_WIDTHS:
+            if getattr(config, key):
+                raise InputError(f"{spelled(key)} needs orbits; give candidates that have them.")
+        return pd.DataFrame({"delta_f2": [config.delta_f2]} if config.delta_f2 else {})
+    ranged = zip(SKY, (config.injection_alpha, config.injection_delta), strict=True)
+    names = [name for name, given in ranged if directed and given is None]
+    names += ["F2"] if candidates["F2"].any() else []
+    return candidates[[*names, *candidates.columns.intersection(OPTIONAL_COLUMNS)]]
+
+
+def _ranges(
+    config: Config, table: pd.DataFrame | None
+) -> tuple[tuple[float, float], tuple[float, float], dict[str, float]]:
+    """Return the ranges of F0 and F1, and the region; the candidates supply what is not set."""
+    values = {
+        key: getattr(config, key) for key in ("injection_f0", "injection_f1", *REGION_COLUMNS)
+    }
+    unset = [key for key, value in values.items() if value is None]
+    if unset:
+        if table is None:
+            raise InputError(f"Test signals need {spelled(unset[0])}; set it, or give candidates.")
+        spins = table["F0"] + table["F1"] * (config.reference_time - table["epoch"]), table["F1"]
+        defaults = {f"injection_f{k}": (each.min(), each.max()) for k, each in enumerate(spins)}
+        defaults |= table[list(REGION_COLUMNS)].median().to_dict()
+        values |= {key: defaults[key] for key in unset}
+    return values.pop("injection_f0"), values.pop("injection_f1"), values

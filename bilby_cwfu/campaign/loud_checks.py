@@ -1,0 +1,85 @@
+"""Going back to the data for the few candidates that may be signals or known lines."""
+
+import logging
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from ..analysis import verdict
+from ..analysis.amplitudes import agrees, second_opinion
+from ..analysis.lines import is_known_line, overlap
+from ..arrays import Array
+from ..data.band import WING_BINS
+from ..errors import InputError
+from ..likelihood import statistic_of, track_of
+from ..parameters import whole_point
+from ..store.summary import first_and_last, stored_judgement
+from .open_run import OpenRun
+from .setup import Setup
+
+_SECOND_OPINION = ("rho2_pyfstat", "h0", "cosi", "psi", "phi0")
+
+logger = logging.getLogger("bilby_cwfu")
+
+
+def check_loud(store: OpenRun, rows: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    """Go back to the data for the few candidates that may be signals or known lines."""
+    setup, (first, last) = store.setup, first_and_last(rows)
+    lines = setup.known_lines if setup.config.line_files else None
+    signal = (last["verdict"] == verdict.SIGNAL).to_numpy()
+    loud_first, loud_last = verdict.loud_rows(first), verdict.loud_rows(last)
+    wanted = np.flatnonzero(signal | ((loud_first | loud_last) & (lines is not None))).tolist()
+    earlier, checks = stored_judgement(store)["checks"], {}
+    wanted.sort(key=lambda k: last["F0"].iat[k])
+    for k in tqdm(wanted, "checks", unit="candidate", leave=False, disable=not wanted):
+        row, stage = int(last.index[k]), (last if signal[k] or loud_last[k] else first).iloc[k]
+        candidate, found = store.table.iloc[row].to_dict(), dict[str, Any]()
+        try:
+            if lines is not None:
+                found |= _check_lines(setup, candidate, stage, lines)
+            if signal[k] and "verdict" not in found:
+                found |= _check_signal(setup, candidate, stage, earlier.get(str(row), {}))
+        except InputError as error:
+            found["warning"] = f"; it could not be checked: {error}"
+        if "warning" in found:
+            logger.warning(f"{candidate['name']}:{found['warning'][1:]}")
+        checks[str(row)] = found
+    return checks
+
+
+def _check_lines(
+    setup: Setup, candidate: dict[str, Any], stage: pd.Series, lines: dict[str, Array]
+) -> dict[str, Any]:
+    wing = WING_BINS / setup.data.near(candidate["low"]).tsft
+    edges = np.vstack(list(lines.values()))
+    if not np.any(
+        (edges[:, 1] > candidate["low"] - wing) & (edges[:, 0] < candidate["high"] + wing)
+    ):
+        return {"line_overlap": 0.0}  # without reading the band
+    likelihood = setup.likelihood(candidate, stage["stage"], stage["nsegs"])
+    track = track_of(likelihood, whole_point(stage))
+    found = overlap(track, statistic_of(likelihood).segments.rows, lines)
+    if not is_known_line(found, stage["rho2"], stage["nsegs"]):
+        return {"line_overlap": found.share}
+    reason = (
+        f"{found.share:.0%} of its track lies on known lines, and without that part "
+        f"rho2 falls from {stage['rho2']:.0f} to {found.power_elsewhere:.0f}"
+    )
+    return {"line_overlap": found.share, "verdict": verdict.LINE, "reason": reason}
+
+
+def _check_signal(
+    setup: Setup, candidate: dict[str, Any], stage: pd.Series, earlier: dict[str, Any]
+) -> dict[str, Any]:
+    if all(key in earlier for key in _SECOND_OPINION):
+        found: dict[str, Any] = {key: earlier[key] for key in _SECOND_OPINION}
+    else:
+        likelihood = setup.likelihood(candidate, stage["stage"], stage["nsegs"], "pyfstat")
+        found = second_opinion(likelihood, whole_point(stage))
+    if not agrees(stage["rho2"], found["rho2_pyfstat"]):
+        found["warning"] = (
+            f"; but PyFstat gives rho2 = {found['rho2_pyfstat']:.1f} at its best point"
+        )
+    return found

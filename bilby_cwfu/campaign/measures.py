@@ -1,0 +1,75 @@
+"""The numbers that are stored for each stage."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from bilby.core.prior import PriorDict
+from bilby.core.result import Result
+
+from ..analysis.detectors import line_robust_statistic, split_two_f
+from ..hierarchy.handover import best_point
+from ..hierarchy.stages import Stage
+from ..mixture.model import ellipsoid_count
+from ..parameters import ORBIT, PARAMETERS
+from ..priors import extent
+from ..sampling.result_weights import EVIDENCE
+from .setup import Setup
+
+
+def stored_columns(setup: Setup, table: pd.DataFrame, injections: bool) -> list[str]:
+    """Return the names of the numbers that are stored for each stage."""
+    orbit = ORBIT if "asini" in table or "asini" in setup.shared_priors else ()
+    evidence = "log_evidence", "log_evidence_err", "R"
+    point = "F0", "F1", "Alpha", "Delta", "F2", *orbit
+    sizes = "nstar_prior", "nstar_posterior", "evaluations", "seconds"
+    region = EVIDENCE, "nstar_region", "dimension"
+    detectors = *(f"twoF_{name}" for name in setup.data.detectors), "log10_bsgl"
+    truth = ("true_h0", "rho2_true", "credible_level") if injections else ()
+    return ["nsegs", *evidence, "rho2", *point, *sizes, *region, *detectors, *truth]
+
+
+def measure(
+    stage: Stage, first_priors: PriorDict, first_evidence: float, truth: dict[str, float]
+) -> dict[str, float]:
+    """Return the numbers that are stored for a stage. `truth` is a test signal's, or empty."""
+    result, likelihood, posterior = stage.result, stage.likelihood, stage.posterior
+    (point, power), metric = best_point(result), likelihood.meta_data["metric"]
+    point = dict.fromkeys(PARAMETERS, 0.0) | point
+    volume = posterior.volume(extent.VOLUME_LEVEL)
+    nstar_region = extent.nstar(extent.checked_priors(first_priors), metric)
+    split = split_two_f(likelihood, point)
+    values = {
+        "nsegs": likelihood.nsegs,
+        "log_evidence": result.log_evidence,
+        "log_evidence_err": result.log_evidence_err,
+        "R": (result.log_evidence - first_evidence) / first_evidence
+        if first_evidence
+        else math.nan,
+        "rho2": power,
+        **point,
+        "nstar_prior": extent.nstar(extent.checked_priors(result.priors), metric),
+        "nstar_posterior": ellipsoid_count(volume, posterior.chart.metric(metric, point)),
+        "evaluations": _evaluations(result),
+        "seconds": stage.seconds,
+        EVIDENCE: result.meta_data[EVIDENCE],
+        "nstar_region": nstar_region,
+        "dimension": len(posterior.names),
+        **{f"twoF_{name}": split[name].sum() for name in likelihood.data.detectors},
+        "log10_bsgl": line_robust_statistic(split, nstar_region),
+    }
+    if truth:
+        place = np.array([[truth.get(name, 0.0) for name in posterior.names]])
+        values["true_h0"], values["credible_level"] = (
+            truth["h0"],
+            posterior.credible_level(place)[0],
+        )
+        values["rho2_true"] = 2 * likelihood.log_likelihood_ratio(truth)
+    return values
+
+
+def _evaluations(result: Result) -> float:
+    try:
+        return result.num_likelihood_evaluations or math.nan
+    except ValueError:  # most samplers do not count
+        return math.nan

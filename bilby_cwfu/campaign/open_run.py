@@ -1,0 +1,28 @@
+"""A run folder together with the SFTs and priors that its settings name."""
+
+from functools import cached_property
+
+from ..errors import InputError
+from ..store import identity
+from ..store.folder import Store
+from .setup import Setup
+
+
+class OpenRun(Store):
+    """A store whose candidates can be worked on. Nothing is read before it is needed."""
+
+    @cached_property
+    def setup(self) -> Setup:
+        return Setup(self.settings.config, self.settings.cuts)
+
+    def check_data(self) -> None:
+        """Refuse to go on if the SFTs are no longer those that the run began with."""
+        if self._changed_files:
+            raise InputError(
+                f"Since {self.folder} was begun, {self._changed_files[0]}; restore it."
+            )
+
+    @cached_property
+    def _changed_files(self) -> list[str]:
+        now = identity.describe(self.setup, self.setup.data.files)
+        return [text for text, _ in identity.changed_files(self.manifest, now)]

@@ -1,0 +1,72 @@
+"""A candidate's Results and mixtures, from a run folder."""
+
+import logging
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from bilby.core.prior import PriorDict
+from bilby.core.result import Result, read_in_result
+from threadpoolctl import threadpool_limits
+
+from ..errors import InputError
+from ..hierarchy.result_files import result_path, save_result
+from ..mixture.packing import unpack_mixtures
+from ..priors.extent import alpha_start
+from ..priors.mixture import mixture_priors
+from ..store.folder import file_label
+from .follow_row import measured_stages
+from .open_run import OpenRun
+
+Folder = str | os.PathLike[str]
+
+logger = logging.getLogger("bilby_cwfu")
+
+
+def read_mixtures(outdir: Folder, name: str) -> list[PriorDict]:
+    """Return the Gaussian mixture that was fitted to each stage's posterior, as bilby priors."""
+    store = OpenRun(outdir)
+    mixtures = unpack_mixtures(store.record(store.row_named(name)).mixtures)
+    turn = alpha_start(store.setup.shared_priors)
+    turned = [replace(each, chart=replace(each.chart, alpha_start=turn)) for each in mixtures]
+    return [PriorDict(mixture_priors(mixture)) for mixture in turned]
+
+
+def read_results(outdir: Folder, name: str, save: bool = False) -> list[Result]:
+    """Return a candidate's bilby Result for each stage.
+
+    Results that the run did not keep are made again from the SFTs and the run's seed, in about
+    the time that the candidate first took. With `save`, they are then kept in ``results/``.
+    """
+    return stored_results(OpenRun(outdir), name, save)
+
+
+def stored_results(store: OpenRun, name: str, save: bool = False) -> list[Result]:
+    """Do what `read_results` does, in a store that is open already."""
+    row, folder = store.row_named(name), store.folder / "results"
+    record = store.record(row)
+    stored = np.frombuffer(record.numbers, "<f8").reshape(-1, len(store.columns))
+    if not len(stored):
+        raise InputError(f"{name!r} has no Results, as it failed: {record.message}")
+    paths = result_paths(folder, name, len(stored))
+    if all(path.exists() for path in paths):
+        return [read_in_result(str(path)) for path in paths]
+    store.check_data()
+    with threadpool_limits(1):
+        stages = measured_stages(store.setup, store.table.iloc[row].to_dict())
+        results = [stage.result for _, (stage, _) in zip(stored, stages, strict=False)]
+    evidences = stored[:, store.columns.index("log_evidence")]
+    again = [result.log_evidence for result in results]
+    if not np.allclose(again, evidences, rtol=0, atol=1e-6, equal_nan=True):
+        logger.warning(
+            f"{name}: these Results differ from the summary of another machine or version."
+        )
+    for result in results if save else ():
+        save_result(result, folder)
+    return results
+
+
+def result_paths(folder: Path, name: str, stages: int) -> list[Path]:
+    """Return where a candidate's Results are kept."""
+    return [result_path(folder, f"{file_label(name)}_stage{index}") for index in range(stages)]

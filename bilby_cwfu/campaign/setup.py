@@ -1,0 +1,155 @@
+"""A configuration resolved into all that one candidate's follow-up needs."""
+
+import dataclasses
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from bilby.core.prior import PriorDict
+
+from ..arrays import Array
+from ..data.cut import segment_count
+from ..data.sfts import SFTData
+from ..errors import InputError
+from ..hierarchy.ladder import AUTO, PAPER_NSEGS, stage_settings
+from ..inputs.candidates import COLUMNS, OPTIONAL_COLUMNS, matching_files, read_candidates
+from ..inputs.line_list import lines_by_detector
+from ..inputs.segment_list import read_segment_list
+from ..likelihood import SemiCoherentLikelihood
+from ..parameters import PARAMETERS
+from ..patterns import LIST_PREFIX, matches
+from ..priors import candidate_priors, extent
+from ..sampling.stage import check_sampler
+from ..settings.config import Config
+from ..settings.run_settings import RunSettings
+from ..text import read_text
+
+
+@dataclass(frozen=True)
+class Setup(RunSettings):
+    """A run's settings, with the SFTs, priors and candidates that they name."""
+
+    @cached_property
+    def data(self) -> SFTData:
+        return SFTData(self.config.sft_files, self.config.detectors)
+
+    @cached_property
+    def new_data(self) -> SFTData | None:
+        """The SFTs in which survivors are confirmed."""
+        files = self.config.confirm_sft_files
+        return SFTData(files, self.config.confirm_detectors) if files else None
+
+    @cached_property
+    def shared_priors(self) -> PriorDict:
+        """The priors that replace every candidate's own."""
+        shared = PriorDict()
+        for name, text in (self.config.prior_dict or {}).items():
+            if name == "conversion_function" or re.match(r"[\w.]*(Constraint|Conditional)", text):
+                raise InputError(
+                    f"{name} is part of a Constraint or a condition, which needs a Python function "
+                    "that a run cannot hold; remove it, or call follow_up from a script."
+                )
+            if name not in PARAMETERS:
+                raise InputError(
+                    f"There is a prior on {name!r}; give only {', '.join(PARAMETERS)}."
+                )
+            try:
+                shared[name] = PriorDict({name: text})[name]
+                shared[name].minimum  # noqa: B018 (bilby leaves what it cannot parse as text)
+            except Exception as error:  # bilby evaluates the text, so anything can go wrong
+                inverted = "<= minimum" in str(error)
+                cause = "has inverted bounds" if inverted else f"cannot be read ({error})"
+                raise InputError(
+                    f"The prior on {name} {cause}; write it like Uniform(minimum=1, maximum=2)."
+                ) from error
+        return shared
+
+    def priors(self, candidate: Mapping[str, Any]) -> PriorDict:
+        """Return the first priors of a row of the candidate table."""
+        region = {key: candidate[key] for key in (*COLUMNS, *OPTIONAL_COLUMNS) if key in candidate}
+        elapsed = self.config.reference_time - region.pop("epoch")
+        return PriorDict(dict(candidate_priors(**region, elapsed=elapsed)) | self.shared_priors)
+
+    def likelihood(
+        self, candidate: Mapping[str, Any], stage: int, nsegs: int, engine: str = "fast"
+    ) -> SemiCoherentLikelihood:
+        """Return the likelihood of a candidate's stage, which had `nsegs` segments."""
+        cut, time = self.ladder.listed(stage) or nsegs, self.config.reference_time
+        return SemiCoherentLikelihood(self.data, self.priors(candidate), time, cut, engine)
+
+    def candidates(self) -> pd.DataFrame:
+        """Return the candidates. Without a file, the shared priors describe the only one."""
+        return self._candidates
+
+    @cached_property
+    def known_lines(self) -> dict[str, Array]:
+        """Each detector's listed lines."""
+        files = {key: matching_files(each) for key, each in (self.config.line_files or {}).items()}
+        return lines_by_detector(files, self.data.detectors, self.data.rough_span()[0])
+
+    @cached_property
+    def _candidates(self) -> pd.DataFrame:
+        if self.config.candidates or not self.config.prior_dict:
+            return read_candidates(self.config)
+        row = dict.fromkeys(COLUMNS, 0.0) | extent.centre(extent.checked_priors(self.shared_priors))
+        row["epoch"] = self.config.reference_time
+        return pd.DataFrame([{"name": self.config.label, **row}])
+
+
+def resolve(config: Config) -> Setup:
+    """Read the files that the settings name, and refuse settings that cannot work."""
+    if config.prior_file:
+        priors = _prior_file(Path(config.prior_file)) | dict(config.prior_dict or {})
+        config = dataclasses.replace(config, prior_file=None, prior_dict=priors)
+    config = dataclasses.replace(
+        config,
+        sft_files=_anchored(config.sft_files),
+        confirm_sft_files=_anchored(config.confirm_sft_files or ()) or None,
+    )
+    listed = [read_segment_list(path) for path in matching_files(config.segment_list or ())]
+    counts = [segment_count(cut) for cut in listed]
+    nsegs = config.nsegs or (_halvings(counts) if listed else PAPER_NSEGS)
+    if list(nsegs[: len(counts)]) != counts:
+        raise InputError(
+            f"nsegs is {list(nsegs)}, but the segment lists have {counts} segments; "
+            "make them agree, or leave nsegs out."
+        )
+    cuts, nlive = stage_settings([*listed, *nsegs[len(listed) :]], config.nlive)
+    setup = Setup(dataclasses.replace(config, nsegs=nsegs[: len(cuts)], nlive=nlive), cuts)
+    if setup.new_data and cuts[-1] not in (1, AUTO):
+        raise InputError("confirm-sft-files needs a coherent last stage; end nsegs with 1 or auto.")
+    for count in nlive:
+        check_sampler(config.sampler, {"nlive": count, **setup.ladder.sampler_kwargs})
+    setup.shared_priors, setup.data  # noqa: B018 (reading them checks them)
+    return setup
+
+
+def _anchored(patterns: tuple[str, ...]) -> tuple[str, ...]:
+    """Spell out any list with relative names, which a job in another folder would not find."""
+    anchored: list[str] = []
+    for pattern in patterns:
+        paths = matches(pattern) if pattern.startswith(LIST_PREFIX) else []
+        relative = not all(path.is_absolute() for path in paths)
+        anchored += [str(path.absolute()) for path in paths] if relative else [pattern]
+    return tuple(anchored)
+
+
+def _halvings(counts: list[int]) -> tuple[int, ...]:
+    return tuple(counts) if counts[-1] == 1 else _halvings([*counts, counts[-1] // 2])
+
+
+def _prior_file(path: Path) -> dict[str, str]:
+    entries = {}
+    for number, line in enumerate(read_text(path).split("\n"), 1):
+        name, equals, text = (part.strip() for part in line.partition("="))
+        if name and not name.startswith("#"):
+            if not equals:
+                raise InputError(f"{path}, line {number}: write each prior as name = Prior(...).")
+            if name in entries:
+                raise InputError(f"{path}, line {number}: {name} has a prior already; keep one.")
+            entries[name] = text.replace("\\\\", "\\")  # bilby writes its labels escaped
+    return entries

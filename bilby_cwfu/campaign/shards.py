@@ -1,0 +1,79 @@
+"""Following up the candidates of some shards that are still to do."""
+
+import logging
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from logging.handlers import BufferingHandler
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from ..errors import InputError
+from ..store.folder import Store
+from ..store.journal import Record, append_record, drop_torn_tail
+from ..store.locks import holding_shards
+from .follow_row import follow, save_policy
+from .open_run import OpenRun
+from .pool import Crash, run_tasks
+from .setup import Setup
+
+_NEIGHBOUR_BINS = 500  # candidates whose bands start within this are read together
+
+logger = logging.getLogger("bilby_cwfu")
+
+
+def run_shards(store: OpenRun, shards: Sequence[int], retry_failed: bool) -> None:
+    """Give each candidate of `shards` a record."""
+    with holding_shards(store.path, shards):
+        # A folder without results may be begun anew, and could have been just before the lock.
+        if Store(store.folder).manifest.get("id") != store.manifest.get("id"):
+            raise InputError(f"Another run has taken over {store.folder}; use another outdir.")
+        todo, total = list[tuple[int, int]](), 0
+        for shard in shards:
+            outcomes, rows = drop_torn_tail(store.journal(shard)), store.rows_of(shard).tolist()
+            settled = {row for row, ok in outcomes.items() if ok or not retry_failed}
+            todo += [(shard, row) for row in rows if row not in settled]
+            total += len(rows)
+        if todo:
+            _work_through(store, todo, total)
+
+
+def _work_through(store: OpenRun, todo: list[tuple[int, int]], total: int) -> None:
+    setup, table = store.setup, store.table
+    save = save_policy(setup, len(table), store.holds_injections)
+    low, high = table[["low", "high"]].to_numpy()[[row for _, row in todo]].T
+    neighbours = np.searchsorted(low, low + _NEIGHBOUR_BINS / setup.data.tsft)
+
+    def work(task: int) -> Record:
+        setup.data.expect(
+            low[task], high[task : max(neighbours[task], task + 1)].max() + 1 / setup.data.tsft
+        )
+        row = todo[task][1]
+        return follow(setup, row, table.iloc[row].to_dict(), store.columns, save)
+
+    bar = tqdm(desc=setup.config.label, unit="candidate", total=total, initial=total - len(todo))
+    record_tasks(work, [(store.journal(shard), row) for shard, row in todo], setup, bar)
+
+
+def record_tasks(
+    work: Callable[[int], Record], places: list[tuple[Path, int]], setup: Setup, bar: tqdm
+) -> None:
+    """Do the work for each journal and row of `places` in workers, and append its record."""
+
+    def quietly(task: int) -> tuple[Record, list[str]]:
+        warnings = BufferingHandler(10**6)
+        logger.handlers, logger.propagate = [warnings], False  # the parent says each only once
+        return work(task), [warning.getMessage() for warning in warnings.buffer]
+
+    with bar, closing(run_tasks(quietly, len(places), setup.config.request_cpus)) as replies:
+        for task, reply in replies:
+            journal, row = places[task]
+            if isinstance(reply, Crash):
+                message = f"Its worker died twice ({reply.cause}); check its memory and its SFTs."
+                reply = Record(row, False, message, b""), []
+            append_record(journal, reply[0])
+            for warning in filter(setup.data.is_news, reply[1]):
+                bar.clear()
+                logger.warning(warning)
+            bar.update()

@@ -1,0 +1,29 @@
+"""The ``status`` command, which starts quickly as it needs only the store."""
+
+from argparse import Namespace
+
+from ..store.folder import Store
+from ..store.progress import Progress, read_progress
+from .parser import folder_of
+from .terminal import MOST_LISTED, printable
+
+
+def _show_progress(store: Store, progress: Progress) -> None:
+    total, finished, failed = progress.sizes.sum(), progress.finished.sum(), progress.failed.sum()
+    waiting, shards = total - finished - failed, progress.open_shards(retry_failed=False)
+    print(f"{store.folder}: {finished} of {total} finished, {failed} failed, {waiting} still to do")
+    if finished and waiting:
+        print(f"About {progress.seconds / finished * waiting / 3600:.2g} core-hours are left.")
+    if shards:
+        listed = ", ".join(map(str, shards[:20])) + (", ..." if len(shards) > 20 else "")
+        print(f"{len(shards)} of {len(store.shards)} shards are unfinished: {listed}")
+    for row, message in sorted(progress.failures.items())[:MOST_LISTED]:
+        print(f"{printable(store.table['name'].iat[row])} failed: {message}")
+    if failed > MOST_LISTED:
+        print(f"... and {failed - MOST_LISTED} more; `bilby_cwfu merge` lists them in summary.csv.")
+
+
+def status(options: Namespace) -> int:
+    for store in Store.all_in(folder_of(options.folder)):
+        _show_progress(store, read_progress(store))
+    return 0

@@ -1,0 +1,1 @@
+"""Job files, with one module for each scheduler."""

@@ -1,0 +1,45 @@
+"""A run's jobs, for whichever scheduler it has.
+
+Paths reach only the shell script, quoted. The schedulers are run from the folder of these files,
+so that their own syntax never meets a user's path.
+"""
+
+import math
+import shlex
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..settings.config import Config
+from ..store.folder import Store
+from . import condor, slurm
+from .job import Job
+
+_GB_PER_WORKER = 2
+_SCHEDULERS = {"slurm": slurm, "condor": condor}
+
+
+def write_jobs(store: Store, shards: Sequence[int], retry_failed: bool) -> Path:
+    """Write the files that run `shards` and then the merge, and return their folder."""
+    config, folder = store.settings.config, store.folder / "submit"
+    (folder / "logs").mkdir(parents=True, exist_ok=True)
+    memory = config.request_memory or _GB_PER_WORKER * config.request_cpus
+    table_bytes = store.manifest["candidates"] * len(store.settings.cuts) * len(store.columns) * 8
+    merging = max(memory, _GB_PER_WORKER + 4 * table_bytes / 2**30)
+    confirmers = config.request_cpus if config.confirm_sft_files else 1
+    command = [sys.executable, "-m", "bilby_cwfu"]
+    retry = ["--retry-failed"] if retry_failed else []
+    shard = shlex.join([*command, "shard", *retry, str(store.folder)])
+    merge = shlex.join([*command, "merge", str(store.folder)])
+    index = '"${1:-$SLURM_ARRAY_TASK_ID}"'
+    jobs = (
+        Job("shard", config.request_cpus, math.ceil(1024 * memory), f"{shard} {index}"),
+        Job("merge", confirmers, math.ceil(1024 * merging), merge),
+    )
+    _SCHEDULERS[str(config.scheduler)].write(folder, jobs, config, shards)
+    return folder
+
+
+def submit_jobs(config: Config, folder: Path, any_shards: bool) -> str:
+    """Submit the files in `folder`, and return what the scheduler calls the jobs."""
+    return _SCHEDULERS[str(config.scheduler)].submit(folder, any_shards)

@@ -1,0 +1,122 @@
+"""The fast engine: the data are barycentred once for each cell of a lattice of templates."""
+
+import math
+from functools import lru_cache, partial
+
+import numpy as np
+
+from ...arrays import Array
+from ...data.band import Band
+from ...data.segments import Segments
+from ...jit.decorators import compiled
+from ...jit.simd import LANES
+from ..chunks import TAU, VELOCITY, BandArrays, Chunks, aligned_zeros, lay_out
+from ..phase import heterodyne, local_phase, source_vectors
+from .batch_sum import Expansion, sum_two_f
+from .chunk_sum import DITHER
+from .pieces import DRIFT, PIECE_ROWS, PIECE_STEP
+
+_CELL_BINS = 4  # a cell's half-width in frequency; single precision sets the limit
+_DRIFT_SHARES = np.array([0.25, 0.03, 0.28, 0.28, 0.16])  # of F1, F2, x, y and z
+_EXPANSIONS_KEPT = 16
+_CENTRAL = np.zeros(6, np.int64).tobytes()
+
+
+class FastEngine:
+    """Σ 2F from local expansions of the data.
+
+    A point is always served by the expansion of the cell that it lies in, so its value does not
+    depend on what was evaluated before. The cell at `centre` is wide enough for most regions.
+    """
+
+    def __init__(
+        self, band: Band, segments: Segments, reference_time: float, centre: Array
+    ) -> None:
+        chunks, origin = lay_out(band, segments, reference_time), source_vectors(centre[None])[0]
+        steps = _cell_steps(chunks, band)
+        self._lattice = np.vstack([np.linalg.inv(steps), origin])
+        self._data = chunks, BandArrays.of(band)
+        # Not a method: its cache would keep a discarded engine's arrays alive in a cycle.
+        expand = partial(_expand, band, chunks, reference_time, origin, steps)
+        self._expansion = lru_cache(_EXPANSIONS_KEPT)(expand)
+
+    def __call__(self, points: Array) -> Array:
+        """Return Σ 2F at rows of F0, F1, F2, Alpha, Delta, all within the band's cover."""
+        if _all_central(points, self._lattice):
+            return sum_two_f(points, *self._data, self._expansion(_CENTRAL))
+        cells = _cells(points, self._lattice)
+        if (cells == cells[0]).all():
+            return sum_two_f(points, *self._data, self._expansion(cells[0].tobytes()))
+        total = np.empty(len(points))
+        distinct, which = np.unique(cells, axis=0, return_inverse=True)
+        for index, cell in enumerate(distinct):
+            members = which.ravel() == index
+            total[members] = sum_two_f(
+                points[members], *self._data, self._expansion(cell.tobytes())
+            )
+        return total
+
+
+def _expand(
+    band: Band, chunks: Chunks, reference_time: float, origin: Array, steps: Array, cell: bytes
+) -> Expansion:
+    """Return the expansion that serves the points of one cell."""
+    source = origin + steps @ np.frombuffer(cell, np.int64)
+    kappa, phasor = heterodyne(band, reference_time, source)
+    phasor *= np.exp(2j * np.pi * DITHER * chunks.tau)
+    count = 2 * _piece_reach(steps, chunks, band, source) + 1
+    # Pages of zeros take no memory until a piece is built in them.
+    pieces = aligned_zeros(count, len(chunks.rows), PIECE_ROWS, LANES)
+    built = np.zeros((count, len(chunks.headers)), bool)
+    return Expansion(_local_phases(source, chunks.headers), kappa, phasor, pieces, built)
+
+
+def _cell_steps(chunks: Chunks, band: Band) -> Array:
+    """Return the lattice's steps as columns, short enough that δ drifts by `DRIFT` at most.
+
+    Steps in F1 and F2 leave the frequency in the middle of the data unchanged.
+    """
+    tsft, times = band.geometry.tsft, chunks.headers["time"]
+    rows = np.abs(chunks.rows).max(axis=(0, 2))
+    middle, tau = (times[0] + times[-1]) / 2, max(rows[TAU], tsft)
+    speeds = np.maximum(rows[VELOCITY : VELOCITY + 3], 1e-8)
+    drift_rates = tsft * np.array([tau, tau * (times[-1] - middle + tau), *band.cover[1] * speeds])
+    half_widths = np.array([_CELL_BINS / tsft, *DRIFT * _DRIFT_SHARES / drift_rates])
+    half_widths[3:] = np.minimum(half_widths[3:], 0.5)
+    shear = np.eye(6)
+    shear[0, 1], shear[0, 2], shear[1, 2] = -middle, middle**2 / 2, -middle
+    return shear * 2 * half_widths
+
+
+def _piece_reach(steps: Array, chunks: Chunks, band: Band, source: Array) -> int:
+    """Return how many pieces to each side the points of one cell can need."""
+    here = _local_phases(source, chunks.headers)[:, 1]
+    moves = sum(np.abs(_local_phases(source + s / 2, chunks.headers)[:, 1] - here) for s in steps.T)
+    return math.ceil(1.05 * np.max(moves) * band.geometry.tsft / PIECE_STEP) + 1
+
+
+@compiled
+def _local_phases(source: Array, headers: Array) -> Array:
+    phases = np.empty((len(headers), 7))
+    for chunk in range(len(headers)):
+        phases[chunk] = local_phase(source, headers[chunk])
+    return phases
+
+
+@compiled
+def _cells(points: Array, lattice: Array) -> Array:
+    """Return each point's cell. The lattice's last row is its origin; the rest invert its steps."""
+    sources = source_vectors(points)
+    cells = np.empty((len(points), 6), np.int64)
+    for i in range(len(points)):
+        for axis in range(6):
+            position = 0.0
+            for j in range(6):
+                position += lattice[axis, j] * (sources[i, j] - lattice[6, j])
+            cells[i, axis] = math.floor(position + 0.5)
+    return cells
+
+
+@compiled
+def _all_central(points: Array, lattice: Array) -> bool:
+    return not _cells(points, lattice).any()

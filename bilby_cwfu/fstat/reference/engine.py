@@ -1,0 +1,114 @@
+"""The reference engine: PyFstat's semi-coherent F-statistic, one point at a time."""
+
+import gc
+import logging
+import tempfile
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import lalpulsar
+import numpy as np
+
+from ... import sky
+from ...arrays import Array
+from ...data.band import Band
+from ...data.lalsuite import ephemeris_files, failing_as, file_pattern
+from ...data.segments import Segments
+from ...parameters import PARAMETERS
+from ..antenna import two_f
+
+_discarded: list[bool] = []  # an entry for each engine whose search is still to be collected
+
+
+class PyFstatEngine:
+    """Σ 2F from `pyfstat.SemiCoherentSearch`, on the files and the cover of `band`."""
+
+    def __init__(self, band: Band, segments: Segments, reference_time: float) -> None:
+        # PyFstat's searches refer to themselves, and Python cannot see how much LALSuite holds.
+        if _discarded:
+            _discarded.clear()
+            gc.collect()
+        weakref.finalize(self, _discarded.append, True)
+        earth, sun = ephemeris_files()
+        with (
+            _pattern_for(band) as pattern,
+            failing_as(
+                f"PyFstat cannot cut these data into {len(segments)} segments, as the last needs "
+                "two SFTs; use fewer segments, or the fast engine."
+            ),
+        ):
+            self.search = _pyfstat().SemiCoherentSearch(
+                label="bilby_cwfu",
+                outdir=".",
+                tref=reference_time,
+                nsegs=1 if segments.listed else len(segments),
+                sftfilepattern=pattern,
+                minCoverFreq=band.cover[0],
+                maxCoverFreq=band.cover[1],
+                allowedMismatchFromSFTLength=1.0,  # checked already, for the region's own bounds
+                earth_ephem=earth,
+                sun_ephem=sun,
+            )
+        self._listed, self._order = segments.rows if segments.listed else None, band.geometry.order
+
+    def __call__(self, points: Array) -> Array:
+        """Return Σ 2F at isolated or binary templates, all within the band's cover."""
+        with failing_as("PyFstat cannot evaluate these segments; use fewer, or the fast engine."):
+            return np.array([self._evaluate(*point) for point in points.tolist()])
+
+    def _evaluate(
+        self, f0: float, f1: float, f2: float, alpha: float, delta: float, *orbit: float
+    ) -> float:
+        values = f0, f1, f2, *sky.in_range(alpha, delta), *orbit
+        total = self.search.get_semicoherent_twoF(
+            params=dict(zip(PARAMETERS, values, strict=False))
+        )
+        if self._listed is None:
+            return total
+        # PyFstat cuts only equal segments, so its terms for each SFT are summed here.
+        terms = np.array(
+            [
+                (atom.Fa_alpha, atom.Fb_alpha, atom.a2_alpha, atom.b2_alpha, atom.ab_alpha)
+                for detector in self.search.FstatResults.multiFatoms[0].data
+                for atom in detector.data
+            ]
+        )[self._order]
+        sums = [terms[first:end].sum(axis=0).tolist() for first, end in self._listed]
+        return sum(two_f(fa, fb, aa.real, bb.real, ab.real) for fa, fb, aa, bb, ab in sums)
+
+
+@contextmanager
+def _pattern_for(band: Band) -> Iterator[str]:
+    """Yield the user's own files, or where PyFstat would read other data from those, a copy."""
+    if band.catalogue.is_plain and band.injection is None:
+        yield file_pattern([file.path for file in band.catalogue.files])
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        sfts = band.raw_sfts()
+        paths = [Path(folder, f"{index}.sft") for index in range(sfts.length)]
+        for path, vector in zip(paths, sfts.data, strict=True):
+            with failing_as(f"Cannot write to {folder}; make room there, or set TMPDIR."):
+                lalpulsar.WriteSFTVector2NamedFile(vector, str(path), "rectangular", 0, "")
+        yield file_pattern(paths)
+
+
+@cache
+def _pyfstat() -> Any:
+    """Import PyFstat without the log handler and the plot settings that it would leave behind."""
+    import matplotlib
+
+    # PyFstat adds its own handler unless the root logger has one.
+    placeholder = logging.NullHandler()
+    logging.root.addHandler(placeholder)
+    backend = matplotlib.rcParams._get("backend")  # indexing would choose a backend
+    try:
+        with matplotlib.rc_context():
+            import pyfstat
+    finally:
+        logging.root.removeHandler(placeholder)
+        matplotlib.rcParams._set("backend", backend)
+    return pyfstat

@@ -1,0 +1,167 @@
+"""The lattice of a scan, and its tiles, both chosen from the metric."""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from ...data.band import Band
+from ...data.segments import Segments
+from ..metric import phase_gradient, phase_metric
+from .build import Steps, table_steps
+from .local_maps import local_maps
+
+_SLAB_BINS = 3.0  # how far a tile's own range in one spin parameter may move a local frequency
+_SLAB_COLUMNS, _SLAB_ROWS = 12_000, 48  # and how much it may add to a table
+_FINE_NSTAR = 2e7
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """What is to be scanned.
+
+    `spins` has the bounds of F0, F1 and F2. `directions` are ecliptic unit vectors spread over
+    the sky region, and `holds` tells whether such vectors lie in it.
+    """
+
+    spins: Array
+    directions: Array
+    holds: Callable[[Array], Array]
+    nstar: float
+
+
+@dataclass(frozen=True)
+class Fineness:
+    """Lengths are roots of mismatches."""
+
+    spacing: float  # between templates
+    stride: int  # table steps between templates in F0
+    spin_mismatch: float  # of a table's step in spin-down
+    tile: float  # a tile's side
+
+
+@dataclass(frozen=True, eq=False)
+class Tile:
+    """Templates that share tables: every combination of the grids in `spins` and `directions`."""
+
+    anchor: Array
+    spins: tuple[Array, ...]
+    directions: Array
+
+
+class Plan:
+    """How a region is scanned. Making one is quick, so that its cost can be judged first."""
+
+    def __init__(
+        self, band: Band, segments: Segments, reference_time: float, region: Region
+    ) -> None:
+        self.band, self.segments, self.reference_time = band, segments, reference_time
+        self.region = region
+        fine = region.nstar < _FINE_NSTAR
+        self.fineness = Fineness(0.8, 1, 0.1, 0.3) if fine else Fineness(1.25, 2, 0.25, 0.55)
+        duration, tsft = segments.duration, band.geometry.tsft
+        self.steps: Steps = table_steps(duration, tsft, self.fineness.spin_mismatch)
+        centre = np.append(region.spins.mean(axis=1), region.directions.mean(axis=0))
+        maps = local_maps(band, segments, reference_time, centre)
+        # The antenna patterns change over a tile too, by about a mismatch of 1 in a radian.
+        self._to_tile = np.linalg.cholesky(maps.residual[3:, 3:] + np.eye(3)) / self.fineness.tile
+        widths = np.append(np.ptp(region.spins, axis=1), np.ptp(region.directions, axis=0)[:2])
+        gradient = phase_gradient(band.geometry, reference_time, centre)
+        self.basis = _basis(phase_metric(gradient, segments), widths)
+        self._widths = widths
+        drifts = np.abs(maps.frequency[:, :3]).max(axis=0) * tsft / (2 * _SLAB_BINS)
+        losses = np.sqrt(np.diag(maps.residual)[:3]) / self.fineness.tile
+        sizes = np.maximum(
+            np.abs(maps.frequency[:, :3]).max(axis=0) / (self.steps.frequency * _SLAB_COLUMNS),
+            np.abs(maps.spin_down[:, :3]).max(axis=0) / (self.steps.spin_down * _SLAB_ROWS),
+        )
+        self._slabs = np.maximum(np.ceil(widths[:3] * np.max([drifts, losses, sizes], axis=0)), 1)
+
+    @property
+    def tile_count(self) -> float:
+        """About how many tiles there are."""
+        return len(self._sky_tiles(self.region.directions)) * float(self._slabs.prod())
+
+    @property
+    def mean_mismatch(self) -> float:
+        """What a signal loses, on average, at its nearest template."""
+        fineness, sky = self.fineness, bool(self._widths[3])
+        lattice = np.count_nonzero(self._widths[1:]) * fineness.spacing**2
+        frequency = (1 + fineness.stride**2) * 0.2
+        return (lattice + frequency + fineness.spin_mismatch + 2 * sky * fineness.tile**2) / 12
+
+    def tiles(self) -> list[Tile]:
+        """Return the tiles, which together hold the whole lattice."""
+        moves = self.basis * self.fineness.spacing
+        moves[0, 0] = self.steps.frequency * self.fineness.stride
+        # A signal at the edge may be nearest to a template beyond it.
+        margins = np.abs(moves).sum(axis=1) / 2
+        grids = [
+            _grid(low, high, margins[axis], moves[axis, axis])
+            for axis, (low, high) in enumerate(self.region.spins)
+        ]
+        slabs = [
+            np.array_split(g, min(int(n), len(g))) for g, n in zip(grids, self._slabs, strict=True)
+        ]
+        directions = self._sky_lattice(moves[3:, 3:], margins[3:])
+        return [
+            Tile(np.append([grid.mean() for grid in spins], members.mean(axis=0)), spins, members)
+            for members in self._sky_tiles(directions)
+            for spins in itertools.product(*slabs)
+        ]
+
+    def _sky_tiles(self, directions: Array) -> list[Array]:
+        scaled = directions @ self._to_tile
+        spans = np.ptp(scaled, axis=0)
+        counts = np.maximum(np.ceil(spans), 1)
+        cells = ((scaled - scaled.min(axis=0)) / (spans + 1e-9) * counts).astype(int)
+        keys = np.ravel_multi_index(tuple(cells.T), tuple(counts.astype(int)))
+        order = np.argsort(keys, kind="stable")
+        return np.split(directions[order], np.flatnonzero(np.diff(keys[order])) + 1)
+
+    def _sky_lattice(self, moves: Array, margins: Array) -> Array:
+        known = self.region.directions
+        if not self._widths[3]:
+            return known[:1]
+        lattice = []
+        # The draws stop a little short of the region's edge.
+        spare = 0.05 * self._widths[3:] + margins
+        for side in np.unique(np.where(known[:, 2] < 0, -1, 1)):
+            seen = known[known[:, 2] * side >= 0, :2]
+            bounds = zip(seen.min(axis=0), seen.max(axis=0), spare, np.diag(moves), strict=True)
+            plane = np.stack(np.meshgrid(*(_grid(*each) for each in bounds)), -1).reshape(-1, 2)
+            touches = np.zeros(len(plane), bool)
+            for corner in itertools.product((0, -0.5, 0.5), repeat=2):
+                probes = plane + moves @ corner
+                untried = ~touches & (np.sum(probes**2, axis=1) < 1)
+                touches[untried] = self.region.holds(_raised(probes[untried], side))
+            lattice.append(_raised(plane[touches], side))
+        return np.vstack(lattice)
+
+
+def _raised(plane: Array, side: int) -> Array:
+    # A template just beyond the rim keeps its place on the plane, where the tables are linear.
+    return np.column_stack([plane, side * np.sqrt(np.maximum(1 - np.sum(plane**2, 1), 1e-30))])
+
+
+def _basis(metric: Array, widths: Array) -> Array:
+    """Return moves of unit mismatch in F0, F1, F2, x and y, as columns; zero for a fixed one.
+
+    Each move changes the parameters before its own so as to lose least. The region's size is added
+    to the metric, since no move can lean on a parameter beyond its range.
+    """
+    free = np.flatnonzero(widths)
+    scaled = metric[np.ix_(free, free)] * np.outer(widths[free], widths[free]) + np.eye(len(free))
+    basis = np.zeros((5, 5))
+    basis[np.ix_(free, free)] = widths[free, None] * np.linalg.inv(np.linalg.cholesky(scaled)).T
+    return basis
+
+
+def _grid(low: float, high: float, margin: float, step: float) -> Array:
+    if step == 0:
+        return np.array([low])
+    count = max(math.ceil((high - low + 2 * margin) / step) - 1, 1)
+    return (low + high) / 2 + step * (np.arange(count) - (count - 1) / 2)

@@ -1,0 +1,1 @@
+"""One candidate through its stages, and on to other data."""

@@ -1,0 +1,98 @@
+"""`follow_up`, which is how scripts run the stages."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from bilby.core.result import Result
+from bilby.core.utils import logger
+
+from ..data.sfts import SFTData
+from ..sampling.stage import check_sampler
+from .handover import best_point, check_handover
+from .ladder import PAPER_NSEGS, Ladder, stage_settings
+from .result_files import save_result
+from .stages import Stage, climb
+
+
+def follow_up(
+    data: SFTData,
+    priors: Mapping[str, Any],
+    reference_time: float,
+    nsegs: int | Sequence[Any] = PAPER_NSEGS,
+    *,
+    nlive: int | Sequence[int] | None = None,
+    engine: str = "fast",
+    sampler: str = "cwfu",
+    handover: str = "wide",
+    sampling_seed: int | None = None,
+    outdir: str | os.PathLike[str] | None = None,
+    label: str = "candidate",
+    injection_parameters: Mapping[str, Any] | None = None,
+    conversion_function: Callable[..., Any] | None = None,
+    **sampler_kwargs: Any,
+) -> list[Result]:
+    """Follow one candidate through all stages, and return a bilby Result for each.
+
+    Parameters
+    ----------
+    data, priors, reference_time, engine
+        As for `SemiCoherentLikelihood`. The priors are the first stage's.
+    nsegs
+        The number of segments at each stage, or a table of their GPS starts and ends. A last entry
+        of ``"auto"`` chooses the further stages from this candidate's posteriors, down to one
+        segment. A number alone, such as 37, means ``[37, "auto"]``.
+    nlive
+        The live points: one number, or one for each stage. By default 1500, 750, then 500. With
+        ``"auto"``, the last number serves all further stages.
+    sampler, **sampler_kwargs
+        Any bilby sampler, and its keywords.
+    handover
+        As for `next_stage_priors`.
+    sampling_seed
+        Makes the Results reproducible.
+    outdir, label
+        With `outdir`, each Result is saved there as ``<label>_stage<k>_result.hdf5``.
+    injection_parameters, conversion_function
+        As for ``bilby.run_sampler``: a signal's true values, which each Result keeps, and a
+        function of (samples, likelihood, priors) that adds columns to each posterior.
+    """
+    check_sampler(sampler, sampler_kwargs)
+    check_handover(handover)
+    segments, live = stage_settings(nsegs, nlive)
+    ladder = Ladder(
+        reference_time, segments, live, engine, sampler, sampler_kwargs, sampling_seed, handover
+    )
+    results = []
+    for stage in climb(data, priors, ladder, label):
+        _log(stage)
+        _add_extras(stage, injection_parameters, conversion_function)
+        results.append(stage.result)
+        if outdir is not None:
+            save_result(stage.result, Path(outdir))
+    return results
+
+
+def _log(stage: Stage) -> None:
+    """Give the stage a line in bilby's log, whose level the user has set already."""
+    result, (point, power) = stage.result, best_point(stage.result)
+    logger.info(
+        f"{result.label}: nsegs = {stage.likelihood.nsegs}, ln Z = {result.log_evidence:.2f}, "
+        f"rho2 = {power:.1f} at F0 = {point['F0']:.9f} Hz, {stage.seconds:.1f} s"
+    )
+
+
+def _add_extras(
+    stage: Stage, truth: Mapping[str, Any] | None, convert: Callable[..., Any] | None
+) -> None:
+    result, likelihood = stage.result, stage.likelihood
+    result.injection_parameters = None if truth is None else dict(truth)
+    if convert is not None:
+        result.samples_to_posterior(likelihood, result.priors, convert)
+        if truth:
+            with suppress(KeyError):  # the true values may be only some of the parameters
+                converted = convert(pd.DataFrame([dict(truth)]), likelihood, result.priors)
+                result.injection_parameters = converted.iloc[0].to_dict()

@@ -1,0 +1,91 @@
+"""From one stage's Result to the next stage's priors."""
+
+import numpy as np
+from bilby.core.prior import PriorDict
+from bilby.core.result import Result
+
+from ..errors import InputError
+from ..mixture.fit import CALIBRATED, FitSettings, fit_mixture, widened
+from ..mixture.model import GaussianMixture
+from ..parameters import PARAMETERS
+from ..priors import extent
+from ..priors.constraints import changed
+from ..priors.mixture import mixture_priors, with_first_priors
+from ..priors.usable import check_density
+from ..sampling.cwfu import PEAK_ARRAYS
+from ..sampling.result_weights import best_samples, first_prior_weights, own_weights
+
+HANDOVERS = ("wide", "paper")
+_COVERED_LEVEL = 0.9
+
+
+def next_stage_priors(result: Result, handover: str = "wide") -> PriorDict:
+    """Return a Gaussian mixture fitted to a stage's posterior, as the priors of the next stage.
+
+    Parameters
+    ----------
+    result
+        A Result of `SemiCoherentLikelihood` from any bilby sampler, fresh or read from disk.
+        Fixed parameters and constraints carry over unchanged. A Result on disk has lost the
+        ``conversion_function`` that constraints need, so set it on the priors that are returned.
+    handover
+        ``"wide"`` fits the posterior under the first stage's priors, so that no data count twice,
+        widens it, and adds the weaker peaks that the survey found. ``"paper"`` hands on this
+        stage's own posterior as it is.
+    """
+    return priors_after(result, fit_posterior(result, handover), handover)
+
+
+def check_handover(name: str) -> None:
+    """Refuse a hand-over that does not exist."""
+    if name not in HANDOVERS:
+        raise InputError(f"There is no handover {name!r}; choose {' or '.join(HANDOVERS)}.")
+
+
+def fit_posterior(
+    result: Result, handover: str = "wide", settings: FitSettings = CALIBRATED
+) -> GaussianMixture:
+    """Return the mixture that describes a Result's posterior."""
+    check_handover(handover)
+    chart, (best, power) = extent.sampled_chart(result.priors), best_point(result)
+    metric = chart.metric(np.asarray(stage_data(result)["metric"]), best)
+    table = best_samples(result)
+    weights = first_prior_weights(result)[0] if handover == "wide" else own_weights(result)
+    return fit_mixture(chart, table[list(chart.names)].to_numpy(), weights, metric, power, settings)
+
+
+def priors_after(result: Result, posterior: GaussianMixture, handover: str) -> PriorDict:
+    """Return the next stage's priors, given the mixture fitted to `result`."""
+    stage, first = stage_data(result), None
+    if handover == "wide":
+        if "peaks" in result.meta_data:
+            arrays = (np.asarray(result.meta_data["peaks"][key]) for key in PEAK_ARRAYS)
+            peaks = GaussianMixture(posterior.chart, *arrays)
+            missing = ~posterior.contains(peaks.centres, _COVERED_LEVEL)
+            posterior = posterior.joined(peaks.selected(missing))
+        posterior = widened(posterior, best_point(result)[1], int(stage["nsegs"]))
+        check_density(first := with_first_priors(result.priors))
+    mixture = mixture_priors(posterior, stage["region"], first, float(stage["reference_time"]))
+    return changed(result.priors, mixture)
+
+
+def best_point(result: Result) -> tuple[dict[str, float], float]:
+    """Return the parameters of the sample with the highest likelihood, and its ρ²."""
+    table = best_samples(result)
+    if table["log_likelihood"].isna().all():
+        raise InputError("The Result holds no likelihood values; use a sampler that keeps them.")
+    row, priors = table.iloc[table["log_likelihood"].argmax()], result.priors
+    point = {
+        name: float(priors[name].peak if priors[name].is_fixed else row[name])
+        for name in PARAMETERS
+        if name in priors
+    }
+    return point, 2 * float(row["log_likelihood"])
+
+
+def stage_data(result: Result) -> dict:
+    """Return what the stage's likelihood put into its Result."""
+    data = (getattr(result, "meta_data", None) or {}).get("likelihood") or {}
+    if "metric" not in data:
+        raise InputError("This is no Result of SemiCoherentLikelihood; give a stage's Result.")
+    return data

@@ -1,0 +1,69 @@
+"""How many segments and samples each stage has."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..data.cut import Cut, checked_cut
+from ..errors import InputError, whole_number
+
+AUTO = "auto"  # as the last rung: each candidate's own stages, down to one segment
+PAPER_NSEGS = (37, 19, 9, 4, 2, 1)
+_PAPER_NLIVE = (1500, 750, 500)
+
+Rung = Cut | str
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """The settings that all candidates of a follow-up share. The last `nlive` serves all after."""
+
+    reference_time: float
+    nsegs: tuple[Rung, ...]
+    nlive: tuple[int, ...]
+    engine: str = "fast"
+    sampler: str = "cwfu"
+    sampler_kwargs: Mapping[str, Any] = field(default_factory=dict)
+    sampling_seed: int | None = None
+    handover: str = "wide"
+
+    def listed(self, stage: int) -> Cut | None:
+        """Return a stage's segments, or None if each candidate has its own."""
+        rung = self.nsegs[min(stage, len(self.nsegs) - 1)]
+        return None if isinstance(rung, str) else rung
+
+    def ends_at(self, stage: int, nsegs: int) -> bool:
+        """Return whether a stage that had `nsegs` segments is the last."""
+        return nsegs == 1 if self.listed(stage) is None else stage == len(self.nsegs) - 1
+
+
+def checked_rungs(nsegs: Any) -> tuple[Rung, ...]:
+    """Return a user's ladder. A number alone is the first stage of an automatic one."""
+    listed = list(nsegs) if isinstance(nsegs, Iterable) and not isinstance(nsegs, str) else None
+    given = [nsegs, AUTO] if listed is None else listed
+    automatic = [isinstance(each, str) and each.lower() == AUTO for each in given]
+    if not given or automatic[0] or any(automatic[:-1]):
+        raise InputError(
+            f"nsegs is {nsegs!r}; give the first stage's number of segments, then any later "
+            "stages', and auto only at the end."
+        )
+    cuts = tuple(map(checked_cut, given[: len(given) - automatic[-1]]))
+    return (*cuts, AUTO) if automatic[-1] and cuts[-1] != 1 else cuts
+
+
+def stage_settings(nsegs: Any, nlive: Any) -> tuple[tuple[Rung, ...], tuple[int, ...]]:
+    """Return the segments and the numbers of live points for the stages."""
+    rungs = checked_rungs(nsegs)
+    automatic = rungs[-1] == AUTO
+    if nlive is None:
+        count = max(len(rungs), len(_PAPER_NLIVE) * automatic)
+        nlive = [_PAPER_NLIVE[min(k, len(_PAPER_NLIVE) - 1)] for k in range(count)]
+    live = tuple(whole_number("nlive", count, 1) for count in np.ravel(nlive).tolist())
+    if not live or not (automatic or len(live) in (1, len(rungs))):
+        raise InputError(
+            f"nlive has {len(live)} entries for {len(rungs)} stages; "
+            "give one number, or one for each stage."
+        )
+    return rungs, live * len(rungs) if len(live) == 1 else live

@@ -1,0 +1,1 @@
+"""The text and FITS files that users bring: candidates, segment lists and line lists."""

@@ -1,0 +1,120 @@
+"""What the headings of a candidate table mean."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from ..errors import InputError
+from ..parameters import ORBIT, SKY
+
+_ALIASES = {
+    "name": "name id label candidate candidateid candidatename cand candid psrj",
+    "F0": "f0 f freq frequency f0gw fgw gwfrequency",
+    "F1": "f1 f1dot fdot spindown freqdot f1gw",
+    "F2": "f2 f2dot fddot fdotdot",
+    "Alpha": "alpha ra raj rightascension",
+    "Delta": "delta dec decj declination",
+    "longitude": "lambda elon elong eclipticlongitude ecllon eclipticlon",
+    "latitude": "beta elat eclipticlatitude ecllat eclipticlat",
+    "delta_f0": "deltaf0",
+    "delta_f1": "deltaf1",
+    "delta_f2": "deltaf2",
+    "sky_radius": "skyradius",
+    "asini": "asini orbitasini",
+    "period": "period orbitperiod porb",
+    "ecc": "ecc orbitecc eccentricity",
+    "tp": "tp orbittp",
+    "argp": "argp orbitargp",
+    "tasc": "tasc",
+    **{f"delta_{name}": f"delta{name}" for name in (*ORBIT, "tasc")},
+    "epoch": "referencetime reftime tref epoch refepoch referenceepoch pepoch",
+    "unsupported": "f3 f3dot fdddot f4 f4dot f5 f5dot f6 f6dot tglitch tglitch0 pbdot",
+}
+_MEANINGS = {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()}
+_ECLIPTIC = ("longitude", "latitude")
+ANGLES = (*SKY, *_ECLIPTIC, "argp", "delta_argp")
+_ANGLE_UNITS = {"rad": "rad", "radian": "rad", "radians": "rad", "hms": "deg", "dms": "deg"}
+_ANGLE_UNITS |= {"deg": "deg", "degree": "deg", "degrees": "deg", "°": "deg"}
+_UNITS = {
+    "F0": {"hz"},
+    "F1": {"hz/s", "hz/s^1", "hzs", "hzs^-1", "hzs-1", "hzpers"},
+    "F2": {"hz/s^2", "hz/s2", "hzs2", "hzs^-2"},
+    "epoch": {"gps", "s"},
+}
+_UNITS |= {"delta_f0": _UNITS["F0"], "delta_f1": _UNITS["F1"], "sky_radius": {"rad"}}
+_UNITS |= {"asini": {"s", "ls", "lt-s", "lts"}, "period": {"s"}, "ecc": {""}}
+_UNITS |= {"tp": _UNITS["epoch"], "tasc": _UNITS["epoch"]}
+_UNITS |= {f"delta_{name}": _UNITS[name] for name in ("asini", "period", "ecc", "tp", "tasc")}
+_UNITS["delta_f2"] = _UNITS["F2"]
+_OF_ORBIT = frozenset({*ORBIT, "tasc"})
+_WITH_UNIT = re.compile(r"(.+?)(?:\s*[(\[](.*)[)\]]|[_ ](m?hz(?:.?s\S*)?|deg\w*|rad(?:ians?)?))")
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column's place and heading, its meaning, and any unit that it states."""
+
+    index: int
+    heading: str
+    name: str
+    unit: str | None
+
+
+def _understood(heading: str) -> tuple[str | None, str | None]:
+    text = heading.strip().strip("\"'").lower()
+    whole = _MEANINGS.get(re.sub(r"[\s_-]", "", text))
+    if whole or not (match := _WITH_UNIT.fullmatch(text)):
+        return whole, None
+    return _MEANINGS.get(re.sub(r"[\s_-]", "", match[1])), re.sub(
+        r"[\s_]", "", match[2] or match[3] or ""
+    )
+
+
+def meaning(heading: str) -> str | None:
+    """Return our name for what a heading or a key stands for."""
+    return _understood(heading)[0]
+
+
+def count_known(headings: list[str]) -> int:
+    """Return how many of the cells are headings with a meaning."""
+    return sum(_understood(heading)[0] is not None for heading in headings)
+
+
+def read_headings(headings: list[str], stated: Collection[str] = ()) -> list[Column]:
+    """Return the columns that have a meaning. The file gives `stated` values in another way."""
+    columns: list[Column] = []
+    meanings = [_understood(heading) for heading in headings]
+    names = {name for name, _ in meanings}
+    binary = "asini" in names or "asini" in stated  # else a period may be the spin's
+    if not binary and "period" in names and names & {"tp", "tasc"}:
+        raise InputError("there are columns of an orbit, but no asini; give one that heading.")
+    for index, (heading, (name, unit)) in enumerate(zip(headings, meanings, strict=True)):
+        if name is None or (name in _OF_ORBIT and not binary):
+            continue
+        if (
+            unit
+            and name != "name"
+            and unit not in (_ANGLE_UNITS if name in ANGLES else _UNITS.get(name, {unit}))
+        ):
+            raise InputError(f"the unit of {heading!r} is not known; use Hz, Hz/s, s, rad or deg.")
+        twin = next((each for each in columns if each.name == name != "unsupported"), None)
+        if twin and name == "name":
+            continue
+        if twin:
+            raise InputError(f"{twin.heading!r} and {heading!r} both mean {name}; remove one.")
+        columns.append(Column(index, heading.strip(), name, _ANGLE_UNITS.get(unit or "", unit)))
+    if binary and {"tp", "tasc"} <= names:
+        raise InputError("tp and tasc both give the orbit's phase; remove one.")
+    return _with_one_sky(columns, stated)
+
+
+def _with_one_sky(columns: list[Column], stated: Collection[str]) -> list[Column]:
+    names = {column.name for column in columns}
+    is_ecliptic = names >= set(_ECLIPTIC) and not names >= set(SKY)
+    pair, unused = (_ECLIPTIC, SKY) if is_ecliptic else (SKY, _ECLIPTIC)
+    missing = [name for name in ("F0", "F1", *pair) if name not in {*names, *stated}]
+    if missing:
+        raise InputError(
+            f"there is no column {missing[0]}; the header needs F0, F1, Alpha and Delta."
+        )
+    return [column for column in columns if column.name not in unused]

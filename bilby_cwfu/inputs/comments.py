@@ -1,0 +1,63 @@
+"""What a table's comments say of its rows: their reference time, and values without a column."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ..errors import finite_number, gps_time
+from ..parameters import ORBIT, SKY
+from .columns import meaning
+
+TRANSIENT_NOTE = "its signals are transient, but are followed up as steady ones."
+_CONSTANTS = frozenset({"F1", "F2", *SKY, *ORBIT, "unsupported"})
+_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
+_FLAGS = re.MULTILINE | re.IGNORECASE
+_COMMENTS = re.compile(r"^[ \t]*[%#].*(?:\s*\n[ \t]*[%#].*)*", re.MULTILINE)
+_EPOCH = re.compile(
+    r"(?:^[%# ]*(?:Pulsar-params refTime|ref(?:erence)?[ _-]?time|t_?ref"
+    r"|argv\[\d+\]: '--refTime(?:'\n%% argv\[\d+\]: ')?)(?: *[(\[]GPS[)\]])?|'tref')"
+    rf" *[=:]? *(?:GPS *|np\.\w+\()?({_NUMBER})",
+    _FLAGS,
+)
+_TOPLIST = re.compile(r"^%% (?:argv\[0\]|cmdline):", re.MULTILINE)
+_PYFSTAT = re.compile(r"^# PyFstat:", re.MULTILINE)
+# PyFstat and LALSuite also log the signals that they added, which are not the candidates.
+_INJECTED = re.compile(r"'injectSources': *(?:\{[^}]*\}|'[^']*')|--injectionSources=\"[^\"]*\"")
+_FLAG = re.compile(r" --(orbit[a-z]+)[= ]\"?([^\s\"]+)", re.IGNORECASE)
+_DICT_ENTRY = re.compile(rf"'(\w+)': (?:np\.\w+\()?({_NUMBER})", re.IGNORECASE)
+_ASSIGNMENT = re.compile(rf"^[%#]+ *(\w+) *[=:] *({_NUMBER})[ ;,]*$", _FLAGS)
+_TRANSIENT = re.compile(r"transient-?WindowType\W+(?:rect|exp)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Statement:
+    """`values` may hold an "epoch". A toplist is LALSuite's; a search is that or PyFstat's."""
+
+    values: dict[str, float]
+    is_toplist: bool
+    is_search: bool
+    is_transient: bool
+
+
+def read_statement(comments: str) -> Statement:
+    """Return what a run of comments says."""
+    comments = _INJECTED.sub("", comments)
+    is_toplist, is_pyfstat = bool(_TOPLIST.search(comments)), bool(_PYFSTAT.search(comments))
+    pairs = (_FLAG if is_toplist else _DICT_ENTRY if is_pyfstat else _ASSIGNMENT).findall(comments)
+    values = {
+        name: finite_number(key, text)
+        for key, text in pairs
+        if (name := meaning(key) or "") in _CONSTANTS
+    }
+    if epoch := _EPOCH.search(comments):
+        values["epoch"] = gps_time("the reference time", epoch[1])
+    is_transient = bool(_TRANSIENT.search(comments))
+    return Statement(values, is_toplist, is_toplist or is_pyfstat, is_transient)
+
+
+def later_comments(text: str, start: int) -> Iterator[tuple[int, str]]:
+    """Yield the first line's number, and the text, of each run of comments from `start` on."""
+    line, counted = 1, 0
+    for match in _COMMENTS.finditer(text, start):
+        line, counted = line + text.count("\n", counted, match.start()), match.start()
+        yield line, match[0]

@@ -1,0 +1,31 @@
+"""Segment lists: a GPS start and end on each line, or a setup file of Weave."""
+
+import re
+from pathlib import Path
+
+from ..data.cut import Cut, checked_cut
+from ..errors import InputError, finite_number
+from ..text import decoded, read_bytes
+from .weave import is_fits, read_weave_segments
+
+
+def read_segment_list(path: Path) -> Cut:
+    """Return the listed segments. Further columns are ignored, and so is segwizard's index."""
+    raw = read_bytes(path)
+    times: list[list[float]] = read_weave_segments(raw, path).tolist() if is_fits(raw) else []
+    lines = [] if is_fits(raw) else decoded(raw, path).split("\n")
+    try:
+        for number, line in enumerate(lines, 1):
+            place = f", line {number}"
+            cells = re.findall(r"[^\s,;]+", re.split("[#%]", line)[0])
+            if not cells or (not times and not re.search(r"\d{6}", line)):
+                continue
+            if len(cells) == 4 and len(cells[0]) < 7:
+                cells = cells[1:]
+            times.append([finite_number("a GPS time", cell) for cell in [*cells, ""][:2]])
+        place = ""
+        if not times:
+            raise InputError("there are no segments; give a GPS start and end on each line.")
+        return checked_cut(times)
+    except InputError as error:
+        raise InputError(f"{path}{place}: {error}") from error

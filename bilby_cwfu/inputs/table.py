@@ -1,0 +1,213 @@
+"""Text tables: CSV, TSV, whitespace, and the toplists of LALSuite's and PyFstat's searches."""
+
+import csv
+import itertools
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..errors import GPS_RANGE, InputError
+from ..orbit import periapsis_lag
+from ..parameters import SKY
+from . import angles, crosscorr
+from .columns import ANGLES, Column, count_known, read_headings
+from .comments import TRANSIENT_NOTE, Statement, later_comments, read_statement
+from .header import Header, cell_reader, find_header, lines_of
+from .notes import Note, logger
+from .numbers import CellError, NumberReader
+
+_CHUNK_ROWS = 50_000
+_REQUIRED = ("F0", "F1", "Alpha", "Delta", "longitude", "latitude")
+_USUAL_UNITS = {"asini": "light seconds", "period": "seconds"}
+
+
+def read_table(
+    text: str,
+    path: Path,
+    angle_unit: str | None,
+    epoch: float | None,
+    note: Note = logger.warning,
+    has_sky: bool = False,
+) -> pd.DataFrame:
+    """Return a frame with the columns that the file has or states, and the `line` of each row.
+
+    `epoch` is the user's for files that state none, and `has_sky` says that priors give the sky.
+    """
+    header = _header(text, path)
+    preamble = "".join(itertools.islice(lines_of(text), header.line))
+    first = _statement(preamble, f"{path}, above line {header.line + 1}", epoch, angle_unit, note)
+    implied, is_search = dict[str, float](), first.is_search
+    if header.cells is crosscorr.HEADINGS:
+        has_sky = has_sky or set(SKY) <= set(first.values)
+        implied, is_search = crosscorr.missing_values(path, has_sky, note), True
+    try:
+        columns = read_headings(header.cells, implied | first.values)
+    except InputError as error:
+        raise InputError(f"{path}, line {header.line}: {error}") from error
+    rows, numbers, frames = _rows(text, header, path), NumberReader(), list[pd.DataFrame]()
+    while chunk := list(itertools.islice(rows, _CHUNK_ROWS)):
+        if not (frames or is_search):
+            _note_columns(header, columns, chunk[0][1], angle_unit, note)
+        try:
+            frames.append(_frame(chunk, columns, numbers, "rad" if is_search else angle_unit))
+        except CellError as error:
+            raise InputError(f"{path}, line {chunk[error.row][0]}: {error}") from error
+    if not frames:
+        raise InputError(f"{path} has no candidates; add a row for each.")
+    stated = {0: implied | first.values}
+    for line, comments in later_comments(text, len(preamble)):  # as where files were joined
+        _check_same_columns(comments, header, f"{path}, line {line}")
+        more = _statement(comments, f"{path}, line {line}", epoch, angle_unit, note)
+        if more.is_search or more.values:
+            stated[line] = ({} if more.is_search else stated[max(stated)]) | more.values
+    return _with_stated(pd.concat(frames, ignore_index=True), stated)
+
+
+def _header(text: str, path: Path) -> Header:
+    header, row = find_header(text)
+    if header is not None:
+        return header
+    if row and crosscorr.is_crosscorr_row(next(itertools.islice(lines_of(text), row - 1, None))):
+        return Header(row - 1, " ", crosscorr.HEADINGS)
+    raise InputError(
+        f"{path}, line {row or 1}: there is no header to say which column is which; "
+        "start the file with one, such as name,F0,F1,Alpha,Delta."
+    )
+
+
+def _statement(
+    comments: str, place: str, epoch: float | None, angle_unit: str | None, note: Note
+) -> Statement:
+    try:
+        statement = read_statement(comments)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error
+    if statement.values.pop("unsupported", 0):
+        raise InputError(
+            f"{place}: the comments give spins beyond F2, which cannot be followed up."
+        )
+    if statement.is_toplist and "epoch" not in statement.values and epoch is None:
+        raise InputError(
+            f"{place}: this toplist does not state its reference time; "
+            "set candidate-reference-time to the one that the search used."
+        )
+    if statement.is_transient:
+        note(TRANSIENT_NOTE)
+    if not statement.is_search and (names := [key for key in statement.values if key != "epoch"]):
+        unit = angle_unit or "rad"
+        note(
+            f"its comments give {', '.join(names)}, taken in Hz, s and {unit} where rows lack them."
+        )
+        for name in set(names) & set(ANGLES) if unit == "deg" else ():
+            statement.values[name] = math.radians(statement.values[name])
+    return statement
+
+
+def _check_same_columns(comments: str, header: Header, place: str) -> None:
+    other = find_header(comments)[0]
+    if other and count_known(other.cells) >= 4 and other.cells != header.cells:
+        raise InputError(f"{place}: a table with other columns begins; give it a file of its own.")
+
+
+def _with_stated(frame: pd.DataFrame, stated: dict[int, dict[str, float]]) -> pd.DataFrame:
+    """Fill what rows lack from the values that were stated last before them."""
+    if max(stated) > frame["line"].iat[-1] and not stated[0]:  # in a footer
+        stated[0] = stated[max(stated)] if len(stated) == 2 else {}
+    places = np.searchsorted(list(stated), frame["line"]) - 1
+    for name, column in pd.DataFrame(list(stated.values())).items():
+        values = pd.Series(column.to_numpy()[places])
+        frame[name] = frame[name].fillna(values) if name in frame else values
+    return frame
+
+
+def _note_columns(
+    header: Header, columns: list[Column], row: list[str], angle_unit: str | None, note: Note
+) -> None:
+    plain = [each for each in columns if not (each.unit or angles.is_sexagesimal(row[each.index]))]
+    in_radians = [each.heading for each in plain if each.name in ANGLES]
+    if in_radians and angle_unit is None:
+        note(
+            f"no unit is stated for {', '.join(in_radians)}; radians are assumed (see angle-unit)."
+        )
+    for column in (each for each in plain if each.name in _USUAL_UNITS):
+        note(f"no unit is stated for {column.heading}; {_USUAL_UNITS[column.name]} are assumed.")
+    used = {column.index for column in columns}
+    if unused := [
+        repr(c.strip()) for k, c in enumerate(header.cells) if k not in used and c.strip()
+    ]:
+        note(f"these columns are not used: {', '.join(unused)}.")
+
+
+def _rows(text: str, header: Header, path: Path) -> Iterator[tuple[int, list[str]]]:
+    width = len(header.cells)
+    while not header.cells[width - 1].strip():
+        width -= 1
+    reader = cell_reader(itertools.islice(lines_of(text), header.line, None), header.separator)
+    try:
+        for cells in reader:
+            if not cells or _is_filler(cells, header, width):
+                continue
+            line = header.line + reader.line_num
+            if len(cells) != width:
+                if any(cell.strip() for cell in cells[width:]) or (
+                    len(cells) < width and header.separator == " "
+                ):
+                    raise InputError(
+                        f"{path}, line {line}: there are {len(cells)} cells under {width} "
+                        "headings; complete the row, and quote any cell that holds the separator."
+                    )
+                cells = (cells + [""] * width)[:width]
+            yield line, cells
+    except csv.Error as error:
+        line = header.line + reader.line_num
+        raise InputError(f"{path}, line {line}: {error}; close the open quote.") from error
+
+
+def _is_filler(cells: list[str], header: Header, width: int) -> bool:
+    first = cells[0].lstrip()
+    if first.startswith(("#", "%", "```")):
+        # "#12" may be a candidate's name, but "# 12" and "#100.5" are comments.
+        return not (len(cells) >= width and re.fullmatch(r"#\d+", first))
+    return (not first.strip("-=") and not "".join(cells).strip("-= \t")) or cells == header.cells
+
+
+def _frame(
+    rows: list[tuple[int, list[str]]],
+    columns: list[Column],
+    numbers: NumberReader,
+    unit: str | None,
+) -> pd.DataFrame:
+    table: dict[str, object] = {"line": [line for line, _ in rows]}
+    values = {}
+    for column in columns:
+        cells, name = [row[column.index] for _, row in rows], column.name
+        if name == "name":
+            table[name] = pd.Series([cell.strip() for cell in cells], dtype=object)
+        elif name in ANGLES and angles.is_sexagesimal(cells[0]):
+            values[name] = angles.in_radians(name, angles.sexagesimal(name, cells), "rad")
+        else:
+            values[name] = numbers.column(column.heading, cells, name not in _REQUIRED)
+            if name in ANGLES:
+                values[name] = angles.in_radians(name, values[name], column.unit or unit)
+        if name == "epoch":
+            for row in np.flatnonzero(
+                (values[name] <= GPS_RANGE[0]) | (values[name] >= GPS_RANGE[1])
+            ).tolist():
+                raise CellError(
+                    row, f"{column.heading} is {cells[row]}; give a GPS time in seconds."
+                )
+        if name == "unsupported":
+            for row, value in enumerate(values.pop(name).tolist()):
+                if value and not math.isnan(value):
+                    raise CellError(row, f"{column.heading} cannot be followed up; it must be 0.")
+    if "latitude" in values:
+        position = angles.from_ecliptic(values.pop("longitude"), values.pop("latitude"))
+        values["Alpha"], values["Delta"] = position
+    if "tasc" in values:
+        lag = periapsis_lag(values.get("period", np.nan), np.nan_to_num(values.get("argp", 0.0)))
+        values["tp"] = values.pop("tasc") + lag
+    return pd.DataFrame(table | values)

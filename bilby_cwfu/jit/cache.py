@@ -1,0 +1,89 @@
+"""Where compiled kernels are kept, so that only the right machine code is ever loaded.
+
+numba stamps a kernel with its own file alone, though it holds its helpers' code and constants, and
+pip leaves the cache behind on an upgrade. It also numbers its files without a lock. Here a file's
+name says all that its code rests on, so processes share no index and need no lock.
+"""
+
+import hashlib
+import pickle
+import secrets
+import shutil
+import sys
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core.serialize import dumps
+
+# Layers above the kernels, which no kernel can import.
+LAYERS_WITHOUT_KERNELS = (
+    "cli",
+    "report",
+    "cluster",
+    "campaign",
+    "store",
+    "inputs",
+    "settings",
+    "analysis",
+    "hierarchy",
+    "sampling",
+    "priors",
+)
+_PREFIX = "kernels-"
+
+
+@cache
+def source_digest() -> str:
+    """Return a hash of all source that a kernel can reach."""
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    for path in sorted(package.rglob("*.py")):
+        if (name := path.relative_to(package)).parts[0] not in LAYERS_WITHOUT_KERNELS:
+            digest.update(f"{name}\0".encode() + path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+class KernelFiles:
+    """One kernel's machine code, a file for each of numba's keys: argument types and processor."""
+
+    def __init__(self, folder: Path, kernel: str) -> None:
+        self._folder, self._kernel = folder / f"{_PREFIX}{source_digest()}", kernel
+
+    def load(self, key: Any) -> Any:
+        try:
+            stored_key, code = pickle.loads(self._path(key).read_bytes())
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None
+        return code if stored_key == key else None
+
+    def save(self, key: Any, code: Any) -> None:
+        partial = self._folder / f".{secrets.token_hex(8)}"  # process ids repeat across a cluster
+        with suppress(OSError):  # a full disk costs only the next compilation
+            for other in set(self._folder.parent.glob(f"{_PREFIX}*")) - {self._folder}:
+                shutil.rmtree(other, ignore_errors=True)
+            self._folder.mkdir(exist_ok=True)
+            try:
+                partial.write_bytes(dumps((key, code)))
+                partial.replace(self._path(key))
+            finally:
+                partial.unlink(missing_ok=True)
+
+    def flush(self) -> None:
+        for path in self._folder.glob(f"{self._kernel}-*"):
+            path.unlink(missing_ok=True)
+
+    def _path(self, key: Any) -> Path:
+        text = repr((key, numba.__version__, sys.implementation.cache_tag))
+        return self._folder / f"{self._kernel}-{hashlib.sha256(text.encode()).hexdigest()[:24]}"
+
+
+def keep_on_disk(kernel: Any) -> bool:
+    """Give a dispatcher made with ``cache=True`` these files. Return whether numba allows that."""
+    own_cache = getattr(kernel, "_cache", None)
+    if own_cache is None or not hasattr(own_cache, "_cache_file"):
+        return False
+    name = f"{kernel.__module__.rpartition('.')[2]}.{kernel.__name__}"
+    own_cache._cache_file = KernelFiles(Path(kernel.stats.cache_path), name)
+    return True

@@ -1,0 +1,37 @@
+"""How kernels are compiled."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+import numba
+
+from .cache import keep_on_disk
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Reordering lets sums use SIMD. It is kept off phases of 1e10 cycles, whose order matters.
+_REORDER = {"reassoc", "contract", "nsz", "arcp"}
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    with suppress(RuntimeError):  # no folder for the cache is writable, as on some cluster nodes
+        kernel = numba.njit(cache=True, error_model="numpy", **options)(function)
+        if keep_on_disk(kernel):
+            return kernel
+    return numba.njit(error_model="numpy", **options)(function)
+
+
+def compiled(function: Function) -> Function:
+    """Compile with numba, keeping the machine code on disk."""
+    return _compile(function, fastmath=False)
+
+
+def vectorised(function: Function) -> Function:
+    """Compile as `compiled` does, and let sums be reordered."""
+    return _compile(function, fastmath=_REORDER)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a helper of a hot loop, which allocates nothing, into its callers."""
+    return _compile(function, fastmath=False, forceinline=True, _nrt=False)

@@ -1,0 +1,42 @@
+"""The sine and cosine of vectors of angles, which are given in turns."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from .decorators import inlined
+from .simd import nearest_whole
+
+_X = np.cos(np.pi * (np.arange(64) + 0.5) / 64) / 2
+
+
+def _fit(function: Callable[[Array], Array], powers: range) -> Array:
+    return np.linalg.lstsq(_X[:, None] ** np.array(powers), function(_X))[0]
+
+
+_SIN = _fit(lambda x: np.sin(2 * np.pi * x), range(1, 10, 2)).astype("f4")
+_COS = _fit(lambda x: np.cos(2 * np.pi * x), range(0, 10, 2)).astype("f4")
+_HALF_SIN = _fit(lambda x: np.sin(np.pi * x), range(1, 12, 2))
+_HALF_COS = _fit(lambda x: np.cos(np.pi * x), range(0, 14, 2))
+
+
+@inlined
+def rough_sin_cos(turns: Any) -> tuple[Any, Any]:
+    """Return both in single precision, good to 5e-5."""
+    x = turns - nearest_whole(turns)
+    y = x * x
+    sine = x * (_SIN[0] + y * (_SIN[1] + y * (_SIN[2] + y * (_SIN[3] + y * _SIN[4]))))
+    return sine, _COS[0] + y * (_COS[1] + y * (_COS[2] + y * (_COS[3] + y * _COS[4])))
+
+
+@inlined
+def fine_sin_cos(turns: Any) -> tuple[Any, Any]:
+    """Return both in double precision, good to 1e-10, by way of half the angle."""
+    x, s, c = turns - nearest_whole(turns), _HALF_SIN, _HALF_COS
+    y = x * x
+    z = y * y
+    sine = x * (s[0] + y * s[1] + z * (s[2] + y * s[3] + z * (s[4] + y * s[5])))
+    cosine = c[0] + y * c[1] + z * (c[2] + y * c[3] + z * (c[4] + y * c[5] + z * c[6]))
+    return 2 * sine * cosine, 1 - 2 * sine * sine

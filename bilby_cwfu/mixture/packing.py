@@ -1,0 +1,56 @@
+"""Mixtures as the bytes that a run's journals keep."""
+
+import struct
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..parameters import ORBIT, PARAMETERS
+from .chart import Chart
+from .model import GaussianMixture
+
+_MIXTURE = struct.Struct("<II")  # one bit for each of PARAMETERS; the number of modes
+
+
+def pack_mixtures(mixtures: Sequence[GaussianMixture]) -> bytes:
+    """Return mixtures as bytes. Single precision serves for the weights and scales."""
+    parts = []
+    for mixture in mixtures:
+        bits = sum(1 << PARAMETERS.index(name) for name in mixture.names)
+        rows, columns = np.tril_indices(len(mixture.names))
+        signed = mixture.weights * mixture.hemispheres
+        doubles = np.append(mixture.chart.pivot, mixture.means)
+        parts.append(_MIXTURE.pack(bits, len(signed)) + doubles.astype("<f8").tobytes())
+        parts.append(
+            np.column_stack([signed, mixture.scales[:, rows, columns]]).astype("<f4").tobytes()
+        )
+    return b"".join(parts)
+
+
+def unpack_mixtures(packed: bytes) -> list[GaussianMixture]:
+    """Invert `pack_mixtures`."""
+    mixtures, at = [], 0
+
+    def take(kind: str, *shape: int) -> Array:
+        nonlocal at
+        array = np.frombuffer(packed, kind, int(np.prod(shape)), at)
+        at += array.nbytes
+        return array.reshape(shape)
+
+    while at < len(packed):
+        bits, modes = take("<u4", 2).tolist()
+        names = tuple(name for place, name in enumerate(PARAMETERS) if bits >> place & 1)
+        rows, columns = np.tril_indices(len(names))
+        pivot = () if set(names).isdisjoint(ORBIT) else tuple(take("<f8", len(ORBIT)).tolist())
+        means, rest = (
+            take("<f8", modes, len(names)),
+            take("<f4", modes, 1 + len(rows)).astype(float),
+        )
+        scales, weights = np.zeros((modes, len(names), len(names))), np.abs(rest[:, 0])
+        scales[:, rows, columns] = rest[:, 1:]
+        sides = np.where(rest[:, 0] < 0, -1, 1)
+        mixtures.append(
+            GaussianMixture(Chart(names, pivot), weights / weights.sum(), means, scales, sides)
+        )
+    return mixtures

@@ -1,0 +1,65 @@
+"""A run folder as the figures see it."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from ..analysis.verdict import Thresholds
+from ..campaign.open_run import OpenRun
+from ..errors import InputError
+from ..store.summary import aligned, stage_rows, stored_judgement, with_verdicts
+from .style import stage_name
+
+
+class Run:
+    """The `rows` of the candidates and of the test signals (`tests`); either may be empty."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder).absolute()
+        stores = {store.holds_injections: store for store in OpenRun.all_in(self.folder)}
+        self.store = stores.get(False) or stores[True]
+        self.nsegs = self.store.settings.nsegs
+        self.judgement = stored_judgement(self.store)
+        tables = {
+            kind: with_verdicts(store, stage_rows(store), stored_judgement(store))
+            for kind, store in stores.items()
+        }
+        empty = next(iter(tables.values()))[:0]
+        self.rows, self.tests = tables.get(False, empty), tables.get(True, empty)
+        self.aligned_rows = aligned(self.rows, self.store.settings)
+        self.aligned_tests = aligned(self.tests, self.store.settings)
+        self.candidates = stores[False].manifest["candidates"] if False in stores else 0
+
+    @property
+    def thresholds(self) -> Thresholds | None:
+        return self.judgement["thresholds"] and Thresholds(**self.judgement["thresholds"])
+
+    def at(self, stage: int, tests: bool = False) -> pd.DataFrame:
+        """Return the rows of those that finished one of the stages of `nsegs`."""
+        rows = self.aligned_tests if tests else self.aligned_rows
+        return rows[(rows["stage"].to_numpy() == stage) & rows["rho2"].notna().to_numpy()]
+
+    def stage_name(self, stage: int) -> str:
+        chosen = self.store.settings.ladder.listed(stage) is None
+        return "last stage: coherent" if chosen else stage_name(stage, self.nsegs[stage])
+
+    def confirmations(self, tests: bool = False) -> pd.DataFrame:
+        """Return the rows of the survivors that have a power in other data."""
+        rows = self.tests if tests else self.rows
+        return rows[rows["rho2_new"].notna().to_numpy()] if "rho2_new" in rows else rows[:0]
+
+    @cached_property
+    def last_tests(self) -> pd.DataFrame:
+        """The test signals' rows at the last stage."""
+        rows = self.at(len(self.nsegs) - 1, tests=True)
+        if not len(rows):
+            raise InputError(
+                f"{self.folder} has no finished test signals; run `bilby_cwfu inject`."
+            )
+        return rows
+
+
+def as_run(run: "str | os.PathLike[str] | Run") -> Run:
+    return run if isinstance(run, Run) else Run(run)

@@ -1,0 +1,56 @@
+"""The survey from start to end: find the peaks, integrate around them, polish the best point."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Array
+from ..polish import polish
+from ..target import Target
+from ..weighted import WeightedSamples
+from .draws import Draws
+from .edges import within_priors
+from .importance import integrate
+from .kept_peaks import carried
+from .peaks import Peaks, peak_roots
+from .search import Found, find_peaks
+from .space import Space, Uncovered
+
+
+def survey_sample(
+    target: Target, wanted: int, peak_count: int | None, max_nstar: float, rng: np.random.Generator
+) -> WeightedSamples:
+    """Return samples worth `wanted` independent ones, or raise `Uncovered`."""
+    space = Space(target)
+    draws = Draws(space, rng)
+    found = find_peaks(draws, peak_count, max_nstar)
+    inside = within_priors(draws, found.peaks)
+    if not integrate(draws, inside, wanted):
+        raise Uncovered("it found no way to cover this posterior")
+    shares = draws.shares()[0]
+    error = np.hypot(np.sqrt(max(np.sum(shares**2) - 1 / draws.count, 0)), _unseen(draws, found))
+    samples = WeightedSamples(
+        space.for_target(draws.points), draws.ln_likelihood, draws.ln_weights, float(error)
+    )
+    best, value = _best_point(draws, inside)
+    peaks = carried(space, found.peaks)
+    return replace(samples.with_best(space.for_target(best), value), peaks=peaks)
+
+
+def _unseen(draws: Draws, found: Found) -> float:
+    """Return by how much ln Z may fall short, for peaks that the table scan did not find."""
+    peaks, space, chances = found.peaks, draws.space, np.maximum(found.chances, 0.1)
+    ln_masses = peaks.ln_masses + space.ln_prior(space.points(peaks.white, peaks.sides))
+    ln_masses -= np.linalg.slogdet(space.whiten)[1] + np.logaddexp.reduce(draws.ln_weights)
+    return float(np.log1p(np.exp(np.minimum(ln_masses, 0)) @ ((1 - chances) / chances)))
+
+
+def _best_point(draws: Draws, peaks: Peaks) -> tuple[Array, float]:
+    space = draws.space
+    points = np.vstack([draws.points, space.points(peaks.white, peaks.sides)])
+    values = np.append(draws.ln_likelihood, peaks.ln_likelihood)
+    best = [values.argmax()]
+    white, sides = space.white(points[best])
+    shape = peak_roots(space, points[best], values[best], space.guide)[0][0]
+    top, value = polish(space.objective(sides[0]), white[0], values.max(), shape, draws.rng)
+    return space.points(top[None], sides), value

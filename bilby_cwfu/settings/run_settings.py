@@ -1,0 +1,40 @@
+"""All that a run's store remembers of how the run was set."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..data.cut import segment_count
+from ..hierarchy.ladder import AUTO, Ladder, Rung, stage_settings
+from .config import Config
+
+
+@dataclass(frozen=True)
+class RunSettings:
+    """`config` has any prior file folded into its `prior_dict`; `cuts` are the stages' segments."""
+
+    config: Config
+    cuts: tuple[Rung, ...]
+
+    @property
+    def nsegs(self) -> list[int]:
+        """The segments of each listed stage, and of the last one of an automatic ladder."""
+        return [1 if isinstance(cut, str) else segment_count(cut) for cut in self.cuts]
+
+    @property
+    def is_automatic(self) -> bool:
+        return self.cuts[-1] == AUTO
+
+    @cached_property
+    def ladder(self) -> Ladder:
+        config, kwargs = self.config, dict(self.config.sampler_kwargs or {})
+        if config.max_nstar is not None and config.sampler.lower() == "cwfu":
+            kwargs["max_nstar"] = config.max_nstar
+        return Ladder(
+            config.reference_time,
+            *stage_settings(self.cuts, config.nlive),
+            engine=config.engine,
+            sampler=config.sampler,
+            sampler_kwargs=kwargs,
+            sampling_seed=config.sampling_seed,
+            handover=config.handover,
+        )

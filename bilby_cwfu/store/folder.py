@@ -1,0 +1,126 @@
+"""A run folder's store: what was asked for, and what has been found so far."""
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..errors import InputError
+from ..hierarchy.ladder import checked_rungs
+from ..settings.config import from_json
+from ..settings.run_settings import RunSettings
+from ..text import replacing
+from .journal import Record, read_records
+
+FORMAT = 2
+INJECTIONS = "injections"  # the run folder of the test signals, within that of the candidates
+
+
+class Store:
+    """The files in ``<folder>/store``. Opening one changes nothing."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder).absolute()
+        self.path = self.folder / "store"
+        if not self.exists(self.folder):
+            raise InputError(f"{self.folder} holds no run; give the outdir of one.")
+        try:
+            self.manifest: dict[str, Any] = json.loads((self.path / "manifest.json").read_text())
+        except ValueError as error:
+            raise InputError(f"{self.path}/manifest.json is damaged; restore it.") from error
+        if self.manifest["format"] > FORMAT:
+            raise InputError(
+                f"{self.folder} has store format {self.manifest['format']}, and this bilby_cwfu "
+                f"reads up to {FORMAT}; upgrade bilby_cwfu."
+            )
+        self.columns: list[str] = self.manifest["columns"]
+        self.shards = range(self.manifest["shards"])
+
+    @classmethod
+    def all_in(cls, folder: Path) -> list[Self]:
+        """Return those that exist of a run's candidates and its test signals, or refuse."""
+        found = [each for each in (folder, folder / INJECTIONS) if cls.exists(each)]
+        return [cls(each) for each in found or [folder]]
+
+    @staticmethod
+    def exists(folder: Path) -> bool:
+        return (folder / "store" / "manifest.json").is_file()
+
+    @cached_property
+    def settings(self) -> RunSettings:
+        """The settings of the latest command that opened the run for work."""
+        config = from_json(self.manifest["settings"] | {"outdir": str(self.folder)})
+        return RunSettings(config, checked_rungs(self.manifest["cuts"]))
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The candidates in their own order, with the range of frequency that each needs."""
+        with np.load(self.path / "candidates.npz") as arrays:
+            names = pd.Series(arrays["name"].tobytes().decode().split("\0"), dtype=object)
+            return pd.DataFrame({key: names if key == "name" else arrays[key] for key in arrays})
+
+    @property
+    def holds_injections(self) -> bool:
+        return "rho2_true" in self.columns
+
+    def rows_of(self, shard: int) -> Array:
+        """Return a shard's rows of the table, in order of frequency."""
+        return self._rows[shard]
+
+    def journal(self, shard: int) -> Path:
+        return self.path / f"shard{shard:04d}.journal"
+
+    def records(self) -> Iterator[Record]:
+        """Yield the latest record of each candidate that has one, without its mixtures."""
+        for shard in self.shards:
+            yield from {record.row: record for record in read_records(self.journal(shard))}.values()
+
+    def row_named(self, name: str) -> int:
+        rows = np.flatnonzero(self.table["name"] == name)
+        if not len(rows):
+            raise InputError(f"{self.folder} has no candidate {name!r}; see its summary.csv.")
+        return int(rows[0])
+
+    def record(self, row: int) -> Record:
+        """Return one candidate's record, with its mixtures."""
+        return self.whole_records([row])[row]
+
+    def whole_records(self, rows: Iterable[int]) -> dict[int, Record]:
+        """Return some candidates' records with their mixtures, reading each journal once."""
+        wanted, found = set(rows), dict[int, Record]()
+        for shard in self.shards:
+            if np.isin(self._rows[shard], list(wanted)).any():
+                records = read_records(self.journal(shard), with_mixtures=True)
+                found |= {record.row: record for record in records if record.row in wanted}
+        for row in wanted - found.keys():
+            name = self.table["name"].iat[row]
+            raise InputError(f"{name!r} has not been followed up yet; finish the run first.")
+        return found
+
+    @cached_property
+    def _rows(self) -> list[Array]:
+        return np.array_split(
+            np.argsort(self.table["low"].to_numpy(), kind="stable"), len(self.shards)
+        )
+
+
+def write_table(store: Path, table: pd.DataFrame) -> None:
+    """Write the file that `Store.table` reads."""
+    arrays = {key: table[key].to_numpy() for key in table}
+    arrays["name"] = np.frombuffer("\0".join(table["name"]).encode(), np.uint8)
+    with replacing(store / "candidates.npz") as partial:
+        np.savez(partial, **arrays)
+
+
+def file_label(name: str) -> str:
+    """Return a name that is safe in a path, and that no other name shares."""
+    safe = re.sub(r"[^A-Za-z0-9_+-]|^-", "_", name)[:80]
+    return name if safe == name else f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"

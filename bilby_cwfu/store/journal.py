@@ -1,0 +1,79 @@
+"""A shard's results: a file that only grows, by one checksummed record for each candidate.
+
+A record that a kill or a full disk cut short fails its checksum, and counts as not written.
+"""
+
+import os
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+# The checksum of the rest of the header and of the two parts after it; the candidate's row;
+# whether it finished; the bytes of its numbers, its message and its mixtures; their checksum.
+_HEADER = struct.Struct("<IIIIIII")
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One candidate: a row of float64 `numbers` for each finished stage, and their mixtures."""
+
+    row: int
+    ok: bool
+    message: str
+    numbers: bytes
+    mixtures: bytes = b""
+
+
+def read_records(path: Path, with_mixtures: bool = False) -> Iterator[Record]:
+    """Yield a journal's whole records. A later one for the same row replaces an earlier."""
+    if path.exists():
+        with path.open("rb") as file:
+            yield from _records(file, with_mixtures)
+
+
+def _records(file: BinaryIO, with_mixtures: bool) -> Iterator[Record]:
+    size = os.fstat(file.fileno()).st_size
+    while len(header := file.read(_HEADER.size)) == _HEADER.size:
+        checksum, row, ok, numbers, message, mixtures, mixture_sum = _HEADER.unpack(header)
+        end = file.tell() + numbers + message + mixtures
+        if end > size:
+            return
+        body = file.read(numbers + message)
+        packed = file.read(mixtures) if with_mixtures else b""
+        damaged = with_mixtures and zlib.crc32(packed) != mixture_sum
+        if damaged or zlib.crc32(header[4:] + body) != checksum:
+            return
+        file.seek(end)
+        yield Record(row, bool(ok), body[numbers:].decode(), body[:numbers], packed)
+
+
+def drop_torn_tail(path: Path) -> dict[int, bool]:
+    """Cut a journal after its last whole record, and return whether each of its rows finished."""
+    outcomes, end = {}, 0
+    if path.exists():
+        with path.open("r+b") as file:
+            for record in _records(file, with_mixtures=True):
+                outcomes[record.row], end = record.ok, file.tell()
+            if end < os.fstat(file.fileno()).st_size:
+                file.truncate(end)
+    return outcomes
+
+
+def encoded(record: Record) -> bytes:
+    """Return a record as it stands in a journal."""
+    message = record.message.encode(errors="replace")
+    sizes = len(record.numbers), len(message), len(record.mixtures)
+    header = _HEADER.pack(0, record.row, record.ok, *sizes, zlib.crc32(record.mixtures))
+    checked = header[4:] + record.numbers + message
+    return struct.pack("<I", zlib.crc32(checked)) + checked + record.mixtures
+
+
+def append_record(path: Path, record: Record) -> None:
+    """Add a record, and wait until it is on the disk."""
+    with path.open("ab") as file:
+        file.write(encoded(record))
+        file.flush()
+        os.fsync(file.fileno())

@@ -1,0 +1,150 @@
+"""A store's records as one table, with a row for each candidate and stage."""
+
+import json
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..analysis.recovery import with_offsets
+from ..analysis.verdict import REASONS, Thresholds, reason_codes
+from ..arrays import Array
+from ..settings.run_settings import RunSettings
+from ..text import replacing
+from .confirmation_columns import with_confirmations
+from .folder import Store
+
+CHECK_COLUMNS = ("line_overlap", "rho2_pyfstat", "h0", "cosi", "psi", "phi0")
+_CSV_ROWS = 100_000
+
+
+def stage_rows(store: Store) -> pd.DataFrame:
+    """Return the rows without verdicts, in order of the index: the candidate's row."""
+    width, count = len(store.columns), store.manifest["candidates"]
+    blank = np.full(width, np.nan, "<f8").tobytes()  # the row of the stage that failed
+    parts: list[bytes] = [b""] * count
+    failed, messages = np.zeros(count, bool), {}
+    for record in store.records():
+        parts[record.row] = record.numbers if record.ok else record.numbers + blank
+        failed[record.row] = not record.ok
+        if record.message:
+            messages[record.row] = record.message
+    stages = np.fromiter(map(len, parts), int, count) // len(blank)
+    numbers = np.frombuffer(bytearray().join(parts), "<f8").reshape(-1, width)
+    del parts
+    owner, ends = np.repeat(np.arange(count), stages), np.cumsum(stages)
+    stage = np.arange(len(owner)) - (ends - stages)[owner]
+    rows = pd.DataFrame(numbers, owner, store.columns, copy=False)
+    listed = np.array(store.settings.nsegs)
+    listed[-1] *= not store.settings.is_automatic
+    nsegs = listed[np.minimum(stage, len(listed) - 1)]
+    if "nsegs" in rows:  # format 1 has only listed ladders, and lacks the column
+        nsegs = np.where(nsegs, nsegs, np.nan_to_num(rows.pop("nsegs"))).astype(int)
+    leading = {
+        "name": pd.Series(store.table["name"].to_numpy()[owner], owner, object),
+        "stage": stage,
+        "nsegs": nsegs,
+        "status": _texts(rows, "ok", ends[failed] - 1, "failed"),
+        "message": _texts(rows, "", ends[list(messages)] - 1, list(messages.values())),
+    }
+    for place, (column, values) in enumerate(leading.items()):
+        rows.insert(place, column, values)
+    if not store.holds_injections:
+        return rows
+    truths = store.table.filter(regex="^(true_(?!h0)|depth)")
+    return with_offsets(rows.assign(**{key: truths[key].to_numpy()[owner] for key in truths}))
+
+
+def _texts(rows: pd.DataFrame, usual: str, places: Array, values: Any) -> pd.Series:
+    texts = np.full(len(rows), usual, object)
+    texts[places] = values
+    return pd.Series(texts, rows.index, object)
+
+
+def last_places(rows: pd.DataFrame) -> Array:
+    """Return where the last row of each finished candidate is."""
+    is_last = np.append(rows.index[1:] != rows.index[:-1], True)[: len(rows)]
+    return np.flatnonzero(is_last & (rows["status"] == "ok").to_numpy())
+
+
+def first_and_last(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the first rows, and the last rows, of the finished candidates."""
+    return _first_and_last(rows, last_places(rows))
+
+
+def _first_and_last(rows: pd.DataFrame, last: Array) -> tuple[pd.DataFrame, pd.DataFrame]:
+    return rows.iloc[last - rows["stage"].to_numpy()[last]], rows.iloc[last]
+
+
+def aligned(rows: pd.DataFrame, settings: RunSettings) -> pd.DataFrame:
+    """Return rows whose stages compare across candidates, numbered as `settings.nsegs` is.
+
+    Of the stages that an automatic ladder chose, only the last is kept, with the cost of them all.
+    """
+    if not settings.is_automatic:
+        return rows
+    final, costs = len(settings.cuts) - 1, ["evaluations", "seconds"]
+    chosen = rows["stage"].to_numpy() >= final
+    totals = rows[costs].groupby([rows.index, np.minimum(rows["stage"].to_numpy(), final)]).cumsum()
+    rows = rows.assign(stage=rows["stage"].clip(upper=final), **{key: totals[key] for key in costs})
+    return rows[~chosen | (rows["nsegs"] == 1).to_numpy() | (rows["status"] != "ok").to_numpy()]
+
+
+def stored_judgement(store: Store) -> dict[str, Any]:
+    """Return what the latest merge decided: thresholds, a note on them, and checks by row."""
+    path = store.path / "judgement.json"
+    return (
+        json.loads(path.read_text())
+        if path.exists()
+        else {"thresholds": None, "note": "", "checks": {}}
+    )
+
+
+def with_verdicts(store: Store, rows: pd.DataFrame, judgement: dict[str, Any]) -> pd.DataFrame:
+    """Add the verdict, its reason and the checks to each finished candidate's last row."""
+    last = last_places(rows)
+    thresholds = judgement["thresholds"] and Thresholds(**judgement["thresholds"])
+    codes = reason_codes(*_first_and_last(rows, last), thresholds)
+    verdicts, reasons = np.array(REASONS, object)[codes].T
+    numbers = np.full((len(CHECK_COLUMNS), len(rows)), np.nan)
+    for row, checks in judgement["checks"].items():
+        found = np.searchsorted(rows.index[last], int(row))
+        if found < len(last) and rows.index[last[found]] == int(row):
+            verdicts[found] = checks.get("verdict", verdicts[found])
+            reasons[found] = checks.get("reason", reasons[found]) + checks.get("warning", "")
+            numbers[:, last[found]] = [checks.get(column, np.nan) for column in CHECK_COLUMNS]
+    rows = rows.assign(
+        verdict=_texts(rows, "", last, verdicts),
+        reason=_texts(rows, "", last, reasons),
+        **({} if store.holds_injections else dict(zip(CHECK_COLUMNS, numbers, strict=True))),
+    )
+    return with_confirmations(store, rows)
+
+
+def write_summary(store: Store, rows: pd.DataFrame) -> None:
+    """Write ``summary.csv``, with floats at full precision."""
+    with (
+        replacing(store.folder / "summary.csv") as partial,
+        partial.open("w", encoding="utf-8", newline="") as file,
+    ):
+        for start in range(0, max(len(rows), 1), _CSV_ROWS):
+            part = rows.iloc[start : start + _CSV_ROWS]
+            safe = {column: part[column].map(as_cell) for column in ("name", "message")}
+            part = part.assign(**safe, evaluations=part["evaluations"].astype("Int64"))
+            part.to_csv(file, header=not start, index=False)
+
+
+def as_cell(text: str) -> str:
+    """Return text in a form that no spreadsheet runs as a formula."""
+    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r", "'")) else text
+
+
+def read_run(outdir: str | os.PathLike[str]) -> pd.DataFrame:
+    """Return the columns of ``summary.csv`` for all that a run has done so far.
+
+    It needs no SFTs, and may be called while the run goes on. The test signals are a run of their
+    own, in ``<outdir>/injections``.
+    """
+    store = Store(outdir)
+    return with_verdicts(store, stage_rows(store), stored_judgement(store)).reset_index(drop=True)

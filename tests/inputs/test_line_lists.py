@@ -1,0 +1,77 @@
+"""Lists of known lines."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import START, write_run
+from lalpulsar.lineFileParser import LineFileParser
+
+from bilby_cwfu.cli import main
+from bilby_cwfu.inputs.line_list import lines_by_detector, read_lines
+
+
+@pytest.mark.parametrize(("run", "start"), [("O3", START), ("O4", 1368975618)])
+def test_line_lists_are_read_as_lalsuite_reads_them(run, start):
+    heading = "# LIGO\n# lines\n# of a run\nFrequency [Hz],Type,Offset,First,Last,Left,Right,Note\n"
+    rows = [
+        "35.9,0,0,1,1,0.01,0.02,a line",
+        "1,1,0.5,10,12,0.001,0.002,a comb",
+        "60,2,0.1,2,4,0.06,0.05,mains",
+        "500,3,0,1,1,5,5,violins",
+    ]
+    Path("known.csv").write_text(heading + "\n".join(rows))
+    Path("unknown.csv").write_text(heading + "20.25,a bump\n31.5,\n")
+    theirs = LineFileParser()
+    theirs.parse_identified_lines_csv("known.csv", run)
+    theirs.parse_unidentified_lines_csv("unknown.csv")
+    ours = np.vstack([read_lines(Path(name), start) for name in ("known.csv", "unknown.csv")])
+    assert ours == pytest.approx(np.column_stack([theirs.lines_left_side, theirs.lines_right_side]))
+
+
+def test_ligos_o1_line_lists_go_to_their_detectors(shared):
+    lines = lines_by_detector({"": sorted((shared / "lines").iterdir())}, ("H1", "L1"), 1126051217)
+    assert lines["H1"][0] == pytest.approx([35.8995, 35.9005])
+    assert np.isclose(lines["H1"], [539.46, 540.54]).all(axis=1).any()  # the mains' ninth harmonic
+    assert not np.isclose(lines["L1"], [35.8995, 35.9005]).all(axis=1).any()
+
+
+@pytest.mark.parametrize(
+    ("name", "counts"),
+    [
+        ("O3H1lines.csv", (1, 0)),
+        ("O2L1lines.txt", (0, 1)),
+        ("O3aL1lines_unidentified.csv", (0, 1)),
+        ("O4AH1lines.csv", (1, 0)),
+        ("o3_l1_lines_v1.csv", (0, 1)),
+        ("H1_lines_V1.csv", (1, 0)),
+        ("lines_LLO.csv", (0, 1)),
+        ("Hanford-combs.txt", (1, 0)),
+        ("L1/lines.csv", (0, 1)),
+        ("H1L1.csv", (1, 1)),
+        ("all1_FINAL1_v1.csv", (1, 1)),
+        ("O3V1lines.csv", (0, 0)),
+    ],
+)
+def test_a_line_list_belongs_to_the_detector_in_its_name(sfts, capsys, name, counts):
+    Path(name).parent.mkdir(exist_ok=True)
+    Path(name).write_text("60\n")
+    assert main(["check", write_run(".", sfts, line_files=name, nsegs=[8])]) == 0
+    said = capsys.readouterr().out
+    assert "Known lines: {} in H1, {} in L1".format(*counts) in said
+    assert f"{name}: these lines are" in said
+
+
+@pytest.mark.parametrize(
+    ("text", "status", "said"),
+    [
+        ("60;0;0;1;1;0.1;0.1\n", 0, "Known lines: 1 in H1"),
+        ("name,frequency\nmains,60\n", 0, "gives no lines"),
+        ("60 0.5\n", 0, "only its first column"),
+        ("60,5\n", 2, "line 1: this may have a decimal comma"),
+    ],
+)
+def test_no_part_of_a_line_list_is_dropped_in_silence(sfts, capsys, text, status, said):
+    Path("lines.csv").write_text(text)
+    assert main(["check", write_run(".", sfts, line_files="lines.csv", nsegs=[8])]) == status
+    assert said in "".join(capsys.readouterr())
