@@ -5,7 +5,9 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 
+from ..arrays import Array
 from .cache import keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -35,3 +37,12 @@ def vectorised(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a helper of a hot loop, which allocates nothing, into its callers."""
     return _compile(function, fastmath=False, forceinline=True, _nrt=False)
+
+
+def with_data(kernel: Any, *data: Any) -> Callable[[Array], Array]:
+    """Return a kernel of (points, *data) as a function of a table of points alone.
+
+    The data's types are found once, as numba takes microseconds over named tuples at each call.
+    """
+    entry = kernel.compile((numba.float64[:, ::1], *map(numba.typeof, data)))
+    return lambda points: entry(np.ascontiguousarray(points, float), *data)

@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Array
 from ...data.band import Band
 from ...data.segments import Segments
-from ...jit.decorators import compiled
+from ...jit.decorators import compiled, with_data
 from ...jit.simd import LANES
 from ..antenna import fill_patterns, pattern_sums, two_f
 from ..chunks import MAX_SFTS, BandArrays, Chunks, grouped, lay_out
@@ -40,11 +40,12 @@ class BinaryEngine:
         columns = np.column_stack([clock, geometry.position, geometry.rate, geometry.velocity])
         bins = np.ascontiguousarray(band.bins, np.complex64).view(np.float32)
         timing = Timing(grouped(columns, chunks.headers), reference_time)
-        self._data = chunks, BandArrays.of(band)._replace(bins=bins), timing, DISTANCES
+        sfts = BandArrays.of(band)._replace(bins=bins)
+        self._sum = with_data(_sum_two_f, chunks, sfts, timing, DISTANCES)
 
     def __call__(self, points: Array) -> Array:
         """Return Σ 2F at rows of `PARAMETERS`, all within the band's cover."""
-        return _sum_two_f(points, *self._data)
+        return self._sum(points)
 
 
 @compiled

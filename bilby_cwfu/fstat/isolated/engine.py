@@ -1,6 +1,7 @@
 """The fast engine: the data are barycentred once for each cell of a lattice of templates."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache, partial
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ...arrays import Array
 from ...data.band import Band
 from ...data.segments import Segments
-from ...jit.decorators import compiled
+from ...jit.decorators import compiled, with_data
 from ...jit.simd import LANES
 from ..chunks import TAU, VELOCITY, BandArrays, Chunks, aligned_zeros, lay_out
 from ..phase import heterodyne, local_phase, source_vectors
@@ -35,7 +36,6 @@ class FastEngine:
         chunks, origin = lay_out(band, segments, reference_time), source_vectors(centre[None])[0]
         steps = _cell_steps(chunks, band)
         self._lattice = np.vstack([np.linalg.inv(steps), origin])
-        self._data = chunks, BandArrays.of(band)
         # Not a method: its cache would keep a discarded engine's arrays alive in a cycle.
         expand = partial(_expand, band, chunks, reference_time, origin, steps)
         self._expansion = lru_cache(_EXPANSIONS_KEPT)(expand)
@@ -43,24 +43,22 @@ class FastEngine:
     def __call__(self, points: Array) -> Array:
         """Return Σ 2F at rows of F0, F1, F2, Alpha, Delta, all within the band's cover."""
         if _all_central(points, self._lattice):
-            return sum_two_f(points, *self._data, self._expansion(_CENTRAL))
+            return self._expansion(_CENTRAL)(points)
         cells = _cells(points, self._lattice)
         if (cells == cells[0]).all():
-            return sum_two_f(points, *self._data, self._expansion(cells[0].tobytes()))
+            return self._expansion(cells[0].tobytes())(points)
         total = np.empty(len(points))
         distinct, which = np.unique(cells, axis=0, return_inverse=True)
         for index, cell in enumerate(distinct):
             members = which.ravel() == index
-            total[members] = sum_two_f(
-                points[members], *self._data, self._expansion(cell.tobytes())
-            )
+            total[members] = self._expansion(cell.tobytes())(points[members])
         return total
 
 
 def _expand(
     band: Band, chunks: Chunks, reference_time: float, origin: Array, steps: Array, cell: bytes
-) -> Expansion:
-    """Return the expansion that serves the points of one cell."""
+) -> Callable[[Array], Array]:
+    """Return what gives Σ 2F at the points of one cell."""
     source = origin + steps @ np.frombuffer(cell, np.int64)
     kappa, phasor = heterodyne(band, reference_time, source)
     phasor *= np.exp(2j * np.pi * DITHER * chunks.tau)
@@ -68,7 +66,8 @@ def _expand(
     # Pages of zeros take no memory until a piece is built in them.
     pieces = aligned_zeros(count, len(chunks.rows), PIECE_ROWS, LANES)
     built = np.zeros((count, len(chunks.headers)), bool)
-    return Expansion(_local_phases(source, chunks.headers), kappa, phasor, pieces, built)
+    expansion = Expansion(_local_phases(source, chunks.headers), kappa, phasor, pieces, built)
+    return with_data(sum_two_f, chunks, BandArrays.of(band), expansion)
 
 
 def _cell_steps(chunks: Chunks, band: Band) -> Array:
