@@ -64,12 +64,20 @@ def gappy_times(seed, span=SPAN, tsft=1800):
 
 
 def simulate(
-    folder, signals=(), band=(99.9, 100.15), tsft=1800, span=SPAN, times=None, noise=None, seed=1
+    folder,
+    signals=(),
+    band=(99.9, 100.15),
+    tsft=1800,
+    span=SPAN,
+    times=None,
+    noise=None,
+    seed=1,
+    lines=(),
 ):
     """Write SFTs, and return their pattern."""
     noise = noise or dict.fromkeys(times or ("H1", "L1"), SQRT_PSD)
     times = times or {name: gappy_times(k, span, tsft) for k, name in enumerate(noise)}
-    simulate_sfts(Path(folder), Observation(times, noise, band, tsft), signals, TREF, seed)
+    simulate_sfts(Path(folder), Observation(times, noise, band, tsft), signals, TREF, seed, lines)
     return str(Path(folder) / "*.sft")
 
 

@@ -13,6 +13,8 @@ import bilby_cwfu as cwfu
 from bilby_cwfu.cli import main
 from bilby_cwfu.settings.config import KEYS, spelled
 
+DEMO_VERDICTS = ["signal", "noise", "noise", "noise", "line", "signal"]
+
 
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
@@ -36,8 +38,8 @@ def blocks(page, language):
 
 
 def test_the_demo_finds_its_signal_and_reports_it(demo):
-    assert last_rows(demo / "out")["verdict"].tolist() == ["signal", "noise", "noise", "noise"]
-    assert "1 of 4 candidates survives" in (demo / "out/report/index.html").read_text()
+    assert last_rows(demo / "out")["verdict"].tolist() == DEMO_VERDICTS
+    assert "1 source among 6 candidates" in (demo / "out/report/index.html").read_text()
 
 
 def test_the_demo_overwrites_nothing_of_a_users():
@@ -69,15 +71,15 @@ def test_the_directed_example(examples):
 def test_the_automatic_example(examples):
     assert main(["run", "examples/automatic.ini"]) == 0
     rows = last_rows("examples/out-automatic")
-    assert rows["verdict"].tolist() == ["signal", "noise", "noise", "noise"]
-    assert rows["nsegs"].tolist() == [1] * 4
+    assert rows["verdict"].tolist() == DEMO_VERDICTS
+    assert rows["nsegs"].tolist() == [1] * 6
     assert rows["stage"].nunique() > 1
 
 
 def test_the_confirmation_example(examples):
     assert main(["run", "examples/confirmation.ini"]) == 0
     outcomes = last_rows("examples/out-confirmation")["confirmation"]
-    assert outcomes.tolist() == ["confirmed", "", "", ""]
+    assert outcomes.tolist() == ["confirmed", "", "", "", "", "confirmed"]
     assert undocumented_columns("examples/out-confirmation") == []
 
 

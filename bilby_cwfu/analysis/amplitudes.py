@@ -6,7 +6,8 @@ import lalpulsar
 
 from ..data.lalsuite import failing_as
 from ..fstat.reference.engine import PyFstatEngine
-from ..likelihood import SemiCoherentLikelihood, statistic_of
+from ..likelihood import SemiCoherentLikelihood, statistic_of, track_of
+from ..lines.screening import lost_share
 
 
 def agrees(power: float, reference: float) -> bool:
@@ -28,12 +29,14 @@ def second_opinion(
         candidate.Doppler = search.PulsarDopplerParams
         fa, fb = complex(found.Fa[0]), complex(found.Fb[0])
         lalpulsar.EstimatePulsarAmplitudeParams(candidate, found.refTimePhase, fa, fb, found.Mmunu)
+    # LALSuite takes no notice of the window, nor of what went with any lines.
+    seen = statistic_of(likelihood).band.window.gain * (1 - lost_share(track_of(likelihood, point)))
     plus, cross = candidate.Amp.aPlus, candidate.Amp.aCross
     root = max(plus**2 - cross**2, 1e-12 * plus**2) ** 0.5
     h0 = plus + root
     return {
         "rho2_pyfstat": power,
-        "h0": h0 / statistic_of(likelihood).band.window.gain,  # LALSuite takes no notice of it
+        "h0": h0 / seen,
         "cosi": cross / h0,
         "psi": candidate.Amp.psi,
         "phi0": candidate.Amp.phi0,

@@ -17,12 +17,15 @@ from ..hierarchy.carried_priors import Finding
 from ..hierarchy.handover import best_point
 from ..hierarchy.ladder import Ladder, stage_settings
 from ..hierarchy.stages import Stage, climb
-from ..likelihood import statistic_of
+from ..likelihood import statistic_of, track_of
+from ..lines.no_doppler import fit_lines
+from ..lines.screening import kept_data
 from ..priors import extent
 from ..priors.mixture import mixture_of
 from ..sampling.result_weights import EVIDENCE
 from ..sampling.stage import check_sampler
-from .expectation import expectation
+from .expectation import CONFIRMED, INCONCLUSIVE, expectation
+from .verdict import is_line
 
 NLIVE = 750
 
@@ -89,7 +92,7 @@ def confirm(
     time = finding.reference_time if reference_time is None else reference_time
     time, (cuts, live) = finite_number("reference_time", time), stage_settings([1], nlive)
     ladder = Ladder(time, cuts, live, engine, sampler, sampler_kwargs, sampling_seed)
-    return confirm_finding(finding, data, new_data, ladder, result.label)
+    return confirm_finding(finding, kept_data(result, data), new_data, ladder, result.label)
 
 
 def confirm_finding(
@@ -102,17 +105,22 @@ def confirm_finding(
     _check_independent(*tracks, data.detectors, new_data.detectors)
     _check_same_power(finding, tracks[0].coherent_power())
     dimension = len(finding.posterior.names)
-    expected = expectation(*tracks, finding.power, dimension)
     priors = finding.carried_priors(ladder.reference_time)
     new = _sampled(new_data, priors, ladder, f"{label}_new")
-    power = best_point(new.result)[1]
+    (point, power), kept = best_point(new.result), new.likelihood.data
+    expected = expectation(tracks[0], _track(kept, finding), finding.power, dimension)
     outcome, reason = expected.judge(
         power, bool(is_loud(power, 1, _trials(new, priors), dimension))
     )
+    fit = fit_lines(track_of(new.likelihood, point))
+    if outcome == CONFIRMED and is_line(fit.power, power, fit.power_left):
+        outcome, reason = INCONCLUSIVE, "in the new data, a line with no Doppler shift fits better"
+    if share := new.result.meta_data["masked_share"]:
+        reason += f"; {share:.0%} of the new data's sensitivity was given up to lines"
     both, together = None, (math.nan, math.nan)
     try:
         joint = replace(ladder, reference_time=finding.reference_time)
-        both = _sampled(data.joined(new_data), finding.next_priors(), joint, f"{label}_both").result
+        both = _sampled(data.joined(kept), finding.next_priors(), joint, f"{label}_both").result
         together = both.meta_data[EVIDENCE], best_point(both)[1]
     except InputError as error:
         reason += f"; the two data sets cannot be used together ({str(error).rstrip('.')})"

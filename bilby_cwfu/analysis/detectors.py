@@ -12,6 +12,8 @@ from ..arrays import Array
 from ..fstat.antenna import NOISE_TWO_F
 from ..fstat.noise_ceiling import noise_ceiling
 from ..likelihood import SemiCoherentLikelihood, statistic_of, track_of
+from ..lines.no_doppler import fit_lines
+from .verdict import is_line
 
 ALL = "all"
 _CUMULATIVE_STEPS = 100
@@ -53,11 +55,17 @@ class LineChecks:
         and the ``expected`` value for a steady signal of the same total power.
     log10_bsgl : float
         LALSuite's line-robust statistic; NaN with one detector.
+    rho2_line : float
+        The coherent ρ² of the best line with no Doppler shift in each detector, near the template.
+    is_line : bool
+        Whether those lines fit better than the template, and hold most of its coherent power.
     """
 
     segments: pd.DataFrame
     cumulative: pd.DataFrame
     log10_bsgl: float
+    rho2_line: float = math.nan
+    is_line: bool = False
 
 
 def line_checks(
@@ -78,4 +86,6 @@ def line_checks(
     power = cumulative[ALL][-1] - NOISE_TWO_F
     cumulative["expected"] = NOISE_TWO_F + power * np.cumsum(track.expected_shares())[ends - 1]
     segments = pd.DataFrame({"start": times[:, 0], "end": times[:, 1], **split})
-    return LineChecks(segments, pd.DataFrame(cumulative), line_robust_statistic(split, nstar))
+    fit, bsgl = fit_lines(track), line_robust_statistic(split, nstar)
+    wins = bool(is_line(fit.power, fit.template_power, fit.power_left))
+    return LineChecks(segments, pd.DataFrame(cumulative), bsgl, fit.power, wins)

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from ..fstat.track import Track
+from ..lines.screening import lost_share
 
 CONFIRMED, REFUTED, INCONCLUSIVE = "confirmed", "refuted", "inconclusive"
 _SHORTFALL = 3.0  # standard deviations
@@ -41,5 +42,6 @@ def expectation(old: Track, new: Track, power: float, dimension: int) -> Expecta
     """
     amplitudes = old.amplitudes()
     ratio = float(new.powers(amplitudes).sum() / old.powers(amplitudes).sum())
+    ratio *= ((1 - lost_share(new)) / (1 - lost_share(old))) ** 2
     expected = ratio * max(power - dimension, 0) + dimension
     return Expectation(expected, math.sqrt(1 + ratio + _CALIBRATION**2 * expected))

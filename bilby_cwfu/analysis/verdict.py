@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,8 +23,14 @@ REASONS = (
     (LINE, "louder in one detector than in all together"),
     (SIGNAL, "louder than the loudest noise expected, and its power persists"),
     (SIGNAL, "ln Z and R pass the thresholds set by the test signals"),
+    (LINE, "its power came from lines, and no signal lies beneath them"),
+    (LINE, "a line with no Doppler shift fits it better than a signal"),
+    (NOISE, "a run of this size has too much noise that is as loud; see max-false-alarms"),
 )
-_QUIET, _FADES, _LOW_EVIDENCE, _LOW_R, _STOPPED, _ONE_DETECTOR, _LOUD, _PASSES = range(len(REASONS))
+MAX_FALSE_ALARMS = 0.1
+_LINES_SHARE = 1.5  # the least ratio of a candidate's first power with lines to that without
+_QUIET, _FADES, _LOW_EVIDENCE, _LOW_R, _STOPPED, _ONE_DETECTOR, _LOUD, _PASSES = range(8)
+_ONLY_LINES, _NO_DOPPLER, _COMMON = range(8, len(REASONS))
 
 
 @dataclass(frozen=True)
@@ -61,19 +68,49 @@ def loud_rows(rows: pd.DataFrame) -> Array:
     return is_loud(rows["rho2"], rows["nsegs"], rows["nstar_region"], dimension)
 
 
+def owes_to_lines(first: pd.DataFrame, last: pd.DataFrame) -> Array:
+    """Return whether each candidate was loud before lines were taken out, and far quieter after."""
+    before = np.broadcast_to(last.get("rho2_with_lines", np.nan), len(last))
+    return loud_rows(first.assign(rho2=before)) & (before > _LINES_SHARE * first["rho2"].to_numpy())
+
+
+def was_loud(first: pd.DataFrame, last: pd.DataFrame) -> Array:
+    """Return whether each candidate was loud at its first or last stage, or with lines."""
+    return loud_rows(first) | loud_rows(last) | owes_to_lines(first, last)
+
+
+def is_line(line_power: Any, power: Any, power_left: Any) -> Any:
+    """Return whether a line with no Doppler shift beats a template, and holds most of its power."""
+    return (line_power > power) & (power_left < PERSISTENCE * power)
+
+
 def was_stopped(last: pd.DataFrame) -> Array:
     """Return whether each finished candidate was given up, which only then has a message."""
     return (last["message"] != "").to_numpy()
 
 
-def reason_codes(first: pd.DataFrame, last: pd.DataFrame, thresholds: Thresholds | None) -> Array:
-    """Return each candidate's place in `REASONS`, from its first and last rows."""
+def reason_codes(
+    first: pd.DataFrame,
+    last: pd.DataFrame,
+    thresholds: Thresholds | None,
+    max_false_alarms: float | None = None,
+) -> Array:
+    """Return each candidate's place in `REASONS`, from its first and last rows.
+
+    Where `last` has `false_alarms`, a signal may have `max_false_alarms`. If that is None, it may
+    have `MAX_FALSE_ALARMS`, and must also be louder than the noise of its own region.
+    """
     loud_first, loud_last = loud_rows(first), loud_rows(last)
     # The first stage's best point gains up to about 3σ of its noise.
     least = PERSISTENCE * (first["rho2"].to_numpy() - 3 * np.sqrt(8 * first["nsegs"].to_numpy()))
     persists = last["rho2"].to_numpy() >= least
     fades = (loud_last | loud_first) & ~persists
-    codes = np.select([loud_last & persists, fades], [_LOUD, _FADES], _QUIET)
+    is_rare = np.ones(len(last), bool)
+    if "false_alarms" in last:
+        is_rare = last["false_alarms"].to_numpy() <= (max_false_alarms or MAX_FALSE_ALARMS)
+        loud_last = loud_last | (is_rare & (max_false_alarms is not None))
+    strong = loud_last & persists
+    codes = np.select([strong & is_rare, strong, fades], [_LOUD, _COMMON, _FADES], _QUIET)
     if thresholds is not None:
         evidence, change = last["log_evidence"].to_numpy(), last["R"].to_numpy()
         steady = (change >= thresholds.R) | (persists & (evidence > thresholds.typical_evidence))
@@ -84,6 +121,10 @@ def reason_codes(first: pd.DataFrame, last: pd.DataFrame, thresholds: Thresholds
     passes = np.isin(codes, [_LOUD, _PASSES])
     at_last = (passes | loud_last) & _in_one_detector(last)
     codes[at_last | (~passes & loud_first & _in_one_detector(first))] = _ONE_DETECTOR
+    if "rho2_line" in last:
+        powers = (last[key].to_numpy() for key in ("rho2_line", "rho2", "rho2_without_line"))
+        codes[(passes | loud_last) & is_line(*powers) & (codes != _ONE_DETECTOR)] = _NO_DOPPLER
+        codes[~passes & owes_to_lines(first, last)] = _ONLY_LINES
     return codes
 
 

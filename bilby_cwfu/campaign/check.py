@@ -20,6 +20,7 @@ from .setup import Setup
 
 # Measured on the reference workload, and good to a factor of two.
 _SURVEY_EVALUATIONS, _STAGE_SECONDS, _SECONDS_PER_NSTAR = 4500, 0.1, 3e-9
+_SCRAMBLING = 0.08
 _NESTED_EVALUATIONS_PER_LIVE_POINT = 500, 100  # at the first stage, and at later ones
 
 
@@ -29,6 +30,8 @@ def check_setup(setup: Setup) -> Iterator[str]:
     yield f"{len(table)} candidates from {table['F0'].min():.4f} to {table['F0'].max():.4f} Hz"
     if config.line_files:
         yield "Known lines: " + ", ".join(f"{len(v)} in {k}" for k, v in setup.known_lines.items())
+    if config.known_sources:
+        yield f"Known sources: {len(setup.known_sources)}"
     if config.injection_depth or config.injection_h0:
         yield f"{len(draw_population(setup))} test signals"
     ranges = frequency_ranges(table, data)
@@ -95,6 +98,7 @@ def _describe(setup: Setup, candidate: pd.Series, count: int) -> Iterator[str]:
         label = "last" if setup.ladder.listed(stage) is None else stage
         yield f"{label:>5}{len(segments):>10}{segments.duration / 86400:>12.2f}{nstar:>19.2g}"
     seconds = _cost(setup, likelihood, priors, _first_nstar(setup, candidate))
+    seconds *= 1 + _SCRAMBLING
     hours = seconds * count / 3600
     yield f"\nEstimated cost: {seconds:.2g} s a candidate, {hours:.2g} core-hours in all"
 

@@ -25,7 +25,7 @@ from ..store.folder import file_label
 from ..store.identity import fingerprints
 from ..store.journal import Record, drop_torn_tail
 from ..text import write_text
-from .follow_row import data_for, failure_message, save_policy
+from .follow_row import data_for, failure_message, kept_data_for, save_policy
 from .open_run import OpenRun
 from .setup import Setup
 from .shards import record_tasks
@@ -87,7 +87,8 @@ def _confirmed(
     store: OpenRun, last: pd.Series, posterior: GaussianMixture, new_data: SFTData, ladder: Ladder
 ) -> Confirmation:
     setup, candidate = store.setup, store.table.iloc[int(last.name)].to_dict()
-    (data, truth), time = data_for(setup, candidate), setup.config.reference_time
+    truth, time = data_for(setup, candidate)[1], setup.config.reference_time
+    data = kept_data_for(setup, candidate, last.get("masked_share"))
     finding = Finding(
         setup.priors(candidate), posterior, whole_point(last), last["rho2"], last["nsegs"], time
     )

@@ -1,20 +1,23 @@
-"""A small simulated data set, with one signal and a few noise candidates."""
+"""A small simulated data set, with a signal that two candidates share, a line, and noise."""
 
 from pathlib import Path
 
-from ..data.simulate import Observation, simulate_sfts
+from ..data.simulate import Line, Observation, simulate_sfts
 from ..errors import InputError
 
 _START, _DAYS, _TSFT = 1238166018, 60, 1800
 _REFERENCE_TIME = _START + _DAYS * 43200
 _POINT = {"F0": 100.02003, "F1": -1.004e-10, "Alpha": 1.004, "Delta": 0.997}
 _SIGNAL = _POINT | {"h0": 1.3e-25, "cosi": 0.6, "psi": 0.3, "phi": 1.0}
+_LINE = Line(100.08202, 6e-25, ("H1", "L1"))
 _CANDIDATES = """\
 name,F0,F1,Alpha,Delta
 signal,100.02,-1e-10,1.0,1.0
 noise1,100.00,-3e-10,4.0,0.6
 noise2,100.04,-2e-11,2.5,-0.9
 noise3,100.06,-5e-10,5.5,-0.25
+line,100.082,-1e-12,4.7,1.15
+duplicate,100.02005,-1.04e-10,1.008,0.995
 """
 _INI = f"""\
 label = demo
@@ -46,5 +49,5 @@ def write_demo(folder: Path) -> Path:
             "L1": [time for time in times if (time - _START) % 330_000 > 70_000],
         }
         observation = Observation(timestamps, {"H1": 5e-24, "L1": 4.5e-24}, (99.93, 100.13), _TSFT)
-        simulate_sfts(folder / "sfts", observation, [_SIGNAL], _REFERENCE_TIME, seed=1)
+        simulate_sfts(folder / "sfts", observation, [_SIGNAL], _REFERENCE_TIME, 1, [_LINE])
     return folder / "run.ini"

@@ -9,41 +9,45 @@ import numpy as np
 from ..data.sfts import SFTData
 from ..data.signal import SIGNAL_KEYS, checked_signal
 from ..errors import InputError
-from ..fstat.noise_ceiling import is_loud
 from ..hierarchy.result_files import save_result
-from ..hierarchy.stages import Stage, climb
+from ..hierarchy.stages import Stage, climb, screened
 from ..mixture.packing import pack_mixtures
 from ..parameters import PARAMETERS
 from ..store.folder import file_label
 from ..store.journal import Record
-from .measures import measure
+from .background_sample import scrambles
+from .measures import LAST_ROW_COLUMNS, is_nearly_loud, measure, measure_last
+from .open_run import OpenRun
 from .setup import Setup
 
 _ALL_SAVED_UP_TO = 20  # candidates, under save-results = auto
 
 
-def follow(
-    setup: Setup, row: int, candidate: Mapping[str, Any], columns: list[str], save: str
-) -> Record:
+def follow(run: OpenRun, row: int, save: str) -> Record:
     """Follow up a candidate. Its own faults make a failed record; the disk's are raised."""
+    setup, candidate = run.setup, run.table.iloc[row].to_dict()
     stages, numbers, ok, message = [], [], True, ""
     try:
         for stage, values in measured_stages(setup, candidate):
             stages.append(stage)
             numbers.append(values)
-        if not setup.ladder.ends_at(len(stages) - 1, stages[-1].likelihood.nsegs):
+        numbers[-1] |= measure_last(stages[-1], numbers[-1])
+        if stages[-1].next_priors is not None:
             message = "stopped here, as rho2 is below stop-below-rho2"
+        if "rho2_background" in run.columns:
+            survives = not message and is_nearly_loud(numbers[-1], 1)
+            numbers[-1] |= scrambles(
+                stages[0], setup.ladder, candidate["name"], len(run.table), survives
+            )
     except OSError:
         raise
     except Exception as error:
         ok, message = False, failure_message(error)
-    loud = bool(numbers) and is_loud(
-        *(numbers[-1][key] for key in ("rho2", "nsegs", "nstar_region", "dimension"))
-    )
-    if save == "all" or (save == "signals" and loud):
+    if save == "all" or (save == "signals" and numbers and is_nearly_loud(numbers[-1], 1)):
         for stage in stages:
             save_result(stage.result, Path(setup.config.outdir) / "results")
-    matrix = np.array([[values[column] for column in columns] for values in numbers], "<f8")
+    blank = dict.fromkeys(LAST_ROW_COLUMNS, np.nan)
+    matrix = np.array([[(blank | values)[key] for key in run.columns] for values in numbers], "<f8")
     return Record(row, ok, message, matrix.tobytes(), pack_mixtures([s.posterior for s in stages]))
 
 
@@ -77,6 +81,12 @@ def measured_stages(
             return
 
 
+def kept_data_for(setup: Setup, candidate: Mapping[str, Any], masked: Any) -> SFTData:
+    """Return the data that a row was followed up in. `masked` is its `masked_share`, if any."""
+    data = data_for(setup, candidate)[0]
+    return screened(data, setup.priors(candidate), setup.ladder).data if masked else data
+
+
 def data_for(setup: Setup, candidate: Mapping[str, Any]) -> tuple[SFTData, dict[str, float]]:
     """Return the data, with the row's test signal added if it has one, and that signal."""
     if "true_F0" not in candidate:
@@ -84,6 +94,5 @@ def data_for(setup: Setup, candidate: Mapping[str, Any]) -> tuple[SFTData, dict[
     given = {key: candidate.get(f"true_{key}", 0.0) for key in (*SIGNAL_KEYS, *PARAMETERS)}
     truth = checked_signal(given, setup.config.reference_time)
     if "depth" in candidate:
-        plain = setup.likelihood(candidate, 0, setup.nsegs[0])
-        truth["h0"] = plain.sqrt_psd / candidate["depth"]
+        truth["h0"] = setup.band(candidate).sqrt_psd / candidate["depth"]
     return setup.data.with_signal(truth, setup.config.reference_time), truth

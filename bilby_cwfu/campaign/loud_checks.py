@@ -1,6 +1,8 @@
 """Going back to the data for the few candidates that may be signals or known lines."""
 
 import logging
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -9,13 +11,15 @@ from tqdm import tqdm
 
 from ..analysis import verdict
 from ..analysis.amplitudes import agrees, second_opinion
-from ..analysis.lines import is_known_line, overlap
+from ..analysis.listed_lines import is_known_line, overlap
 from ..arrays import Array
 from ..data.band import WING_BINS
+from ..data.sfts import SFTData
 from ..errors import InputError
 from ..likelihood import statistic_of, track_of
 from ..parameters import whole_point
 from ..store.summary import first_and_last, stored_judgement
+from .follow_row import kept_data_for
 from .open_run import OpenRun
 from .setup import Setup
 
@@ -37,10 +41,11 @@ def check_loud(store: OpenRun, rows: pd.DataFrame) -> dict[str, dict[str, Any]]:
         row, stage = int(last.index[k]), (last if signal[k] or loud_last[k] else first).iloc[k]
         candidate, found = store.table.iloc[row].to_dict(), dict[str, Any]()
         try:
+            data = cache(partial(kept_data_for, setup, candidate, last.iloc[k].get("masked_share")))
             if lines is not None:
-                found |= _check_lines(setup, candidate, stage, lines)
+                found |= _check_lines(setup, candidate, stage, lines, data)
             if signal[k] and "verdict" not in found:
-                found |= _check_signal(setup, candidate, stage, earlier.get(str(row), {}))
+                found |= _check_signal(setup, candidate, stage, earlier.get(str(row), {}), data)
         except InputError as error:
             found["warning"] = f"; it could not be checked: {error}"
         if "warning" in found:
@@ -50,7 +55,11 @@ def check_loud(store: OpenRun, rows: pd.DataFrame) -> dict[str, dict[str, Any]]:
 
 
 def _check_lines(
-    setup: Setup, candidate: dict[str, Any], stage: pd.Series, lines: dict[str, Array]
+    setup: Setup,
+    candidate: dict[str, Any],
+    stage: pd.Series,
+    lines: dict[str, Array],
+    data: Callable[[], SFTData],
 ) -> dict[str, Any]:
     wing = WING_BINS / setup.data.near(candidate["low"]).tsft
     edges = np.vstack(list(lines.values()))
@@ -58,10 +67,11 @@ def _check_lines(
         (edges[:, 1] > candidate["low"] - wing) & (edges[:, 0] < candidate["high"] + wing)
     ):
         return {"line_overlap": 0.0}  # without reading the band
-    likelihood = setup.likelihood(candidate, stage["stage"], stage["nsegs"])
+    likelihood = setup.likelihood(candidate, stage["stage"], stage["nsegs"], data=data())
     track = track_of(likelihood, whole_point(stage))
     found = overlap(track, statistic_of(likelihood).segments.rows, lines)
-    if not is_known_line(found, stage["rho2"], stage["nsegs"]):
+    beats_lines = stage.get("rho2_line", np.inf) < stage["rho2"]
+    if not is_known_line(found, stage["rho2"], stage["nsegs"], beats_lines):
         return {"line_overlap": found.share}
     reason = (
         f"{found.share:.0%} of its track lies on known lines, and without that part "
@@ -71,12 +81,16 @@ def _check_lines(
 
 
 def _check_signal(
-    setup: Setup, candidate: dict[str, Any], stage: pd.Series, earlier: dict[str, Any]
+    setup: Setup,
+    candidate: dict[str, Any],
+    stage: pd.Series,
+    earlier: dict[str, Any],
+    data: Callable[[], SFTData],
 ) -> dict[str, Any]:
     if all(key in earlier for key in _SECOND_OPINION):
         found: dict[str, Any] = {key: earlier[key] for key in _SECOND_OPINION}
     else:
-        likelihood = setup.likelihood(candidate, stage["stage"], stage["nsegs"], "pyfstat")
+        likelihood = setup.likelihood(candidate, stage["stage"], stage["nsegs"], "pyfstat", data())
         found = second_opinion(likelihood, whole_point(stage))
     if not agrees(stage["rho2"], found["rho2_pyfstat"]):
         found["warning"] = (

@@ -8,13 +8,26 @@ from bilby.core.prior import PriorDict
 from bilby.core.result import Result
 
 from ..analysis.detectors import line_robust_statistic, split_two_f
+from ..fstat.noise_ceiling import noise_ceiling
 from ..hierarchy.handover import best_point
 from ..hierarchy.stages import Stage
+from ..likelihood import track_of
+from ..lines.no_doppler import fit_lines
 from ..mixture.model import ellipsoid_count
 from ..parameters import ORBIT, PARAMETERS
 from ..priors import extent
 from ..sampling.result_weights import EVIDENCE
 from .setup import Setup
+
+_LINE_COLUMNS = (
+    "masked_share",
+    "line_frequency",
+    "rho2_with_lines",
+    "rho2_line",
+    "rho2_without_line",
+)
+LAST_ROW_COLUMNS = *_LINE_COLUMNS, "rho2_background", "rho2_scrambled"
+_NEARLY = 0.85  # a loose max-false-alarms may let such a candidate pass
 
 
 def stored_columns(setup: Setup, table: pd.DataFrame, injections: bool) -> list[str]:
@@ -26,7 +39,24 @@ def stored_columns(setup: Setup, table: pd.DataFrame, injections: bool) -> list[
     region = EVIDENCE, "nstar_region", "dimension"
     detectors = *(f"twoF_{name}" for name in setup.data.detectors), "log10_bsgl"
     truth = ("true_h0", "rho2_true", "credible_level") if injections else ()
-    return ["nsegs", *evidence, "rho2", *point, *sizes, *region, *detectors, *truth]
+    last = _LINE_COLUMNS if injections else LAST_ROW_COLUMNS
+    return ["nsegs", *evidence, "rho2", *point, *sizes, *region, *detectors, *last, *truth]
+
+
+def measure_last(stage: Stage, values: dict[str, float]) -> dict[str, float]:
+    """Return what only a candidate's last row says of lines, given that row's other `values`."""
+    meta = stage.result.meta_data
+    found = {key: meta[key] for key in LAST_ROW_COLUMNS if key in meta}
+    if values["nsegs"] == 1 and is_nearly_loud(values):
+        fit = fit_lines(track_of(stage.likelihood, best_point(stage.result)[0]))
+        found |= {"rho2_line": fit.power, "rho2_without_line": fit.power_left}
+    return found
+
+
+def is_nearly_loud(values: dict[str, float], share: float = _NEARLY) -> bool:
+    """Return whether a stage's ρ² is above a `share` of the loudest noise in its region."""
+    region = (values[key] for key in ("nsegs", "nstar_region", "dimension"))
+    return bool(values["rho2"] > share * noise_ceiling(*region))
 
 
 def measure(

@@ -2,20 +2,31 @@
 
 import dataclasses
 import json
+from typing import Any
 
 import pandas as pd
 
 from ..analysis import verdict
 from ..analysis.efficiency import efficiency_table
+from ..errors import InputError
 from ..store import identity
 from ..store.folder import INJECTIONS, Store
 from ..store.locks import holding_folder
-from ..store.summary import aligned, first_and_last, stage_rows, with_verdicts, write_summary
+from ..store.summary import (
+    aligned,
+    first_and_last,
+    stage_rows,
+    stored_judgement,
+    with_verdicts,
+    write_summary,
+)
 from ..text import write_text
 from .confirm_survivors import confirm_survivors
 from .loud_checks import check_loud
 from .open_run import OpenRun
+from .reach import write_sensitivity
 from .setup import Setup
+from .source_names import name_sources
 
 
 def merge_run(store: OpenRun, setup: Setup) -> tuple[pd.DataFrame, str, pd.DataFrame | None]:
@@ -26,7 +37,7 @@ def merge_run(store: OpenRun, setup: Setup) -> tuple[pd.DataFrame, str, pd.DataF
     with holding_folder(store.path):
         rows, efficiency = stage_rows(store), None
         thresholds, note = (None, "") if store.holds_injections else _thresholds(store)
-        judgement = {
+        judgement: dict[str, Any] = {
             "thresholds": thresholds and dataclasses.asdict(thresholds),
             "note": note,
             "checks": {},
@@ -36,12 +47,29 @@ def merge_run(store: OpenRun, setup: Setup) -> tuple[pd.DataFrame, str, pd.DataF
             write_text(store.folder / "efficiency.csv", efficiency.to_csv(index=False))
         else:
             judgement["checks"] = check_loud(store, with_verdicts(store, rows, judgement))
+            judgement["sources"], note = _sources(store, rows, judgement)
         write_text(store.path / "judgement.json", json.dumps(judgement))
         if setup.new_data:
             confirm_survivors(store, setup, with_verdicts(store, rows, judgement))
         rows = with_verdicts(store, rows, judgement)
         write_summary(store, rows)
+        if store.holds_injections:
+            write_sensitivity(store.folder.parent)
+        else:
+            write_sensitivity(store.folder, rows)
     return rows, note, efficiency
+
+
+def _sources(
+    store: OpenRun, rows: pd.DataFrame, judgement: dict[str, Any]
+) -> tuple[dict[str, Any], str]:
+    """Return the sources, and the merge's note. Without the SFTs, the earlier sources stay."""
+    try:
+        judgement["known"] = store.setup.known_sources["name"].tolist()
+        return name_sources(store, with_verdicts(store, rows, judgement)), judgement["note"]
+    except InputError as error:
+        note = f"{judgement['note']} The sources could not be grouped again: {error}"
+        return stored_judgement(store).get("sources", {}), note.strip()
 
 
 def _thresholds(store: OpenRun) -> tuple[verdict.Thresholds | None, str]:

@@ -12,11 +12,19 @@ import pandas as pd
 from bilby.core.prior import PriorDict
 
 from ..arrays import Array
+from ..data.band import Band
 from ..data.cut import segment_count
 from ..data.sfts import SFTData
 from ..errors import InputError
+from ..fstat.cover import choose_band
 from ..hierarchy.ladder import AUTO, PAPER_NSEGS, stage_settings
-from ..inputs.candidates import COLUMNS, OPTIONAL_COLUMNS, matching_files, read_candidates
+from ..inputs.candidates import (
+    COLUMNS,
+    OPTIONAL_COLUMNS,
+    matching_files,
+    read_candidates,
+    read_known_sources,
+)
 from ..inputs.line_list import lines_by_detector
 from ..inputs.segment_list import read_segment_list
 from ..likelihood import SemiCoherentLikelihood
@@ -75,11 +83,26 @@ class Setup(RunSettings):
         return PriorDict(dict(candidate_priors(**region, elapsed=elapsed)) | self.shared_priors)
 
     def likelihood(
-        self, candidate: Mapping[str, Any], stage: int, nsegs: int, engine: str = "fast"
+        self,
+        candidate: Mapping[str, Any],
+        stage: int,
+        nsegs: int,
+        engine: str = "fast",
+        data: SFTData | None = None,
     ) -> SemiCoherentLikelihood:
         """Return the likelihood of a candidate's stage, which had `nsegs` segments."""
         cut, time = self.ladder.listed(stage) or nsegs, self.config.reference_time
-        return SemiCoherentLikelihood(self.data, self.priors(candidate), time, cut, engine)
+        return SemiCoherentLikelihood(data or self.data, self.priors(candidate), time, cut, engine)
+
+    def band(self, candidate: Mapping[str, Any]) -> Band:
+        """Return the band that a candidate's stages read, before any line is taken out."""
+        region = extent.band_region(extent.checked_priors(self.priors(candidate)))
+        data, cover = choose_band(self.data, region, self.config.reference_time)
+        return data.band(cover)
+
+    @cached_property
+    def known_sources(self) -> pd.DataFrame:
+        return read_known_sources(self.config)
 
     def candidates(self) -> pd.DataFrame:
         """Return the candidates. Without a file, the shared priors describe the only one."""

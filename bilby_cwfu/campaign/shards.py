@@ -49,8 +49,7 @@ def _work_through(store: OpenRun, todo: list[tuple[int, int]], total: int) -> No
         setup.data.expect(
             low[task], high[task : max(neighbours[task], task + 1)].max() + 1 / setup.data.tsft
         )
-        row = todo[task][1]
-        return follow(setup, row, table.iloc[row].to_dict(), store.columns, save)
+        return follow(store, todo[task][1], save)
 
     bar = tqdm(desc=setup.config.label, unit="candidate", total=total, initial=total - len(todo))
     record_tasks(work, [(store.journal(shard), row) for shard, row in todo], setup, bar)

@@ -17,6 +17,7 @@ from ..errors import InputError
 from ..settings.config import Config, load_config
 from ..store.folder import Store
 from ..store.progress import read_progress
+from ..store.summary import stored_judgement
 from . import printing
 from .parser import DRAWN, config_of, folder_of
 
@@ -36,7 +37,7 @@ def inject(options: Namespace) -> int:
 
 
 def demo(options: Namespace) -> int:
-    print(f"Simulating 60 days of H1 and L1 data with one signal, in {options.outdir}")
+    print(f"Simulating 60 days of H1 and L1 data with a signal and a line, in {options.outdir}")
     store = _prepared(load_config(write_demo(options.outdir), {}), False, False)
     status = _run_here(store, False)
     report(Namespace(folder=store.folder, figures=DRAWN))
@@ -121,7 +122,7 @@ def _store(given: Path) -> OpenRun:
 
 def _prepared(config: Config, injections: bool, retrying: bool) -> OpenRun:
     setup = resolve(config)
-    setup.known_lines  # noqa: B018 (a bad list is better found now than after the run)
+    setup.known_lines, setup.known_sources  # noqa: B018 (a bad list is better found now than after the run)
     return prepare(setup, draw_population if injections else Setup.candidates, injections, retrying)
 
 
@@ -137,6 +138,7 @@ def _finish(store: OpenRun, confirming: Setup | None = None) -> int:
         if Store.exists(store.folder.parent) and store.setup.config.false_dismissal:
             note = "To judge the candidates by these signals, run `bilby_cwfu verdicts`."
     else:
-        printing.show_leaders(rows)
+        printing.show_leaders(rows, stored_judgement(store).get("known", ()))
+    printing.show_sensitivity(store)
     confirmed = printing.show_confirmations(rows)
     return OK if printing.show_outcome(store, rows, note) and confirmed else SOME_FAILED

@@ -1,29 +1,77 @@
 """What the commands print."""
 
+import math
 import sys
+from collections.abc import Collection
 
 import pandas as pd
 
+from ..analysis.background import Background
 from ..analysis.efficiency import CONFIDENCE
 from ..analysis.verdict import LINE, NOISE, SIGNAL
 from ..store.confirmation_columns import FAILED
 from ..store.folder import Store
+from ..store.sources import source_rows
+from ..store.summary import first_and_last, stored_judgement
 from .terminal import MOST_LISTED, printable
 
 
-def show_leaders(rows: pd.DataFrame) -> None:
+def show_leaders(rows: pd.DataFrame, known: Collection[str]) -> None:
     """Print the signals, then the other candidates with the highest evidence."""
     last = rows[rows["verdict"] != ""]
-    last = last.assign(signal=last["verdict"] == SIGNAL)
+    is_signal, is_known = last["verdict"] == SIGNAL, last["source"].isin(list(known))
+    last = last.assign(signal=is_signal, unknown=is_signal & ~is_known)
+    last = last.assign(own=is_signal & (last["source"] == last["name"]))
     if len(last):
-        print("\nname             verdict     ln Z      R     rho2         F0 [Hz]     F1 [Hz/s]")
-    for row in last.sort_values(["signal", "log_evidence"], ascending=False)[
-        :MOST_LISTED
-    ].itertuples():
+        print(
+            "\nname             verdict     ln Z      R     rho2         F0 [Hz]     F1 [Hz/s]"
+            "  false alarms  source"
+        )
+    order = ["signal", "unknown", "own", "log_evidence"]
+    for row in last.sort_values(order, ascending=False)[:MOST_LISTED].itertuples():
+        source = row.source + " (known)" * (row.source in known)
         print(
             f"{printable(row.name):<16}{row.verdict:>8}{row.log_evidence:>9.1f}{row.R:>7.2f}"
-            f"{row.rho2:>9.1f}{row.F0:>16.9f}{row.F1:>14.5e}"
+            f"{row.rho2:>9.1f}{row.F0:>16.9f}{row.F1:>14.5e}{row.false_alarms:>14.2g}"
+            f"  {printable(source) if source != row.name else ''}".rstrip()
         )
+
+
+def show_sources(rows: pd.DataFrame, known: Collection[str]) -> None:
+    """Print how many sources the signals come from, with the known ones apart."""
+    sources = source_rows(rows, known)
+    if len(sources):
+        names = sources["source"][sources["known"]].map(printable).tolist()
+        listed = ", ".join(names[:MOST_LISTED]) + ", ..." * (len(names) > MOST_LISTED)
+        unknown = f"Sources: {len(sources) - len(names)} unknown"
+        print(f"{unknown}, {len(names)} known ({listed})." if names else f"{unknown}.")
+
+
+def show_background(store: Store, rows: pd.DataFrame) -> None:
+    """Print where `false_alarms` comes from, and the power that reaches the run's limit."""
+    first, last = first_and_last(rows)
+    background = Background.of(first, last, store.manifest["candidates"])
+    if background is not None:
+        limit, tail = store.settings.false_alarm_limit, (1 - CONFIDENCE) / 2
+        middle, low, high = (background.threshold(limit, each) for each in (None, tail, 1 - tail))
+        print(
+            f"By {len(background.samples)} scrambled candidates, {limit:g} false alarms are "
+            f"expected above rho2 = {middle:.0f} ({low:.0f} to {high:.0f})."
+        )
+    elif len(last):
+        print("No candidate was scrambled, so false_alarms is for unselected Gaussian noise.")
+
+
+def show_sensitivity(store: Store) -> None:
+    """Print the depths at which 90% and 95% of the test signals are found, by frequency band."""
+    if (tables := store.sensitivity) is None:
+        return
+    print("\n          band [Hz]  signals    depth at 90%    depth at 95%")
+    for row in tables[0].to_dict("records"):
+        depths = [(row[f"depth_{level}"], row[f"depth_{level}_err"]) for level in (90, 95)]
+        cells = [f"{d:.1f} ± {e:.1f}" if math.isfinite(d) else "out of range" for d, e in depths]
+        band = f"{row['f0_low']:.2f} to {row['f0_high']:.2f}"
+        print(f"{band:>19}{row['signals']:>9}{cells[0]:>16}{cells[1]:>16}")
 
 
 def show_efficiency(efficiency: pd.DataFrame, automatic: bool) -> None:
@@ -76,6 +124,9 @@ def show_outcome(store: Store, rows: pd.DataFrame, note: str) -> bool:
         f"\n{finished} finished ({', '.join(f'{n} {name}' for name, n in verdicts.items())}), "
         f"{len(failed)} failed{f', {waiting} still to do' if waiting else ''}."
     )
+    if not store.holds_injections:
+        show_sources(rows, stored_judgement(store).get("known", ()))
+        show_background(store, rows)
     if note:
         print(note)
     print(f"Results: {store.folder / 'summary.csv'}")

@@ -12,6 +12,7 @@ from ..errors import InputError
 from .catalogue import Catalogue
 from .geometry import Geometry
 from .lalsuite import failing_as
+from .notch import Notch, apply_notches
 from .simulate import Injection
 from .window import Window
 
@@ -40,6 +41,11 @@ class Band:
     catalogue: Catalogue
     sqrt_psd: float  # the harmonic mean over the SFTs, in 1/√Hz
     injection: Injection | None
+    notches: tuple[Notch, ...]
+
+    @property
+    def detectors(self) -> tuple[str, ...]:
+        return tuple(self.catalogue.starts)
 
     @property
     def window(self) -> Window:
@@ -47,19 +53,25 @@ class Band:
 
     def raw_sfts(self) -> Any:
         """Return LALSuite's MultiSFTVector behind this band, before it was normalised."""
-        return _loaded(self.catalogue, *needed_bins(self.cover, self.geometry.tsft), self.injection)
+        bins = needed_bins(self.cover, self.geometry.tsft)
+        return _loaded(self.catalogue, *bins, self.injection, self.notches)
 
 
 class Stretch:
     """The bins `first:end`, normalised once. A band cut from it is the same as one read alone."""
 
     def __init__(
-        self, catalogue: Catalogue, first: int, end: int, injection: Injection | None = None
+        self,
+        catalogue: Catalogue,
+        first: int,
+        end: int,
+        injection: Injection | None = None,
+        notches: tuple[Notch, ...] = (),
     ) -> None:
         self.catalogue, self._first, self._end = catalogue, first, end
-        sfts = _loaded(catalogue, first, end, injection)
+        sfts = _loaded(catalogue, first, end, injection, notches)
         self._bins, self._noise = _normalised(sfts)
-        self._injection = injection
+        self._injection, self._notches = injection, notches
         self._geometry = catalogue.geometry(sfts)
 
     def holds(self, first: int, end: int) -> bool:
@@ -80,10 +92,17 @@ class Stretch:
             catalogue=self.catalogue,
             sqrt_psd=math.sqrt(2 / (self.catalogue.tsft * weights.mean())),
             injection=self._injection,
+            notches=self._notches,
         )
 
 
-def _loaded(catalogue: Catalogue, first: int, end: int, injection: Injection | None) -> Any:
+def _loaded(
+    catalogue: Catalogue,
+    first: int,
+    end: int,
+    injection: Injection | None,
+    notches: tuple[Notch, ...],
+) -> Any:
     for name, starts in catalogue.starts.items():
         if len(starts) < 2:
             raise InputError(f"{name} has only one SFT; add more, or leave {name} out.")
@@ -92,6 +111,7 @@ def _loaded(catalogue: Catalogue, first: int, end: int, injection: Injection | N
     _check_raw(sfts, np.array([sft.data.data for vector in sfts.data for sft in vector.data]))
     if injection is not None:
         injection.add_to(sfts, catalogue.window)
+    apply_notches(sfts, notches, catalogue.window)
     return sfts
 
 

@@ -3,7 +3,7 @@
 import hashlib
 import logging
 from bisect import bisect
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -14,6 +14,7 @@ from . import holdings
 from .band import Band, Stretch, needed_bins
 from .catalogue import Catalogue
 from .files import Patterns, SFTFile, find_files
+from .notch import Notch, as_arrays
 from .signal import checked_signal
 from .simulate import Injection
 
@@ -62,6 +63,8 @@ class SFTData:
         self._band: Band | None = None
         self._expected: tuple[int, int] | None = None
         self._injection: Injection | None = None
+        self.notches: tuple[Notch, ...] = ()
+        self._edit: tuple[SFTData, Callable[[Band], Band]] | None = None
 
     def __repr__(self) -> str:
         return f"<SFTData: {len(self.files)} files, {'+'.join(self.detectors)}, {self.tsft:g} s>"
@@ -84,6 +87,8 @@ class SFTData:
 
     def band(self, cover: tuple[float, float]) -> Band:
         """Return the data for signals within `cover` (Hz). The latest band stays in memory."""
+        if self._edit and (self._band is None or self._band.cover != cover):
+            self._band = self._edit[1](self._edit[0].band(cover))
         if self._band is None or self._band.cover != cover:
             self._check_usable(cover)
             bins = needed_bins(cover, self.tsft)
@@ -105,17 +110,29 @@ class SFTData:
             raise InputError("These data hold an added signal already; start from the plain ones.")
         time = gps_time("reference_time", reference_time)
         injection = Injection(checked_signal(signal, time), time)
-        digest = hashlib.sha256(f"{self.digest}{injection}".encode()).hexdigest()
-        other = object.__new__(SFTData)
-        changes = {"_injection": injection, "digest": digest, "_stretch": None, "_band": None}
-        vars(other).update(vars(self) | changes | {"_parts": {}})
-        return other
+        return self._changed(str(injection), _injection=injection)
 
     def joined(self, other: "SFTData") -> "SFTData":
         """Return these data and `other` together."""
         if self._injection != other._injection:
             raise InputError("The two data sets hold different added signals; add the same one.")
-        return self._of(sorted({*self.files, *other.files}, key=lambda file: file.path))
+        both = self._of(sorted({*self.files, *other.files}, key=lambda file: file.path))
+        return both.notched(other.notches)
+
+    def notched(self, notches: Sequence[Notch]) -> "SFTData":
+        """Return these data with lines taken out."""
+        if not notches:
+            return self
+        marks = b"".join(array.tobytes() for array in as_arrays(notches).values())
+        return self._changed(hashlib.sha256(marks).hexdigest(), notches=(*self.notches, *notches))
+
+    def edited(self, edit: Callable[[Band], Band], label: str) -> "SFTData":
+        """Return data of one SFT length whose bands pass through `edit`, for the fast engine."""
+        return self._changed(label, _edit=(self, edit))
+
+    @property
+    def is_edited(self) -> bool:
+        return self._edit is not None
 
     def expect(self, low: float, high: float) -> None:
         """Say that bands from `low` to `high` Hz will be wanted, so that one read serves many."""
@@ -165,7 +182,20 @@ class SFTData:
         """Return other files, with the signal that was added to these."""
         other, added = object.__new__(SFTData), self._injection
         other._start(files)
-        return other if added is None else other.with_signal(added.signal, added.reference_time)
+        other = other if added is None else other.with_signal(added.signal, added.reference_time)
+        return other.notched(self.notches)
+
+    def _changed(self, mark: str, **changes: Any) -> "SFTData":
+        """Return a copy that shares the files and the warnings, but no band."""
+        other, digest = object.__new__(SFTData), hashlib.sha256(f"{self.digest}{mark}".encode())
+        fresh: dict[str, Any] = {
+            "digest": digest.hexdigest(),
+            "_stretch": None,
+            "_band": None,
+            "_parts": {},
+        }
+        vars(other).update(vars(self) | fresh | changes)
+        return other
 
     def _check_usable(self, cover: tuple[float, float]) -> None:
         if (cover[1] - cover[0]) * self.tsft > MAX_BAND_BINS:
@@ -178,13 +208,13 @@ class SFTData:
 
     def _read_ahead(self, catalogue: Catalogue, first: int, end: int) -> Stretch:
         room = _READ_AHEAD_VALUES // catalogue.count - (end - first)
-        if self._expected is not None and self._injection is None and room > 0:
+        if self._expected is not None and self._injection is None and not self.notches and room > 0:
             low = min(first, max(self._expected[0], first - room // 4, catalogue.bins[0]))
             high = max(end, min(self._expected[1], end + room - (first - low), catalogue.bins[1]))
             if (low, high) != (first, end):
                 with suppress(InputError):  # a fault in a neighbour's bins is not this band's
                     return Stretch(catalogue, low, high)
-        return Stretch(catalogue, first, end, self._injection)
+        return Stretch(catalogue, first, end, self._injection, self.notches)
 
     def _catalogue_for(self, first: int, end: int) -> Catalogue:
         for detector in self.detectors:

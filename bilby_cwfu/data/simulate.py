@@ -1,12 +1,14 @@
-"""Simulated SFTs: Gaussian noise and signals, both made by LALSuite."""
+"""Simulated SFTs: Gaussian noise and signals, both made by LALSuite, and lines."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import lal
 import lalpulsar
+import numpy as np
 
 from .. import sky
 from ..parameters import ORBIT
@@ -22,6 +24,29 @@ class Observation:
     sqrt_psd: Mapping[str, float]
     band: tuple[float, float]
     tsft: int = 1800
+
+
+@dataclass(frozen=True)
+class Line:
+    """A sinusoid in some detectors, whose frequency (Hz) may `drift` (Hz/s) from `start`."""
+
+    frequency: float
+    amplitude: float
+    detectors: Collection[str]
+    drift: float = 0.0
+    start: float = 0.0
+    end: float = math.inf
+
+    def add_to(self, sfts: Any) -> None:
+        """Add the line to one detector's LALSuite SFTVector."""
+        for sft in sfts.data:
+            if sft.name[:2] in self.detectors and self.start <= float(sft.epoch) < self.end:
+                elapsed, tsft = float(sft.epoch) - self.start, 1 / sft.deltaF
+                frequency = self.frequency + self.drift * (elapsed + tsft / 2)
+                cycles = elapsed * (self.frequency + self.drift * elapsed / 2) % 1
+                offsets = (frequency - sft.f0) * tsft - np.arange(sft.data.length)
+                shape = np.exp(1j * np.pi * (2 * cycles + offsets)) * np.sinc(offsets)
+                sft.data.data[:] += self.amplitude * tsft / 2 * shape
 
 
 @dataclass(frozen=True)
@@ -56,6 +81,7 @@ def simulate_sfts(
     signals: Sequence[Mapping[str, float]],
     reference_time: float,
     seed: int,
+    lines: Sequence[Line] = (),
 ) -> list[Path]:
     """Write one SFT file for each detector into `folder`, and return their paths.
 
@@ -68,6 +94,8 @@ def simulate_sfts(
         # LALSuite takes a seed of 0 to mean "at random".
         settings = _settings(observation, detector, seed=1 + index + 16 * seed)
         sfts, _ = lalpulsar.CWMakeFakeMultiData(0, None, sources, settings, ephemeris())
+        for line in lines:
+            line.add_to(sfts.data[0])
         path = folder / f"{detector}.sft"
         lalpulsar.WriteSFTVector2NamedFile(sfts.data[0], str(path), "rectangular", 0, "simulated")
         paths.append(path)

@@ -46,7 +46,7 @@ class Window:
 
     def applied(self, bins: Array) -> Array:
         """Return an unwindowed SFT's bins as the window makes them, with white noise as strong."""
-        samples = self._shape[np.arange(len(bins)) * _SAMPLES // len(bins)]
+        samples = self._shape[np.arange(bins.shape[-1]) * _SAMPLES // bins.shape[-1]]
         return np.fft.fft(np.fft.ifft(bins) * samples) / self._rms
 
     @cached_property

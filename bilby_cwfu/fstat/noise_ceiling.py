@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import chdtri
+from scipy.special import chdtrc, chdtri
 
 from ..arrays import Array
 
@@ -17,9 +17,21 @@ def noise_ceiling(
 ) -> Array:
     """Return the ρ² that Gaussian noise hardly reaches anywhere in a region of `nstar`."""
     freedom = 4 * np.asarray(nsegs, float)
+    return chdtri(freedom, FALSE_ALARM / _trials(nstar, dimension)) - freedom
+
+
+def chance_in_region(
+    power: ArrayLike, nsegs: ArrayLike, nstar: ArrayLike, dimension: ArrayLike
+) -> Array:
+    """Return about the most likely that Gaussian noise can be to reach ρ² = `power` in a region."""
+    freedom = 4 * np.asarray(nsegs, float)
+    single = chdtrc(freedom, np.maximum(np.asarray(power) + freedom, 0))
+    return -np.expm1(-_trials(nstar, dimension) * single)
+
+
+def _trials(nstar: ArrayLike, dimension: ArrayLike) -> Array:
     further = np.maximum(np.asarray(dimension) - USUAL_DIMENSION, 0)
-    trials = _PEAKS_PER_NSTAR * _PEAKS_PER_FURTHER_AXIS**further * np.maximum(np.asarray(nstar), 1)
-    return chdtri(freedom, FALSE_ALARM / trials) - freedom
+    return _PEAKS_PER_NSTAR * _PEAKS_PER_FURTHER_AXIS**further * np.maximum(np.asarray(nstar), 1)
 
 
 def is_loud(power: ArrayLike, nsegs: ArrayLike, nstar: ArrayLike, dimension: ArrayLike) -> Array:

@@ -69,10 +69,26 @@ def track(geometry: Geometry, reference_time: float, source: Array) -> tuple[Arr
 
 def heterodyne(band: Band, reference_time: float, source: Array) -> tuple[Array, Array]:
     """Return where a template lies in each SFT, in the band's bins, and e^(−i·phase) there."""
-    geometry = band.geometry
+    kappa, phasor = _heterodyne(band.geometry, reference_time, source)
+    return kappa - band.first_bin, phasor
+
+
+def _heterodyne(geometry: Geometry, reference_time: float, source: Array) -> tuple[Array, Array]:
     _, frequency, phase = track(geometry, reference_time, source)
     kappa = frequency * (geometry.rate + geometry.velocity @ source[3:]) * geometry.tsft
-    return kappa - band.first_bin, np.exp(-2j * np.pi * (phase - np.floor(phase)))
+    return kappa, np.exp(-2j * np.pi * (phase - np.floor(phase)))
+
+
+def bins_and_phasors(
+    geometry: Geometry, reference_time: float, point: Array
+) -> tuple[Array, Array]:
+    """Return what `heterodyne` does, for a whole template and in bins from 0 Hz."""
+    return _heterodyne(seen_from(geometry, point), reference_time, source_vectors(point[None])[0])
+
+
+def places_in(band: Band, reference_time: float, point: Array) -> Array:
+    """Return where a template lies in each SFT, in the band's bins."""
+    return bins_and_phasors(band.geometry, reference_time, point)[0] - band.first_bin
 
 
 @inlined

@@ -97,6 +97,10 @@ class Statistic:
         """Return the statistic of the same data in another number of segments."""
         return Statistic(self._data, replace(self._search, nsegs=nsegs))
 
+    def on(self, data: SFTData) -> "Statistic":
+        """Return the same statistic of other data with these SFTs' times."""
+        return Statistic(data, self._search)
+
     def __call__(self, points: Array) -> Array:
         """Return Σ 2F at templates of the centre's kind."""
         if covers(points, *self._limits):
@@ -133,7 +137,9 @@ class Statistic:
     def report_noise(self) -> None:
         """Warn if the noise is not as assumed. Bands that are nearly the same share one test."""
         edges = np.rint(np.multiply(self.band.cover, self._data.tsft / _NOISE_STEP_BINS))
-        if self._data.is_news(f"noise in {edges * _NOISE_STEP_BINS / self._data.tsft}"):
+        if not self._data.is_edited and self._data.is_news(
+            f"noise in {edges * _NOISE_STEP_BINS / self._data.tsft}"
+        ):
             for fault in noise_faults(self.band):
                 self._data.warn_once(fault)
 

@@ -1,6 +1,6 @@
 """One template, SFT by SFT. It is slower than the engine, and can leave any SFTs out."""
 
-from dataclasses import replace
+from copy import copy
 
 import numpy as np
 
@@ -12,42 +12,48 @@ from .antenna import NOISE_TWO_F, fill_patterns, two_f
 from .atoms import atom
 from .chunks import weighted_tensor
 from .cover import covers, stray_cover
-from .phase import fill_shapiro, heterodyne, seen_from, source_vectors
+from .phase import bins_and_phasors, fill_shapiro, source_vectors
 
 
 class Track:
-    """Each SFT's demodulated value, antenna patterns and detector-frame `frequency` (Hz)."""
+    """A template in each SFT.
+
+    It has a place `kappa` in the band's bins, a `frequency` (Hz), and a `phasor` that turns the
+    atom there into its demodulated value. The `values` have a mean power of 1 on noise.
+    """
 
     def __init__(self, band: Band, reference_time: float, point: Array) -> None:
-        self.geometry, source = band.geometry, source_vectors(point[None])[0]
-        orbiting = replace(band, geometry=seen_from(band.geometry, point))
-        kappa, phasor = heterodyne(orbiting, reference_time, source)
-        self.frequency = (kappa + band.first_bin) / band.geometry.tsft
+        self.band, self.geometry, source = band, band.geometry, source_vectors(point[None])[0]
+        kappa, phasor = bins_and_phasors(band.geometry, reference_time, point)
+        self.kappa, self.frequency = kappa - band.first_bin, kappa / band.geometry.tsft
         shapiro, patterns = np.empty(len(kappa), np.float32), np.empty((2, 5))
         fill_shapiro(source, band.geometry.from_sun, float(self.frequency.mean()), shapiro)
         fill_patterns(point[3], point[4], patterns)
         self._responses = weighted_tensor(band) @ patterns.T
         self._gain = band.window.gain * np.sqrt(band.geometry.tsft) / band.sqrt_psd
-        self._values = _atoms(band.bins, kappa) * phasor * np.exp(-2j * np.pi * shapiro)
+        delay = np.exp(-2j * np.pi * shapiro)
+        self.values, self.phasor = atoms_at(band.bins, self.kappa) * phasor * delay, phasor * delay
 
     def two_f(self, rows: Array, kept: Array | None = None) -> Array:
         """Return 2F of the SFTs `kept` within each (first, end) pair of `rows`."""
         a, b = (self._responses if kept is None else self._responses * kept[:, None]).T
-        terms = np.array([a * self._values, b * self._values, a * a, b * b, a * b])
+        terms = np.array([a * self.values, b * self.values, a * a, b * b, a * b])
         running = np.pad(np.cumsum(terms, axis=1), ((0, 0), (1, 0)))
         sums = (running[:, rows[:, 1]] - running[:, rows[:, 0]]).T.tolist()
         return np.array([two_f(fa, fb, aa.real, bb.real, ab.real) for fa, fb, aa, bb, ab in sums])
 
-    def coherent_power(self) -> float:
-        """Return ρ² of all the SFTs together."""
-        return float(self.two_f(np.array([[0, len(self._values)]]))[0]) - NOISE_TWO_F
+    def coherent_power(self, values: Array | None = None) -> float:
+        """Return ρ² of all the SFTs together, or of other `values` in their place."""
+        track = copy(self)
+        track.values = self.values if values is None else values
+        return float(track.two_f(np.array([[0, len(self.values)]]))[0]) - NOISE_TWO_F
 
     def amplitudes(self) -> Array:
         """Return the complex factors on a and b of the steady signal that fits best.
 
         They are in proportion to strain, whatever the noise level and the SFTs' length and window.
         """
-        return np.linalg.lstsq(self._responses, self._values)[0] / self._gain
+        return np.linalg.lstsq(self._responses, self.values)[0] / self._gain
 
     def powers(self, amplitudes: Array) -> Array:
         """Return each SFT's part of the ρ² that a signal with these `amplitudes` would have."""
@@ -76,7 +82,8 @@ def track_in(
 
 
 @compiled
-def _atoms(bins: Array, kappa: Array) -> Array:
+def atoms_at(bins: Array, kappa: Array) -> Array:
+    """Return the atom of each row of `bins` at its place `kappa`."""
     values = np.empty(len(kappa), np.complex128)
     for i in range(len(kappa)):
         values[i] = atom(bins[i], kappa[i])

@@ -1,4 +1,4 @@
-"""`follow_up`, which is how scripts run the stages."""
+"""How scripts run the stages, on the data as they are or scrambled."""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -6,15 +6,20 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from bilby.core.result import Result
 from bilby.core.utils import logger
 
+from ..arrays import Array
 from ..data.sfts import SFTData
+from ..errors import InputError, whole_number
+from ..priors import extent
 from ..sampling.stage import check_sampler
 from .handover import best_point, check_handover
 from .ladder import PAPER_NSEGS, Ladder, stage_settings
 from .result_files import save_result
+from .scrambling import can_scramble, scrambled_power
 from .stages import Stage, climb
 
 
@@ -33,6 +38,7 @@ def follow_up(
     label: str = "candidate",
     injection_parameters: Mapping[str, Any] | None = None,
     conversion_function: Callable[..., Any] | None = None,
+    remove_lines: bool = True,
     **sampler_kwargs: Any,
 ) -> list[Result]:
     """Follow one candidate through all stages, and return a bilby Result for each.
@@ -59,12 +65,23 @@ def follow_up(
     injection_parameters, conversion_function
         As for ``bilby.run_sampler``: a signal's true values, which each Result keeps, and a
         function of (samples, likelihood, priors) that adds columns to each posterior.
+    remove_lines
+        Whether to take lines that reach the region out of the data first. Each Result's
+        ``meta_data["masked_share"]`` says what that cost its best point.
     """
     check_sampler(sampler, sampler_kwargs)
     check_handover(handover)
     segments, live = stage_settings(nsegs, nlive)
     ladder = Ladder(
-        reference_time, segments, live, engine, sampler, sampler_kwargs, sampling_seed, handover
+        reference_time,
+        segments,
+        live,
+        engine,
+        sampler,
+        sampler_kwargs,
+        sampling_seed,
+        handover,
+        remove_lines,
     )
     results = []
     for stage in climb(data, priors, ladder, label):
@@ -76,12 +93,49 @@ def follow_up(
     return results
 
 
+def scrambled_rho2(
+    data: SFTData,
+    priors: Mapping[str, Any],
+    reference_time: float,
+    nsegs: int | Sequence[Any] = PAPER_NSEGS,
+    *,
+    count: int = 1,
+    sampling_seed: int | None = None,
+    remove_lines: bool = True,
+) -> Array:
+    """Return the last ρ² of `count` follow-ups in data whose segments have random phases.
+
+    They show what this candidate would come to if it were noise, as loud as it is at the first
+    stage. Those of many candidates make a `Background`. The rest is as for `follow_up`.
+    """
+    ladder = Ladder(
+        reference_time,
+        *stage_settings(nsegs, None),
+        sampling_seed=sampling_seed,
+        remove_lines=remove_lines,
+    )
+    count, first = whole_number("count", count, 1), next(climb(data, priors, ladder, "scrambled"))
+    if not can_scramble(first, ladder):
+        raise InputError(
+            "Scrambling needs a later stage, and a first one of 2.5 segments for each sampled "
+            "parameter and at least 10; give more segments."
+        )
+    own = int(extent.digest(first.result.priors), 16)
+    rng = np.random.default_rng(None if sampling_seed is None else [sampling_seed, own])
+    return np.array([scrambled_power(first, ladder, rng) for _ in range(count)])
+
+
 def _log(stage: Stage) -> None:
     """Give the stage a line in bilby's log, whose level the user has set already."""
     result, (point, power) = stage.result, best_point(stage.result)
     logger.info(
         f"{result.label}: nsegs = {stage.likelihood.nsegs}, ln Z = {result.log_evidence:.2f}, "
         f"rho2 = {power:.1f} at F0 = {point['F0']:.9f} Hz, {stage.seconds:.1f} s"
+        + (
+            f", {share:.0%} given up to lines"
+            if (share := result.meta_data["masked_share"])
+            else ""
+        )
     )
 
 

@@ -28,6 +28,7 @@ class Ladder:
     sampler_kwargs: Mapping[str, Any] = field(default_factory=dict)
     sampling_seed: int | None = None
     handover: str = "wide"
+    remove_lines: bool = True
 
     def listed(self, stage: int) -> Cut | None:
         """Return a stage's segments, or None if each candidate has its own."""

@@ -3,7 +3,7 @@
 import itertools
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,17 @@ from bilby.core.prior import PriorDict
 from bilby.core.result import Result
 
 from ..data.sfts import SFTData
-from ..errors import whole_number
+from ..errors import finite_number, whole_number
 from ..likelihood import SemiCoherentLikelihood, statistic_of
+from ..lines.screening import Screening, screen
 from ..mixture.model import GaussianMixture
 from ..priors import extent
 from ..priors.mixture import with_first_priors
 from ..priors.usable import check_density, check_samplable
+from ..sampling.cwfu import Cwfu
 from ..sampling.stage import run_stage
 from .automatic import next_nsegs
-from .handover import fit_posterior, priors_after
+from .handover import best_point, fit_posterior, priors_after
 from .ladder import Ladder
 
 
@@ -31,38 +33,80 @@ class Stage:
     result: Result
     posterior: GaussianMixture
     seconds: float
+    next_priors: PriorDict | None  # None after the last stage
 
 
 def climb(data: SFTData, priors: Mapping[str, Any], ladder: Ladder, label: str) -> Iterator[Stage]:
-    """Run the stages in turn, yielding each as it ends."""
+    """Take out any lines, and run the stages in turn, yielding each as it ends."""
+    started = time.perf_counter()
     if not isinstance(priors, PriorDict):
         priors = PriorDict(dict(priors))
+    extent.checked_priors(priors)
+    check_samplable(priors, by_bilby=False)
     if ladder.handover == "wide" and len(ladder.nsegs) > 1:
-        extent.checked_priors(priors)
-        check_samplable(priors, by_bilby=False)
         check_density(with_first_priors(priors))
-    seeds, stage = _seed_sequence(ladder, priors), None
-    for index in itertools.count():
-        started, nsegs = time.perf_counter(), ladder.listed(index)
-        if nsegs is None:
-            assert stage is not None
-            nsegs = next_nsegs(statistic_of(stage.likelihood), priors)
-        likelihood = SemiCoherentLikelihood(
-            data, priors, ladder.reference_time, nsegs, ladder.engine
-        )
-        nlive = ladder.nlive[min(index, len(ladder.nlive) - 1)]
-        seed = int(seeds.generate_state(index + 1)[-1])
-        kwargs = {"nlive": nlive, "sampling_seed": seed, **ladder.sampler_kwargs}
-        result = run_stage(
-            likelihood, priors, ladder.sampler, label=f"{label}_stage{index}", **kwargs
-        )
-        posterior = fit_posterior(result, ladder.handover)
-        is_last = ladder.ends_at(index, likelihood.nsegs)
-        priors = priors if is_last else priors_after(result, posterior, ladder.handover)
-        stage = Stage(likelihood, result, posterior, time.perf_counter() - started)
+    seeds, screening = _seed_sequence(ladder, priors), screened(data, priors, ladder)
+    likelihood = _likelihood(screening.data, priors, ladder, ladder.listed(0))
+    first = _stage(likelihood, priors, ladder, 0, _sampling(ladder, 0, seeds, label))
+    first = replace(first, seconds=time.perf_counter() - started)
+    for stage in itertools.chain([first], climb_on(screening.data, first, ladder, seeds, label)):
+        stage.result.meta_data |= screening.meta_data(stage.likelihood, best_point(stage.result)[0])
         yield stage
-        if is_last:
+
+
+def climb_on(
+    data: SFTData, stage: Stage, ladder: Ladder, seeds: np.random.SeedSequence, label: str
+) -> Iterator[Stage]:
+    """Run the stages that follow a first one."""
+    for index in itertools.count(1):
+        if (priors := stage.next_priors) is None:
             return
+        started = time.perf_counter()
+        cut = ladder.listed(index) or next_nsegs(statistic_of(stage.likelihood), priors)
+        likelihood = _likelihood(data, priors, ladder, cut)
+        stage = _stage(likelihood, priors, ladder, index, _sampling(ladder, index, seeds, label))
+        yield replace(stage, seconds=time.perf_counter() - started)
+
+
+def screened(data: SFTData, priors: PriorDict, ladder: Ladder) -> Screening:
+    """Return the data that `climb` uses. With a seed, they are the same each time."""
+    cut = ladder.listed(0)
+    if not (ladder.remove_lines and isinstance(data, SFTData)) or cut is None:
+        return Screening(data)
+    limit = (Cwfu.default_kwargs | dict(ladder.sampler_kwargs))["max_nstar"]
+    rng = np.random.default_rng(_seed_sequence(ladder, priors).spawn(1)[0])
+    return screen(
+        data, priors, finite_number("reference_time", ladder.reference_time), cut, float(limit), rng
+    )
+
+
+def _likelihood(
+    data: SFTData, priors: PriorDict, ladder: Ladder, cut: Any
+) -> SemiCoherentLikelihood:
+    return SemiCoherentLikelihood(data, priors, ladder.reference_time, cut, ladder.engine)
+
+
+def _sampling(
+    ladder: Ladder, index: int, seeds: np.random.SeedSequence, label: str
+) -> dict[str, Any]:
+    """Return the keywords of a stage's sampler."""
+    nlive, seed = ladder.nlive[min(index, len(ladder.nlive) - 1)], seeds.generate_state(index + 1)
+    own = {"label": f"{label}_stage{index}", "nlive": nlive, "sampling_seed": int(seed[-1])}
+    return own | dict(ladder.sampler_kwargs)
+
+
+def _stage(
+    likelihood: SemiCoherentLikelihood,
+    priors: PriorDict,
+    ladder: Ladder,
+    index: int,
+    sampling: dict[str, Any],
+) -> Stage:
+    result = run_stage(likelihood, priors, ladder.sampler, **sampling)
+    posterior = fit_posterior(result, ladder.handover)
+    is_last = ladder.ends_at(index, likelihood.nsegs)
+    following = None if is_last else priors_after(result, posterior, ladder.handover)
+    return Stage(likelihood, result, posterior, 0.0, following)
 
 
 def _seed_sequence(ladder: Ladder, priors: PriorDict) -> np.random.SeedSequence:

@@ -37,6 +37,21 @@ def read_candidates(config: Config) -> pd.DataFrame:
         return _checked_table(frames, paths, config)
 
 
+def read_known_sources(config: Config) -> pd.DataFrame:
+    """Return the `name`, template and `epoch` of each of the `known-sources`."""
+    frames = [pd.DataFrame(columns=["name", *COLUMNS]).astype(dict.fromkeys(COLUMNS, float))]
+    with noting() as note_for:
+        for path in matching_files(config.known_sources or ()):
+            frames.append(_read_file(path, config, True, note_for(path)))
+    table = pd.concat(frames, ignore_index=True)
+    for name in ("period", "tp") if "asini" in table else ():
+        lacking = (table["asini"] > 0) & ~(table.get(name, 0 * table["asini"]) > 0)
+        if lacking.any():
+            raise InputError(f"The orbit of {table['name'][lacking].iat[0]} has no {name}; add it.")
+    table = table[["name", *COLUMNS, *table.columns.intersection(ORBIT)]].fillna(0.0)
+    return table.assign(**dict.fromkeys(REGION_COLUMNS, 0.0))
+
+
 def _checked_table(frames: list[pd.DataFrame], paths: list[Path], config: Config) -> pd.DataFrame:
     sources = np.repeat(np.arange(len(paths)), [len(frame) for frame in frames])
     table = pd.concat(frames, ignore_index=True) if len(frames) > 1 else frames[0]

@@ -29,6 +29,7 @@ LAYERS_WITHOUT_KERNELS = (
     "settings",
     "analysis",
     "hierarchy",
+    "lines",
     "sampling",
     "priors",
 )

@@ -18,7 +18,7 @@ CAPTIONS = {
     "corner": "The last stage's posterior.",
     "stages": "The posterior at each stage.",
     "sky": "The sky region on the ecliptic plane.",
-    "track": "The best point's frequency in each detector.",
+    "track": "The best point's frequency in each detector, over the power in the data.",
     "cumulative": "How the best point's power builds up.",
 }
 DPI = 130

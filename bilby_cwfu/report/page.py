@@ -16,8 +16,9 @@ from ..errors import InputError
 from ..settings.config import as_ini
 from ..store.confirmation_columns import latest_confirmation
 from ..store.folder import file_label
+from ..store.sources import source_rows
 from ..text import write_text
-from . import calibration, population
+from . import calibration, population, significance
 from .candidate import CAPTIONS, DPI, draw_candidate
 from .confirmation import plot_confirmation
 from .run_tables import Run
@@ -25,7 +26,18 @@ from .run_tables import Run
 LEADERS = 200
 MOST_PAGES = 2000
 _MOST_FAILURES = 20
+_HISTOGRAMS, _LEAST_FOR_HISTOGRAM = ("evidences", "volumes", "offsets"), 30
 _CAMPAIGN_FIGURES = (
+    (
+        "background",
+        significance.plot_background,
+        "The candidates that are not lines, beside the noise that scrambling expects.",
+    ),
+    (
+        "frequencies",
+        significance.plot_frequencies,
+        "The candidates by frequency, and the lines that were found in their regions.",
+    ),
     ("evidences", population.plot_evidences, "The first stage's evidence."),
     (
         "persistence",
@@ -36,6 +48,7 @@ _CAMPAIGN_FIGURES = (
     ("costs", population.plot_costs, "What each stage cost."),
 )
 _TEST_FIGURES = (
+    ("sensitivity", significance.plot_sensitivity, "How deep the follow-up reaches."),
     ("pp", calibration.plot_pp, "Unbiased posteriors follow the diagonal."),
     ("offsets", calibration.plot_offsets, "The last best points' distance from the truth."),
     ("missed", calibration.plot_missed, "The test signals that were missed."),
@@ -51,13 +64,14 @@ def write_report(folder: Path, drawn: int) -> Path:
     run = Run(folder)
     out = run.folder / "report"
     (out / "candidates").mkdir(parents=True, exist_ok=True)
-    last = run.rows[run.rows["verdict"] != ""]
-    rank = last["verdict"].map({SIGNAL: 0, LINE: 1, NOISE: 2})
-    last = last.assign(rank=rank).sort_values(["rank", "log_evidence"], ascending=[True, False])
+    rank = run.last["verdict"].map({SIGNAL: 0, LINE: 1, NOISE: 2})
+    last = run.last.assign(rank=rank).sort_values(["rank", "log_evidence"], ascending=[True, False])
     signals, failed = last[last["verdict"] == SIGNAL], run.rows[run.rows["status"] != "ok"]
+    sources = source_rows(last, run.judgement.get("known", ()))
+    paged = sources.index.append(signals.index).drop_duplicates()[:MOST_PAGES]
     pages = {
         row: _write_candidate(run, row, out / "candidates", place < drawn)
-        for place, row in enumerate(signals.index[:MOST_PAGES])
+        for place, row in enumerate(paged)
     }
     tested = len(run.at(len(run.nsegs) - 1, tests=True)) > 0
     confirmed = len(run.confirmations()) + len(run.confirmations(tests=True)) > 0
@@ -69,7 +83,9 @@ def write_report(folder: Path, drawn: int) -> Path:
         counts={name: int((last["verdict"] == name).sum()) for name in (SIGNAL, LINE, NOISE)},
         failed=len(failed),
         waiting=run.candidates - len(last) - len(failed),
-        signals=_records(signals[:MOST_PAGES], pages),
+        sources=_records(sources[:MOST_PAGES], pages),
+        source_counts={key: int((sources["known"] == key).sum()) for key in (False, True)},
+        depths=run.sensitivity[0].to_dict("records") if run.sensitivity else [],
         failures=failures.nlargest(_MOST_FAILURES, "count").reset_index().to_dict("records"),
         leaders=_records(last[:LEADERS], pages),
         figures=_draw(run, out, _CAMPAIGN_FIGURES if len(run.at(0)) or tested else ()),
@@ -117,10 +133,22 @@ def _records(rows: pd.DataFrame, pages: dict[int, str]) -> list[dict[str, Any]]:
 def _draw(run: Run, out: Path, figures: Any) -> list[tuple[str, str]]:
     drawn = []
     for name, plot, caption in figures:
-        if name != "persistence" or len(run.nsegs) > 1:
+        if _has_content(run, name):
             plot(run).savefig(out / f"{name}.png", dpi=DPI)
             drawn.append((f"{name}.png", caption))
     return drawn
+
+
+def _has_content(run: Run, figure: str) -> bool:
+    if figure in _HISTOGRAMS:
+        count = max(len(run.at(0, tests=True)), 0 if figure == "offsets" else len(run.at(0)))
+        return count >= _LEAST_FOR_HISTOGRAM
+    return {
+        "background": run.background is not None,
+        "frequencies": len(run.last) > 0,
+        "persistence": len(run.nsegs) > 1,
+        "sensitivity": run.sensitivity is not None,
+    }.get(figure, True)
 
 
 def _write_candidate(run: Run, row: int, folder: Path, with_figures: bool) -> str:

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..analysis.background import Background
 from ..analysis.verdict import Thresholds
 from ..campaign.open_run import OpenRun
 from ..errors import InputError
-from ..store.summary import aligned, stage_rows, stored_judgement, with_verdicts
+from ..store.summary import aligned, first_and_last, stage_rows, stored_judgement, with_verdicts
 from .style import stage_name
 
 
@@ -35,6 +36,19 @@ class Run:
     @property
     def thresholds(self) -> Thresholds | None:
         return self.judgement["thresholds"] and Thresholds(**self.judgement["thresholds"])
+
+    @cached_property
+    def last(self) -> pd.DataFrame:
+        """The finished candidates' last rows."""
+        return self.rows[self.rows["verdict"] != ""]
+
+    @cached_property
+    def background(self) -> Background | None:
+        return Background.of(*first_and_last(self.rows), self.candidates)
+
+    @cached_property
+    def sensitivity(self) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+        return self.store.sensitivity
 
     def at(self, stage: int, tests: bool = False) -> pd.DataFrame:
         """Return the rows of those that finished one of the stages of `nsegs`."""

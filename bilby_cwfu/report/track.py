@@ -3,15 +3,24 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 from bilby.core.result import Result
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from ..analysis.detectors import ALL, line_checks
+from ..arrays import Array
+from ..data.band import Band
 from ..data.sfts import SFTData
 from ..hierarchy.handover import best_point
 from ..likelihood import SemiCoherentLikelihood, track_of
+from ..lines.screening import kept_data
 from .style import BLUE, DASHES, GREY, ORANGE, SERIES, new_figure, panels, shared_legend, unit_for
+
+_STRETCHES = 60
 
 
 def _coherent(result: Result, data: SFTData) -> SemiCoherentLikelihood:
@@ -23,35 +32,60 @@ def _coherent(result: Result, data: SFTData) -> SemiCoherentLikelihood:
 def plot_track(
     result: Result, data: SFTData, lines: Mapping[str, ArrayLike] | None = None
 ) -> Figure:
-    """Return the best point's frequency in each detector, over any known lines.
+    """Return the best point's frequency in each detector, over the data's power and known lines.
 
     `lines` has, for each detector, rows of a line's lower and upper edge in Hz.
     """
     best = best_point(result)[0]
     track = track_of(_coherent(result, data), best)
     geometry, offsets = track.geometry, track.frequency - best["F0"]
-    margin = 0.08 * np.ptp(offsets) + 1 / geometry.tsft
+    margin = 0.08 * np.ptp(offsets) + 3 / geometry.tsft
     limits = np.array([offsets.min() - margin, offsets.max() + margin])
     unit, factor = unit_for("Hz", limits)
     figure, grid = panels(len(data.detectors), 1, (8, 2.3), sharex=True, sharey=True)
     for index, (axes, name) in enumerate(zip(grid, data.detectors, strict=True)):
         own = geometry.detector == index
         days = (geometry.start[own] - geometry.epoch) / 86400
-        axes.plot(days, offsets[own] * factor, ".", color=BLUE, ms=1.5)
+        mesh = _spectrogram(axes, track.band, own, best["F0"] + limits, best["F0"], factor)
+        axes.plot(days, offsets[own] * factor, ".", color=BLUE, ms=0.8, alpha=0.6)
         axes.plot([], [], color=BLUE, label="best point, in each SFT")
         edges = np.reshape((lines or {}).get(name, []), (-1, 2)) - best["F0"]
         for low, high in edges[(edges[:, 1] > limits[0]) & (edges[:, 0] < limits[1])] * factor:
             axes.axhspan(low, high, color=ORANGE, alpha=0.45, linewidth=1, label="known line")
         axes.set(ylim=limits * factor, ylabel=f"offset [{unit}]")
         axes.set_title(f"{name}: frequency in the detector, from {best['F0']:.6f} Hz", fontsize=10)
+    scale = figure.colorbar(mesh, ax=grid, label="power over that of noise", extend="max")
+    scale.set_ticks([1, 2, 5], labels=["1", "2", "5"])
+    scale.minorticks_off()
     grid[-1].set_xlabel(f"days from GPS {geometry.epoch}")
     shared_legend(figure)
     return figure
 
 
+def _spectrogram(
+    axes: Axes, band: Band, own: Array, limits: Array, origin: float, factor: float
+) -> QuadMesh:
+    """Draw the mean power in each bin and stretch of time. Gaps stay blank."""
+    geometry = band.geometry
+    bins = band.first_bin + np.arange(band.bins.shape[1])
+    shown = (bins > limits[0] * geometry.tsft - 1) & (bins < limits[1] * geometry.tsft + 1)
+    edges = np.linspace(geometry.epoch, geometry.end, _STRETCHES + 1)
+    stretch = np.searchsorted(edges, geometry.start[own], "right") - 1
+    power = pd.DataFrame(np.abs(band.bins[np.ix_(own, shown)]) ** 2).groupby(stretch).mean()
+    offsets = (np.append(bins[shown], bins[shown][-1] + 1) - 0.5) / geometry.tsft - origin
+    return axes.pcolormesh(
+        (edges - edges[0]) / 86400,
+        offsets * factor,
+        power.reindex(range(_STRETCHES)).to_numpy().T,
+        norm=LogNorm(0.7, 5),
+        cmap="Greys",
+        rasterized=True,
+    )
+
+
 def plot_cumulative(result: Result, data: SFTData) -> Figure:
     """Return the coherent 2F of the data up to each time, against that of a steady signal."""
-    likelihood = _coherent(result, data)
+    likelihood = _coherent(result, kept_data(result, data))
     checks = line_checks(likelihood, best_point(result)[0])
     table, start = checks.cumulative, checks.segments["start"].iat[0]
     days, expected = (table["time"] - start) / 86400, table["expected"]

@@ -84,6 +84,12 @@ class Config:
         read.between(0, math.inf), "the largest region to survey; by default 1e11"
     )
     handover: str = _key(read.choice("wide", "paper"), "wide, or the paper's", "wide", "all")
+    line_removal: str = _key(
+        read.choice("auto", "off"),
+        "auto takes out lines that reach a region; or off",
+        "auto",
+        "all",
+    )
     stop_below_rho2: float | None = _key(
         read.number,
         "give up on a candidate after a stage with less power; by default never",
@@ -114,6 +120,13 @@ class Config:
 
     line_files: Mapping[str, tuple[str, ...]] | None = _key(
         read.paths_by_detector, "lists of known lines and combs"
+    )
+    known_sources: tuple[str, ...] | None = _key(
+        read.patterns, "par files or tables of hardware injections and known pulsars"
+    )
+    max_false_alarms: float | None = _key(
+        read.between(0, math.inf),
+        "how many noise candidates the run may be expected to call signal; by default 0.1",
     )
     false_dismissal: float | None = _key(
         read.between(0, 1), "the share of recovered test signals that the verdicts may lose"

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from ..analysis.verdict import MAX_FALSE_ALARMS
 from ..data.cut import segment_count
 from ..hierarchy.ladder import AUTO, Ladder, Rung, stage_settings
 from .config import Config
@@ -24,6 +25,10 @@ class RunSettings:
     def is_automatic(self) -> bool:
         return self.cuts[-1] == AUTO
 
+    @property
+    def false_alarm_limit(self) -> float:
+        return self.config.max_false_alarms or MAX_FALSE_ALARMS
+
     @cached_property
     def ladder(self) -> Ladder:
         config, kwargs = self.config, dict(self.config.sampler_kwargs or {})
@@ -37,4 +42,5 @@ class RunSettings:
             sampler_kwargs=kwargs,
             sampling_seed=config.sampling_seed,
             handover=config.handover,
+            remove_lines=config.line_removal == "auto",
         )

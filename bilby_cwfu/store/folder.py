@@ -20,8 +20,9 @@ from ..settings.run_settings import RunSettings
 from ..text import replacing
 from .journal import Record, read_records
 
-FORMAT = 2
+FORMAT = 3
 INJECTIONS = "injections"  # the run folder of the test signals, within that of the candidates
+DEPTHS, POINTS = "sensitivity.csv", "efficiency_curve.csv"  # in that folder
 
 
 class Store:
@@ -57,7 +58,10 @@ class Store:
     @cached_property
     def settings(self) -> RunSettings:
         """The settings of the latest command that opened the run for work."""
-        config = from_json(self.manifest["settings"] | {"outdir": str(self.folder)})
+        changes = {"outdir": str(self.folder)}
+        if self.manifest["format"] < 3:  # which has no columns for it, and so goes on as it began
+            changes["line_removal"] = "off"
+        config = from_json(self.manifest["settings"] | changes)
         return RunSettings(config, checked_rungs(self.manifest["cuts"]))
 
     @cached_property
@@ -70,6 +74,14 @@ class Store:
     @property
     def holds_injections(self) -> bool:
         return "rho2_true" in self.columns
+
+    @property
+    def sensitivity(self) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+        """The depths that the test signals reach, and the points of their efficiency curves."""
+        folder = self.folder if self.holds_injections else self.folder / INJECTIONS
+        if not all((folder / name).is_file() for name in (DEPTHS, POINTS)):
+            return None
+        return pd.read_csv(folder / DEPTHS), pd.read_csv(folder / POINTS)
 
     def rows_of(self, shard: int) -> Array:
         """Return a shard's rows of the table, in order of frequency."""

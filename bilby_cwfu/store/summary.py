@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..analysis.background import Background, false_alarms
 from ..analysis.recovery import with_offsets
-from ..analysis.verdict import REASONS, Thresholds, reason_codes
+from ..analysis.verdict import NOISE, REASONS, SIGNAL, Thresholds, reason_codes, was_loud
 from ..arrays import Array
 from ..settings.run_settings import RunSettings
 from ..text import replacing
@@ -104,8 +105,22 @@ def stored_judgement(store: Store) -> dict[str, Any]:
 def with_verdicts(store: Store, rows: pd.DataFrame, judgement: dict[str, Any]) -> pd.DataFrame:
     """Add the verdict, its reason and the checks to each finished candidate's last row."""
     last = last_places(rows)
+    first_rows, last_rows = _first_and_last(rows, last)
+    figures = np.full(len(rows), np.nan)
+    if not store.holds_injections:
+        total = store.manifest["candidates"]
+        background = Background.of(first_rows, last_rows, total)
+        figures[last] = false_alarms(first_rows, last_rows, total, background)
+        last_rows = last_rows.assign(false_alarms=figures[last])
     thresholds = judgement["thresholds"] and Thresholds(**judgement["thresholds"])
-    codes = reason_codes(*_first_and_last(rows, last), thresholds)
+    # Runs of older formats keep the verdicts that they had.
+    limit = store.settings.config.max_false_alarms
+    judged = (
+        last_rows
+        if limit or store.manifest["format"] > 2
+        else last_rows.drop(columns="false_alarms", errors="ignore")
+    )
+    codes = reason_codes(first_rows, judged, thresholds, limit)
     verdicts, reasons = np.array(REASONS, object)[codes].T
     numbers = np.full((len(CHECK_COLUMNS), len(rows)), np.nan)
     for row, checks in judgement["checks"].items():
@@ -114,11 +129,21 @@ def with_verdicts(store: Store, rows: pd.DataFrame, judgement: dict[str, Any]) -
             verdicts[found] = checks.get("verdict", verdicts[found])
             reasons[found] = checks.get("reason", reasons[found]) + checks.get("warning", "")
             numbers[:, last[found]] = [checks.get(column, np.nan) for column in CHECK_COLUMNS]
-    rows = rows.assign(
-        verdict=_texts(rows, "", last, verdicts),
-        reason=_texts(rows, "", last, reasons),
-        **({} if store.holds_injections else dict(zip(CHECK_COLUMNS, numbers, strict=True))),
+    sources = np.where(
+        was_loud(first_rows, last_rows) | (verdicts == SIGNAL), last_rows["name"], ""
     )
+    others = judgement.get("sources", {})
+    places = last_rows.index.get_indexer(list(map(int, others)))
+    for found, (source, kind) in zip(places.tolist(), others.values(), strict=True):
+        sources[found] = source
+        if kind == "echo":
+            verdicts[found], reasons[found] = NOISE, "its power is part of a louder source's"
+    rows = rows.assign(
+        verdict=_texts(rows, "", last, verdicts), reason=_texts(rows, "", last, reasons)
+    )
+    if not store.holds_injections:
+        checks = dict(zip(CHECK_COLUMNS, numbers, strict=True))
+        rows = rows.assign(false_alarms=figures, source=_texts(rows, "", last, sources), **checks)
     return with_confirmations(store, rows)
 
 
@@ -130,7 +155,10 @@ def write_summary(store: Store, rows: pd.DataFrame) -> None:
     ):
         for start in range(0, max(len(rows), 1), _CSV_ROWS):
             part = rows.iloc[start : start + _CSV_ROWS]
-            safe = {column: part[column].map(as_cell) for column in ("name", "message")}
+            safe = {
+                column: part[column].map(as_cell)
+                for column in part.columns.intersection(["name", "message", "source"])
+            }
             part = part.assign(**safe, evaluations=part["evaluations"].astype("Int64"))
             part.to_csv(file, header=not start, index=False)
 

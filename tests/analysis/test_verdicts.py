@@ -25,7 +25,7 @@ import bilby_cwfu as cwfu
 from bilby_cwfu.analysis import verdict
 from bilby_cwfu.analysis.amplitudes import agrees
 from bilby_cwfu.cli import main
-from bilby_cwfu.likelihood import statistic_of
+from bilby_cwfu.likelihood import statistic_of, track_of
 
 LINE = 99.9801
 DOPPLER = 1 - 5.6e-5  # of SEED, in the middle of the data
@@ -57,13 +57,15 @@ def judged(ini, *flags):
 
 @pytest.mark.parametrize("seed", [AT_POLE, SEED | {"F0": LINE / DOPPLER}], ids=["pole", "crossing"])
 def test_a_line_in_one_detector_is_a_line_listed_or_not(sfts, tmp_path, seed):
-    ini = write_run(".", with_line(sfts, tmp_path / "sfts", ["H1"], amplitude=1e-24), {"c": seed})
+    files = with_line(sfts, tmp_path / "sfts", ["H1"], amplitude=1e-24)
+    ini = write_run(".", files, {"c": seed}, line_removal="off")
     assert judged(ini)[["verdict", "reason"]].tolist() == list(verdict.REASONS[5])
     assert judged(ini, "--line-files", f"{{H1: {listing(LINE)}}}")["verdict"] == "line"
 
 
 def test_a_line_in_both_detectors_at_the_pole_is_a_line_when_listed(sfts, tmp_path):
-    ini = write_run(".", with_line(sfts, tmp_path / "sfts", ["H1", "L1"]), {"c": AT_POLE})
+    files = with_line(sfts, tmp_path / "sfts", ["H1", "L1"])
+    ini = write_run(".", files, {"c": AT_POLE}, line_removal="off")
     before = judged(ini)
     after = judged(ini, "--line-files", listing(LINE))
     assert before["rho2"] > 200
@@ -72,7 +74,7 @@ def test_a_line_in_both_detectors_at_the_pole_is_a_line_when_listed(sfts, tmp_pa
 
 
 def test_a_signal_that_crosses_a_line_stays_a_signal(sfts, tmp_path, likelihood):
-    crossing = float(np.median(cwfu.analysis.detectors.track_of(likelihood, POINT).frequency))
+    crossing = float(np.median(track_of(likelihood, POINT).frequency))
     files = with_line(sfts, tmp_path / "sfts", ["H1", "L1"], crossing)
     row = judged(write_run(".", files, line_files=listing(crossing, 1e-5)))
     assert row["verdict"] == "signal"

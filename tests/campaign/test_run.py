@@ -54,7 +54,8 @@ def test_numbers_depend_on_neither_order_neighbours_workers_nor_shards(sfts, fin
     some = {name: SEEDS[name] for name in ("noise2", "signal", "noise0")}
     assert main(["run", write_run(".", sfts, some, request_cpus=2, shards=3)]) == 0
     ours, theirs = (
-        summary(path).set_index(["name", "stage"]) for path in ("out", finished / "out")
+        summary(path).set_index(["name", "stage"]).drop(columns="false_alarms")  # the whole run's
+        for path in ("out", finished / "out")
     )
     assert ours.equals(theirs.loc[ours.index])
 

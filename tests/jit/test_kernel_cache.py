@@ -10,12 +10,12 @@ from pathlib import Path
 import pytest
 from helpers import ROOT
 
-# `_atoms` is in another file than its helper `atom`, which has a constant from a third.
+# `atoms_at` is in another file than its helper `atom`, which has a constant from a third.
 PROBE = """
 import numpy as np
-from bilby_cwfu.fstat.track import _atoms
-value = _atoms(np.ones((1, 40), np.complex64), np.array([20.3]))[0].real
-print(value, sum(_atoms.stats.cache_hits.values()))
+from bilby_cwfu.fstat.track import atoms_at
+value = atoms_at(np.ones((1, 40), np.complex64), np.array([20.3]))[0].real
+print(value, sum(atoms_at.stats.cache_hits.values()))
 """
 TWO_SIGNATURES = """
 import sys
@@ -77,7 +77,7 @@ def test_each_processor_has_its_own_code_and_a_damaged_file_is_compiled_again(tm
     other = here | {"NUMBA_CPU_NAME": "generic"}
     found = [probe(**each) for each in (here, other, here, other)]
     assert [hits for _, hits in found] == [0, 0, 1, 1]
-    for path in tmp_path.rglob("track._atoms-*"):
+    for path in tmp_path.rglob("track.atoms_at-*"):
         path.write_bytes(path.read_bytes()[:1000])
     assert probe(**here) == found[0]
 

@@ -58,7 +58,8 @@ def test_candidate_figures_draw_and_change_no_settings(data, results):
     for figure in corner, track, *others:
         figure.canvas.draw()
     assert dict(dict.items(matplotlib.rcParams)) == before
-    assert [len(axes.patches) for axes in track.axes] == [1, 0]
+    assert [len(axes.patches) for axes in track.axes[:2]] == [1, 0]
+    assert np.median(track.axes[0].collections[0].get_array().compressed()) == pytest.approx(1, 0.1)
     unit = {"nHz": 1e-9, "µHz": 1e-6}[corner.axes[12].get_xlabel().split("[")[1][:-1]]
     assert np.ptp(corner.axes[12].get_xlim()) * unit == pytest.approx(
         8 * results[-1].posterior["F0"].std(), rel=0.25
@@ -71,6 +72,12 @@ def test_figures_follow_the_dimension(data):
     for figure in figures:
         figure.canvas.draw()
     assert [len(figure.axes) for figure in figures] == [1, 2, 2]
+
+
+def test_histograms_that_a_small_report_leaves_out_can_be_drawn(reported):
+    assert not (reported / "report/evidences.png").exists()
+    for plot in plots.plot_evidences, plots.plot_volumes, plots.plot_offsets:
+        assert plot(reported).axes[0].patches
 
 
 def test_plot_draws_any_candidate(reported):
@@ -115,9 +122,9 @@ def test_the_report_in_a_browser(reported):
             return page.locator(f"#leaders td:nth-child({number})").all_inner_texts()
 
         page.goto((reported / "report/index.html").as_uri())
-        assert page.inner_text("h1") == "<b>run</b>: 1 of 5 candidates survives"
+        assert page.inner_text("h1") == "<b>run</b>: 1 source among 5 candidates"
         assert "band is too narrow" in page.inner_text("#failures")
-        assert whole_images() == 7
+        assert whole_images() == 5
         page.click("#leaders button:text-is('ρ²')")
         powers = list(map(float, column(5)))
         assert powers == sorted(powers)

@@ -1,13 +1,18 @@
 """Run folders of every format open, and do so without the heavy libraries."""
 
+import json
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
-from helpers import ORBIT, POINT, ROOT, summary
+from helpers import ORBIT, POINT, ROOT, SEED, summary, write_run
 
 import bilby_cwfu as cwfu
+from bilby_cwfu.cli import main
+from bilby_cwfu.data.notch import from_arrays
+from bilby_cwfu.store.identity import fingerprints
 
 
 def test_a_run_folder_of_format_1_opens():
@@ -31,7 +36,34 @@ def test_a_run_folder_of_format_2_opens():
     assert priors["F0"].contains(POINT | ORBIT, 0.999)
 
 
-@pytest.mark.parametrize("folder", ["format1", "format2"])
+def test_a_run_folder_of_format_3_opens():
+    shutil.copytree(ROOT / "tests" / "stored" / "format3", "out")
+    rows, written = cwfu.read_run("out"), summary("out")
+    for column in "log_evidence", "masked_share", "rho2_background", "rho2_scrambled":
+        stored = [float(cell or "nan") for cell in written[column]]
+        assert rows[column].tolist() == pytest.approx(stored, rel=0, abs=0, nan_ok=True)
+    for column in "verdict", "source":
+        assert rows[column].tolist() == written[column].tolist()
+    result = cwfu.read_results("out", "signal")[-1]
+    assert cwfu.next_stage_priors(result)["F0"].contains(POINT, 0.999)
+    assert from_arrays(result.meta_data["notches"])[0].frequency == pytest.approx(
+        100.0145, abs=1e-4
+    )
+
+
+def test_a_run_begun_in_format_2_finishes_as_it_began(sfts):
+    shutil.copytree(ROOT / "tests" / "stored" / "format2_unfinished", "out")
+    begun, path = cwfu.read_run("out"), Path("out/store/manifest.json")
+    files = fingerprints(cwfu.SFTData(sfts).files)  # their headers vary with LALSuite's version
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"data": files}))
+    assert main(["run", write_run(".", sfts, {"noise": SEED | {"F0": 99.98}, "signal": SEED})]) == 0
+    rows = cwfu.read_run("out")
+    assert rows["rho2"][: len(begun)].tolist() == begun["rho2"].tolist()
+    assert rows["verdict"].tolist() == ["", "", "noise", "", "", "signal"]
+    assert json.loads(path.read_text())["format"] == 2
+
+
+@pytest.mark.parametrize("folder", ["format1", "format2", "format3"])
 def test_reading_a_run_loads_no_lalsuite_numba_or_bilby(folder):
     script = f"""
 import importlib, pkgutil, sys

@@ -84,7 +84,7 @@ class PyFstatEngine:
 @contextmanager
 def _pattern_for(band: Band) -> Iterator[str]:
     """Yield the user's own files, or where PyFstat would read other data from those, a copy."""
-    if band.catalogue.is_plain and band.injection is None:
+    if band.catalogue.is_plain and band.injection is None and not band.notches:
         yield file_pattern([file.path for file in band.catalogue.files])
         return
     with tempfile.TemporaryDirectory() as folder:

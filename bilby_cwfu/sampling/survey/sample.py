@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+from bilby.core.utils import logger
 
 from ...arrays import Array
+from ...parameters import ISOLATED
 from ..polish import polish
 from ..target import Target
 from ..weighted import WeightedSamples
@@ -16,6 +18,8 @@ from .peaks import Peaks, peak_roots
 from .search import Found, find_peaks
 from .space import Space, Uncovered
 
+_VERY_LOUD = 1000.0  # ρ²
+
 
 def survey_sample(
     target: Target, wanted: int, peak_count: int | None, max_nstar: float, rng: np.random.Generator
@@ -26,7 +30,12 @@ def survey_sample(
     found = find_peaks(draws, peak_count, max_nstar)
     inside = within_priors(draws, found.peaks)
     if not integrate(draws, inside, wanted):
-        raise Uncovered("it found no way to cover this posterior")
+        if not _is_disturbed(draws):
+            raise Uncovered("it found no way to cover this posterior")
+        logger.warning(
+            "This posterior is very loud, yet not shaped like a signal's, as near a line or a "
+            "louder signal. Its samples are few; method='nested' gives more, at far more cost."
+        )
     shares = draws.shares()[0]
     error = np.hypot(np.sqrt(max(np.sum(shares**2) - 1 / draws.count, 0)), _unseen(draws, found))
     samples = WeightedSamples(
@@ -35,6 +44,17 @@ def survey_sample(
     best, value = _best_point(draws, inside)
     peaks = carried(space, found.peaks)
     return replace(samples.with_best(space.for_target(best), value), peaks=peaks)
+
+
+def _is_disturbed(draws: Draws) -> bool:
+    """Return whether a posterior that could not be covered is too loud to be a signal's.
+
+    A very loud isolated star has Gaussian peaks, which only a first prior's edge can cut.
+    """
+    space = draws.space
+    is_isolated = set(space.chart.names) <= set(ISOLATED)
+    is_suspect = space.mixture is not None or bool(space.statistic.band.notches)
+    return is_isolated and is_suspect and 2 * draws.ln_likelihood.max() > _VERY_LOUD
 
 
 def _unseen(draws: Draws, found: Found) -> float:

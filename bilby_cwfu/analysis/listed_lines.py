@@ -35,13 +35,13 @@ def overlap(track: Track, rows: Array, lines: Mapping[str, Array]) -> Overlap:
     return Overlap(float(track.sensitivity_shares()[on_line].sum()), float(power))
 
 
-def is_known_line(found: Overlap, power: float, nsegs: int) -> bool:
+def is_known_line(found: Overlap, power: float, nsegs: int, beats_lines: bool) -> bool:
     """Return whether a loud template owes its power to the lines that it overlaps.
 
-    A signal that merely crosses a line keeps its share of the power without those SFTs.
+    A signal that merely crosses a line keeps its share of the power without those SFTs. Where too
+    few are left to tell, it is a line unless it `beats_lines` with no Doppler shift.
     """
     expected = power * (1 - found.share)
-    spread = math.sqrt(8 * nsegs + 4 * max(expected, 0))
-    return found.share > 0 and (
-        found.power_elsewhere < PERSISTENCE * expected or expected < 3 * spread
-    )
+    if expected < 3 * math.sqrt(8 * nsegs + 4 * max(expected, 0)):
+        return found.share > 0 and not beats_lines
+    return found.share > 0 and found.power_elsewhere < PERSISTENCE * expected

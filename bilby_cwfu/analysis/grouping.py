@@ -1,0 +1,37 @@
+"""`group_sources`, which is how scripts find the sources of their Results."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+from bilby.core.result import Result
+
+from ..data.sfts import SFTData
+from ..errors import InputError
+from ..hierarchy.handover import best_point
+from ..likelihood import SemiCoherentLikelihood, statistic_of
+from .sources import SAME, attribute
+
+
+def group_sources(results: Mapping[str, Result], data: SFTData) -> pd.DataFrame:
+    """Return the `source` of each of some loud candidates, from their last Results by name.
+
+    A source is named after the first of its loudest candidates. `kind` is ``"same"`` for a
+    candidate that is that signal, and ``"echo"`` for one that has a part of its power.
+    """
+    stages: Sequence[Mapping] = [each.meta_data["likelihood"] for each in results.values()]
+    times = {stage["reference_time"] for stage in stages}
+    if len(times) != 1:
+        raise InputError("Grouping needs one or more Results, all with the same reference time.")
+    bests, time = [best_point(each) for each in results.values()], times.pop()
+    loud = pd.DataFrame([point | {"power": power} for point, power in bests]).assign(
+        name=list(results),
+        nsegs=[stage["nsegs"] for stage in stages],
+        is_signal=True,
+        was_notched=False,
+    )
+    likelihood = SemiCoherentLikelihood(data, next(iter(results.values())).priors, time, 1)
+    found = attribute(loud, loud[:0], statistic_of(likelihood).band.geometry, time)
+    table = pd.DataFrame({"source": list(results), "kind": SAME}, pd.Index(results, name="name"))
+    for place, each in found.items():
+        table.iloc[place] = each.source, each.kind
+    return table

@@ -1,0 +1,97 @@
+"""Taking a line's own shape out of some SFTs, and putting Gaussian noise in its place.
+
+That costs a signal only its overlap with the shape, and leaves 2F on noise distributed as before.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from .window import Window
+
+
+@dataclass(frozen=True, eq=False)
+class Notch:
+    """What is taken from a detector's SFTs that start from GPS `start` up to and with `end`.
+
+    That is a sinusoid at `frequency` (Hz), and any `shapes` that a wandering line has beside it.
+    Those are rows of bins, from `first_bin` on.
+    """
+
+    detector: str
+    start: int
+    end: int
+    frequency: float
+    first_bin: int
+    shapes: Array
+
+    def rows(self, starts: Array) -> Array:
+        """Return which of its detector's SFTs it applies to."""
+        return np.flatnonzero((starts >= self.start) & (starts <= self.end))
+
+    def basis(self, first: int, width: int, tsft: float, window: Window) -> Array:
+        """Return orthonormal columns that span it, in the `width` bins from `first` on."""
+        place, offset = self.frequency * tsft - first, self.first_bin - first
+        columns = [sinusoids(np.array([place]), width, window)[0]] if 0 <= place < width else []
+        if offset >= 0 and offset + self.shapes.shape[1] <= width:
+            columns += list(
+                np.pad(self.shapes, [(0, 0), (offset, width - offset - self.shapes.shape[1])])
+            )
+        return np.linalg.qr(np.reshape(columns, (-1, width)).T).Q
+
+    def applied(self, bins: Array, basis: Array, levels: Array | float) -> Array:
+        """Return rows of `bins` with `basis` replaced by noise whose mean power is `levels`."""
+        rng = np.random.default_rng([self.start, self.end, self.first_bin, *self.detector.encode()])
+        noise = rng.standard_normal((len(bins), basis.shape[1], 2)).view(complex)[..., 0]
+        return (
+            bins
+            + (noise * np.sqrt(np.reshape(levels, (-1, 1)) / 2) - bins @ basis.conj()) @ basis.T
+        )
+
+
+def sinusoids(places: Array, width: int, window: Window) -> Array:
+    """Return a row of bins for a sinusoid at each of `places`, which count in bins."""
+    bins = np.arange(width)
+    rows = (-1.0) ** bins * np.sinc(places[:, None] - bins)
+    return rows if window.gain == 1 else window.applied(rows)
+
+
+def apply_notches(sfts: Any, notches: Sequence[Notch], window: Window) -> None:
+    """Apply notches to a LALSuite MultiSFTVector, in place."""
+    for vector in sfts.data:
+        members, head = vector.data, vector.data[0]
+        if not (own := [notch for notch in notches if notch.detector == head.name[:2]]):
+            continue
+        views = [sft.data.data for sft in members]
+        bins, starts = np.array(views, complex), np.array([sft.epoch.gpsSeconds for sft in members])
+        levels = np.median(np.abs(bins) ** 2, axis=1) / math.log(2)
+        first, tsft = round(head.f0 / head.deltaF), 1 / head.deltaF
+        for notch in own:
+            rows, basis = notch.rows(starts), notch.basis(first, bins.shape[1], tsft, window)
+            bins[rows] = notch.applied(bins[rows], basis, levels[rows])
+        for view, row in zip(views, bins, strict=True):
+            view[:] = row
+
+
+def as_arrays(notches: Sequence[Notch]) -> dict[str, Array]:
+    """Return notches in a form that a Result's `meta_data` can hold."""
+    table = [
+        (*n.detector.encode(), n.start, n.end, n.frequency, n.first_bin, *n.shapes.shape)
+        for n in notches
+    ]
+    shapes = np.concatenate([np.zeros(1, complex), *(notch.shapes.ravel() for notch in notches)])
+    return {"table": np.array(table, float), "shapes": shapes.view(float)}
+
+
+def from_arrays(arrays: dict[str, Array]) -> tuple[Notch, ...]:
+    """Invert `as_arrays`."""
+    shapes, notches = np.array(arrays["shapes"], float).view(complex)[1:], []
+    for row in np.asarray(arrays["table"]):
+        site, number, start, end, _, first, count, width = row.astype(int).tolist()
+        own, shapes = shapes[: count * width].reshape(count, width), shapes[count * width :]
+        notches.append(Notch(chr(site) + chr(number), start, end, float(row[4]), first, own))
+    return tuple(notches)

@@ -1,0 +1,1 @@
+"""Finding lines in the data, and taking them out without harm to a signal."""

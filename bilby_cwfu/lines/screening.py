@@ -1,0 +1,167 @@
+"""Deciding what to take out of the data before a region is followed up.
+
+A loud signal makes patches too. So the region is first searched with its patches counted as noise,
+where a signal outweighs any line. Patches stay if the template that is found accounts for their
+power. For a line it cannot, since it has the daily Doppler shift and the antenna patterns.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from bilby.core.prior import PriorDict
+from bilby.core.result import Result
+from scipy.stats import qmc
+
+from ..arrays import Array
+from ..data.band import Band
+from ..data.cut import Cut
+from ..data.notch import as_arrays, from_arrays
+from ..data.sfts import SFTData
+from ..fstat.antenna import NOISE_TWO_F
+from ..fstat.cover import choose_band
+from ..fstat.phase import places_in
+from ..fstat.track import Track, track_in
+from ..likelihood import SemiCoherentLikelihood, statistic_of, track_of
+from ..priors import extent
+from ..priors.draw import sampled_keys, table_from_unit
+from ..sampling.survey.probe import loudest_points
+from .notching import fit_notches, masked_shares
+from .patches import SCALES, Patch, find_patches
+
+_MATTERS = 80.0  # the patches' power that reaches a region, summed over the SFTs
+_SPREAD_POINTS = 8
+_CELL_DAYS, _LEAST_CELLS = 5, 5
+_EXPLAINED = 0.6  # of the power on a template's track, in a cell that is the signal's own
+_LEAST_CELL_POWER = 12.0
+_SIGNAL_CELLS = 0.3, 3  # the least share and number of the marked cells that a signal explains
+
+
+@dataclass(frozen=True)
+class Screening:
+    """The `data` to follow up. If lines were taken out, the loudest one's frequency (Hz) and ρ²."""
+
+    data: SFTData
+    line_frequency: float = math.nan
+    rho2_with_lines: float = math.nan
+
+    def meta_data(
+        self, likelihood: SemiCoherentLikelihood, best: Mapping[str, float]
+    ) -> dict[str, Any]:
+        """Return what a stage's Result keeps of this, given its best point."""
+        if not self.data.notches:
+            return {"masked_share": 0.0}
+        return {
+            "masked_share": lost_share(track_of(likelihood, best)),
+            "line_frequency": self.line_frequency,
+            "rho2_with_lines": self.rho2_with_lines,
+            "notches": as_arrays(self.data.notches),
+        }
+
+
+def screen(
+    data: SFTData,
+    priors: PriorDict,
+    reference_time: float,
+    cut: Cut,
+    max_nstar: float,
+    rng: np.random.Generator,
+) -> Screening:
+    """Return the data without the lines that reach the priors' region."""
+    checked = extent.checked_priors(priors)
+    part, cover = choose_band(data, extent.band_region(checked), reference_time)
+    band = part.band(cover)
+    patches = _all_patches(band)
+    if not patches:
+        return Screening(data)
+    reaching, loudest = _reaching_power(band, patches, checked, reference_time)
+    if reaching.sum() < _MATTERS:
+        return Screening(data)
+    tempered = part.edited(partial(_tempered, band.geometry.start, 1 + reaching), "tempered")
+    likelihood = SemiCoherentLikelihood(tempered, priors, reference_time, cut)
+    points = loudest_points(likelihood, priors, max_nstar, rng)
+    allowed = _not_a_signals(track_in(part, cover, reference_time, points[0]), reaching, patches)
+    notches = fit_notches(band, allowed)
+    kappa = places_in(band, reference_time, points[0])
+    if not notches or masked_shares(band, notches, kappa) @ reaching < _MATTERS / 8:
+        return Screening(data)
+    raw = statistic_of(likelihood).on(part)(points).max() - NOISE_TWO_F * likelihood.nsegs
+    frequency = (band.first_bin + (loudest.low + loudest.high - 1) / 2) / part.tsft
+    return Screening(part.notched(notches), frequency, float(raw))
+
+
+def kept_data(result: Result, data: SFTData) -> SFTData:
+    """Return `data` as a Result saw them, without the lines that its follow-up took out.
+
+    Give these to `line_checks`, or to a likelihood of your own that should match the Result.
+    """
+    if "notches" not in result.meta_data or data.notches:
+        return data
+    return data.notched(from_arrays(result.meta_data["notches"]))
+
+
+def lost_share(track: Track) -> float:
+    """Return the share of a signal's amplitude that its data have lost to notches."""
+    if not track.band.notches:
+        return 0.0
+    lost = masked_shares(track.band, track.band.notches, track.kappa)
+    return float(lost @ track.sensitivity_shares())
+
+
+def _all_patches(band: Band) -> list[Patch]:
+    power = band.bins.real**2 + band.bins.imag**2
+    own = [np.flatnonzero(band.geometry.detector == k) for k in range(len(band.detectors))]
+    return [patch for rows in own for size in SCALES for patch in find_patches(power, rows, size)]
+
+
+def _reaching_power(
+    band: Band, patches: list[Patch], priors: PriorDict, reference_time: float
+) -> tuple[Array, Patch]:
+    """Return the most power that reaches the region in each SFT, and the patch that gives most."""
+    centre = extent.centre(priors)
+    kappa = places_in(band, reference_time, np.array(list(centre.values())))
+    margin = np.zeros(len(kappa))
+    if count := len(sampled_keys(priors)):
+        table = table_from_unit(priors, qmc.Sobol(count, seed=0).random(_SPREAD_POINTS))
+        for point in np.column_stack([table[name] for name in centre]):
+            margin = np.maximum(margin, np.abs(places_in(band, reference_time, point) - kappa))
+    reaching, totals = np.zeros(len(kappa)), []
+    for patch in patches:
+        power = patch.excess * patch.coupling(kappa[patch.rows], margin[patch.rows])
+        reaching[patch.rows] = np.maximum(reaching[patch.rows], power)
+        totals.append(power.sum())
+    return reaching, patches[int(np.argmax(totals))]
+
+
+def _tempered(starts: Array, levels: Array, band: Band) -> Band:
+    """Return a band whose noise level counts as `levels` times higher."""
+    if not np.array_equal(starts, band.geometry.start):
+        levels = np.interp(band.geometry.start, starts, levels)
+    bins = band.bins / np.sqrt(levels, dtype=np.float32)[:, None]
+    return replace(band, bins=bins, weights=band.weights / levels)
+
+
+def _not_a_signals(track: Track, reaching: Array, patches: list[Patch]) -> Array:
+    """Return which SFTs may be notched: all, or if the track is a signal's, those with more."""
+    geometry, level = track.geometry, np.median([patch.level for patch in patches])
+    count = max(round((geometry.end - geometry.epoch) / (_CELL_DAYS * 86400)), _LEAST_CELLS)
+    edges = np.linspace(0, len(reaching), count + 1).astype(int)
+    rows, lined = np.column_stack([edges[:-1], edges[1:]]), np.zeros(len(reaching), bool)
+    marked = explained = 0
+    for detector in np.unique(geometry.detector):
+        own = geometry.detector == detector
+        sums = np.array([own, own * (np.abs(track.values) ** 2 - level), own * reaching])
+        sfts, excess, reached = np.add.reduceat(sums, edges[:-1], axis=1)
+        power = track.two_f(rows, own) - NOISE_TWO_F
+        is_marked = reached > 0.05 * sfts
+        marked += is_marked.sum()
+        explained += np.sum(
+            is_marked & (power > np.maximum(2 * _EXPLAINED * excess, _LEAST_CELL_POWER))
+        )
+        has_more = excess - 0.65 * power > 5 * np.sqrt(sfts + np.maximum(power, 0))
+        lined |= own & np.repeat(has_more, np.diff(edges))
+    is_signal = explained >= max(_SIGNAL_CELLS[0] * marked, min(_SIGNAL_CELLS[1], marked), 1)
+    return lined if is_signal else np.ones(len(lined), bool)
