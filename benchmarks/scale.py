@@ -2,19 +2,23 @@
 
 `plan` reads and shards a long candidate list. `store` then fills its store by repeating one real
 record of noise and a few of a signal, and times status, merge and report. `workers` really follows
-candidates up, through one stage.
+candidates up, through one stage. `sources` groups loud candidates, ten to a signal, in 100 Hz.
 """
 
 import argparse
 import dataclasses
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from speed import command_cost
 
+from bilby_cwfu.analysis.sources import attribute
 from bilby_cwfu.campaign.demo import write_demo
+from bilby_cwfu.campaign.setup import resolve
+from bilby_cwfu.settings.config import load_config
 from bilby_cwfu.store.folder import Store
 from bilby_cwfu.store.journal import encoded
 
@@ -97,8 +101,27 @@ def time_workers(ini: Path, counts: list[int]) -> None:
         )
 
 
+def time_sources(ini: Path, counts: list[int]) -> None:
+    setup, rng = resolve(load_config(ini, {})), np.random.default_rng(1)
+    geometry = setup.band(setup.candidates().iloc[0].to_dict()).geometry
+    for count in counts:
+        size = count // 10
+        stars = pd.DataFrame({"F0": rng.uniform(100, 200, size), "F1": rng.uniform(-2e-9, 0, size)})
+        stars["Alpha"], stars["Delta"] = rng.uniform(0, 6.28, size), rng.uniform(-1.5, 1.5, size)
+        loud = pd.concat(
+            [stars.assign(power=10 ** rng.uniform(2, 4, size))] * 10, ignore_index=True
+        )
+        loud["F0"] += rng.normal(0, 1e-8, len(loud))
+        loud = loud.assign(name=loud.index.astype(str), nsegs=1, is_signal=True, was_notched=False)
+        started = time.process_time()
+        found = attribute(loud, loud[:0], geometry, setup.config.reference_time)
+        seconds = time.process_time() - started
+        print(f"{len(loud)} on {size} signals: {len(loud) - len(found)} sources, {seconds:.0f} s")
+
+
 if __name__ == "__main__":
     tests = {"plan": time_plan, "store": time_store, "workers": time_workers}
+    tests["sources"] = time_sources
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("test", choices=tests)
     parser.add_argument("counts", nargs="+", type=int, help="numbers of candidates")

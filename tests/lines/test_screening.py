@@ -70,7 +70,7 @@ def test_a_signal_under_a_line_is_found_only_with_the_line_taken_out(masked, dat
     assert recovered(cwfu.kept_data(found[-1], lined), found[-1], POINT)
     share = found[-1].meta_data["masked_share"]
     assert 0.05 < share < 0.6
-    assert power == pytest.approx((1 - share) * best_point(results[-1])[1], rel=0.25)
+    assert power == pytest.approx((1 - share) ** 2 * best_point(results[-1])[1], rel=0.15)
     plain = follow(lined, region(), remove_lines=False)
     assert plain[-1].meta_data["masked_share"] == 0
     clean = cwfu.SemiCoherentLikelihood(data, region(), TREF, 1).log_likelihood_ratio
