@@ -14,13 +14,12 @@ from bilby.core.utils import logger
 from ..arrays import Array
 from ..data.sfts import SFTData
 from ..errors import InputError, whole_number
-from ..priors import extent
 from ..sampling.stage import check_sampler
 from .handover import best_point, check_handover
 from .ladder import PAPER_NSEGS, Ladder, stage_settings
 from .result_files import save_result
 from .scrambling import can_scramble, scrambled_power
-from .stages import Stage, climb
+from .stages import Stage, climb, seed_sequence
 
 
 def follow_up(
@@ -120,8 +119,7 @@ def scrambled_rho2(
             "Scrambling needs a later stage, and a first one of 2.5 segments for each sampled "
             "parameter and at least 10; give more segments."
         )
-    own = int(extent.digest(first.result.priors), 16)
-    rng = np.random.default_rng(None if sampling_seed is None else [sampling_seed, own])
+    rng = np.random.default_rng(seed_sequence(ladder, first.result.priors))
     return np.array([scrambled_power(first, ladder, rng) for _ in range(count)])
 
 

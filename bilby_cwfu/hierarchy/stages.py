@@ -45,7 +45,7 @@ def climb(data: SFTData, priors: Mapping[str, Any], ladder: Ladder, label: str) 
     check_samplable(priors, by_bilby=False)
     if ladder.handover == "wide" and len(ladder.nsegs) > 1:
         check_density(with_first_priors(priors))
-    seeds, screening = _seed_sequence(ladder, priors), screened(data, priors, ladder)
+    seeds, screening = seed_sequence(ladder, priors), screened(data, priors, ladder)
     likelihood = _likelihood(screening.data, priors, ladder, ladder.listed(0))
     first = _stage(likelihood, priors, ladder, 0, _sampling(ladder, 0, seeds, label))
     first = replace(first, seconds=time.perf_counter() - started)
@@ -74,7 +74,7 @@ def screened(data: SFTData, priors: PriorDict, ladder: Ladder) -> Screening:
     if not (ladder.remove_lines and isinstance(data, SFTData)) or cut is None:
         return Screening(data)
     limit = (Cwfu.default_kwargs | dict(ladder.sampler_kwargs))["max_nstar"]
-    rng = np.random.default_rng(_seed_sequence(ladder, priors).spawn(1)[0])
+    rng = np.random.default_rng(seed_sequence(ladder, priors).spawn(1)[0])
     return screen(
         data, priors, finite_number("reference_time", ladder.reference_time), cut, float(limit), rng
     )
@@ -109,7 +109,7 @@ def _stage(
     return Stage(likelihood, result, posterior, 0.0, following)
 
 
-def _seed_sequence(ladder: Ladder, priors: PriorDict) -> np.random.SeedSequence:
+def seed_sequence(ladder: Ladder, priors: PriorDict) -> np.random.SeedSequence:
     """Return seeds that depend on the candidate, so that candidates' errors are independent."""
     entropy = None
     if ladder.sampling_seed is not None:

@@ -93,14 +93,13 @@ def plot_persistence(run: Folder) -> Figure:
     if len(run.nsegs) < 2:
         raise InputError("R needs a later stage; give nsegs more than one entry.")
     figure, grid = panels(len(run.nsegs) - 1, 3, (3.3, 2.9), sharex=True, sharey=True)
-    verdicts = run.rows[run.rows["verdict"] != ""]
     positive = all((each["log_evidence"].dropna() > 0).all() for each in (run.rows, run.tests))
     for stage, axes in enumerate(grid, 1):
         rows = run.at(stage)
         _scatter(axes, rows, "candidates", BLUE, ".", 4 if len(rows) < 5000 else 1)
         _scatter(axes, run.at(stage, tests=True), "test signals", ORANGE, "+", 5)
         for name, colour, marker in (SIGNAL, GREEN, "o"), (LINE, PURPLE, "s"):
-            chosen = rows[rows.index.isin(verdicts.index[verdicts["verdict"] == name])]
+            chosen = rows[rows.index.isin(run.last.index[run.last["verdict"] == name])]
             _scatter(axes, chosen, f"verdict: {name}", colour, marker, 8)
         axes.set(xlabel="ln $Z$", title=run.stage_name(stage))
         axes.set_ylabel("$R$" if (stage - 1) % 3 == 0 else "")

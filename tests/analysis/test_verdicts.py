@@ -10,13 +10,14 @@ from helpers import (
     AMPLITUDE,
     POINT,
     SEED,
+    SIGNAL,
     START,
     TREF,
-    altered,
     ecliptic,
     lalsuite,
     last_rows,
     region,
+    simulate,
     write_run,
 )
 from scipy.special import logsumexp
@@ -25,6 +26,7 @@ import bilby_cwfu as cwfu
 from bilby_cwfu.analysis import verdict
 from bilby_cwfu.analysis.amplitudes import agrees
 from bilby_cwfu.cli import main
+from bilby_cwfu.data.simulate import Line
 from bilby_cwfu.likelihood import statistic_of, track_of
 
 LINE = 99.9801
@@ -32,17 +34,9 @@ DOPPLER = 1 - 5.6e-5  # of SEED, in the middle of the data
 AT_POLE = {"F0": LINE, "F1": 0.0, **ecliptic(0, -np.pi / 2)}
 
 
-def with_line(sfts, folder, detectors, frequency=LINE, amplitude=3e-25, seconds=np.inf):
-    """Add the SFT of amplitude × cos(2π·frequency·t)."""
-
-    def add(detector, sft):
-        start = sft.epoch.gpsSeconds - START
-        if detector in detectors and start < seconds:
-            offsets = (frequency - sft.f0) * 1800 - np.arange(sft.data.length)
-            phases = np.exp(2j * np.pi * (frequency * start + offsets / 2))
-            sft.data.data += (amplitude * 900 * phases * np.sinc(offsets)).astype(np.complex64)
-
-    return altered(sfts, folder, add)
+def with_line(detectors, frequency=LINE, amplitude=3e-25, seconds=np.inf):
+    line = Line(frequency, amplitude, detectors, start=START, end=START + seconds)
+    return simulate("sfts", [SIGNAL], lines=[line])
 
 
 def listing(frequency, width=1e-4):
@@ -56,15 +50,15 @@ def judged(ini, *flags):
 
 
 @pytest.mark.parametrize("seed", [AT_POLE, SEED | {"F0": LINE / DOPPLER}], ids=["pole", "crossing"])
-def test_a_line_in_one_detector_is_a_line_listed_or_not(sfts, tmp_path, seed):
-    files = with_line(sfts, tmp_path / "sfts", ["H1"], amplitude=1e-24)
+def test_a_line_in_one_detector_is_a_line_listed_or_not(seed):
+    files = with_line(["H1"], amplitude=1e-24)
     ini = write_run(".", files, {"c": seed}, line_removal="off")
     assert judged(ini)[["verdict", "reason"]].tolist() == list(verdict.REASONS[5])
     assert judged(ini, "--line-files", f"{{H1: {listing(LINE)}}}")["verdict"] == "line"
 
 
-def test_a_line_in_both_detectors_at_the_pole_is_a_line_when_listed(sfts, tmp_path):
-    files = with_line(sfts, tmp_path / "sfts", ["H1", "L1"])
+def test_a_line_in_both_detectors_at_the_pole_is_a_line_when_listed():
+    files = with_line(["H1", "L1"])
     ini = write_run(".", files, {"c": AT_POLE}, line_removal="off")
     before = judged(ini)
     after = judged(ini, "--line-files", listing(LINE))
@@ -73,16 +67,16 @@ def test_a_line_in_both_detectors_at_the_pole_is_a_line_when_listed(sfts, tmp_pa
     assert after["seconds"] == before["seconds"]
 
 
-def test_a_signal_that_crosses_a_line_stays_a_signal(sfts, tmp_path, likelihood):
+def test_a_signal_that_crosses_a_line_stays_a_signal(likelihood):
     crossing = float(np.median(track_of(likelihood, POINT).frequency))
-    files = with_line(sfts, tmp_path / "sfts", ["H1", "L1"], crossing)
+    files = with_line(["H1", "L1"], crossing)
     row = judged(write_run(".", files, line_files=listing(crossing, 1e-5)))
     assert row["verdict"] == "signal"
     assert 0.1 < row["line_overlap"] < 0.9
 
 
-def test_a_burst_that_fades_with_coherence_is_no_signal(sfts, tmp_path):
-    files = with_line(sfts, tmp_path / "sfts", ["H1", "L1"], amplitude=1.5e-24, seconds=3e5)
+def test_a_burst_that_fades_with_coherence_is_no_signal():
+    files = with_line(["H1", "L1"], amplitude=1.5e-24, seconds=3e5)
     assert judged(write_run(".", files, {"c": AT_POLE}))["verdict"] != "signal"
 
 

@@ -24,12 +24,18 @@ def test_a_run_folder_of_format_1_opens():
     assert cwfu.next_stage_priors(cwfu.read_results(folder, "signal")[-1])["F0"].contains(POINT)
 
 
-def test_a_run_folder_of_format_2_opens():
-    shutil.copytree(ROOT / "tests" / "stored" / "format2", "out")
+def opened(folder, *columns):
+    """Copy a stored run to `out`, and check that these columns read as they were written."""
+    shutil.copytree(ROOT / "tests" / "stored" / folder, "out")
     rows, written = cwfu.read_run("out"), summary("out")
-    for column in "nsegs", "asini", "log_evidence", "log_evidence_new":
+    for column in columns:
         stored = [float(cell or "nan") for cell in written[column]]
         assert rows[column].tolist() == pytest.approx(stored, rel=0, abs=0, nan_ok=True)
+    return rows
+
+
+def test_a_run_folder_of_format_2_opens():
+    rows = opened("format2", "nsegs", "asini", "log_evidence", "log_evidence_new")
     assert rows["confirmation"].iloc[-1] == "confirmed"
     assert cwfu.read_mixtures("out", "binary")[-1]["F0"].contains(POINT | ORBIT, 0.999)
     priors = cwfu.next_stage_priors(cwfu.read_results("out", "binary")[-1])
@@ -37,13 +43,9 @@ def test_a_run_folder_of_format_2_opens():
 
 
 def test_a_run_folder_of_format_3_opens():
-    shutil.copytree(ROOT / "tests" / "stored" / "format3", "out")
-    rows, written = cwfu.read_run("out"), summary("out")
-    for column in "log_evidence", "masked_share", "rho2_background", "rho2_scrambled":
-        stored = [float(cell or "nan") for cell in written[column]]
-        assert rows[column].tolist() == pytest.approx(stored, rel=0, abs=0, nan_ok=True)
+    rows = opened("format3", "log_evidence", "masked_share", "rho2_background", "rho2_scrambled")
     for column in "verdict", "source":
-        assert rows[column].tolist() == written[column].tolist()
+        assert rows[column].tolist() == summary("out")[column].tolist()
     result = cwfu.read_results("out", "signal")[-1]
     assert cwfu.next_stage_priors(result)["F0"].contains(POINT, 0.999)
     assert from_arrays(result.meta_data["notches"])[0].frequency == pytest.approx(
