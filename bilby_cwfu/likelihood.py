@@ -1,6 +1,7 @@
 """The semi-coherent F-statistic as a bilby likelihood."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,13 +13,16 @@ from numpy.typing import ArrayLike
 from .arrays import Array
 from .data.cut import checked_cut, segment_count
 from .data.sfts import SFTData
+from .data.signal import check_window
 from .errors import InputError, finite_number
 from .fstat.antenna import NOISE_TWO_F
 from .fstat.cover import choose_band
 from .fstat.statistic import Search, Statistic, check_engine
 from .fstat.track import Track
-from .parameters import ORBIT, PARAMETERS
-from .priors import Mixture, extent
+from .fstat.unsteady.statistic import Unsteady
+from .parameters import GLITCH, ORBIT, PARAMETERS, SPINS, TRANSIENT, WANDER
+from .priors import Mixture, changes, extent
+from .spins import stored_region, without_f3
 
 
 class SemiCoherentLikelihood(Likelihood):
@@ -31,15 +35,21 @@ class SemiCoherentLikelihood(Likelihood):
     data
         The SFTs.
     priors
-        Priors or fixed numbers for F0, Alpha and Delta, and optionally F1 and F2. A binary also
+        Priors or fixed numbers for F0, Alpha and Delta, and optionally F1 to F3. A binary also
         has asini, period and tp, and optionally ecc and argp. They decide the band that is read,
         and supply the fixed parameters that a call leaves out.
+
+        A glitch has tglitch, and any of delta_F0, delta_F1 and delta_phi. Without delta_phi it
+        cuts its segment in two, as in PyFstat. A transient has transient_tstart and
+        transient_duration. A subclass that computes ln L itself keeps these names for its own use.
     reference_time
-        The GPS time at which F0, F1 and F2 apply.
+        The GPS time at which the spins apply.
     nsegs
         The number of segments; 1 is fully coherent. Or a row of GPS start and end for each.
     engine
         ``"fast"``, or ``"pyfstat"`` to call PyFstat's `SemiCoherentSearch` for every point.
+    transient_window
+        ``"rect"``, or ``"exp"`` for an amplitude that falls by e in each transient_duration.
 
     Attributes
     ----------
@@ -57,21 +67,30 @@ class SemiCoherentLikelihood(Likelihood):
         reference_time: float,
         nsegs: int | ArrayLike,
         engine: str = "fast",
+        transient_window: str = "rect",
     ) -> None:
         super().__init__()
         if not isinstance(data, SFTData):
             raise InputError(f"data is {data!r}; give bilby_cwfu.SFTData(files).")
         check_engine(engine)
+        check_window(transient_window)
         cut = checked_cut(nsegs)
         self.engine, self.nsegs = engine, segment_count(cut)
         self.reference_time = finite_number("reference_time", reference_time)
         priors = extent.checked_priors(priors)
         _check_time(priors, self.reference_time)
         centre, region = extent.centre(priors), extent.band_region(priors)
-        self._names = tuple(centre)
+        self._changes, self._window = _modelled_changes(type(self), priors), transient_window
+        self._names = (*centre, *self._changes)
+        if self._changes:
+            changes.check_ranges(priors, data.rough_span())
+            region[0] = _after_glitch(region[0], priors, data)
         if type(self) is SemiCoherentLikelihood:  # a subclass may have parameters of its own
             _report_idle(priors, data)
-        self._fixed = {key: centre[key] for key in centre if priors[key].is_fixed}
+        self._fixed = {key: float(priors[key].peak) for key in self._names if priors[key].is_fixed}
+        # A stage may have opened these by itself, for a caller whose points have never had them.
+        opened = [name for name in SPINS[2:] if isinstance(priors[name], Mixture)]
+        self._defaults = dict.fromkeys(opened, 0.0) | self._fixed
         self._absent = extent.UNSUPPORTED.union(ORBIT).difference(centre)
         self.data, self.cover_band = choose_band(data, region, self.reference_time)
         self._search = Search(
@@ -79,7 +98,7 @@ class SemiCoherentLikelihood(Likelihood):
         )
         self._statistic.report_unusable()
         self._statistic.report_noise()
-        self.sqrt_psd = self._statistic.band.sqrt_psd
+        self.sqrt_psd, metric = self._statistic.band.sqrt_psd, self._statistic.metric
         # bilby reuses a saved Result when this matches, so it names all that the numbers rest on.
         self.meta_data: dict[str, Any] = {
             "engine": engine,
@@ -88,11 +107,13 @@ class SemiCoherentLikelihood(Likelihood):
             "reference_time": self.reference_time,
             "detectors": ",".join(data.detectors),
             "cover_band": np.array(self.cover_band),
-            "region": np.array(region),
-            "metric": self._statistic.metric,
+            "region": stored_region(region),
+            "metric": without_f3(metric) if "F3" in self._fixed else metric,
             "data_digest": data.digest,
             "prior_digest": extent.digest(priors),
         }
+        if "transient_tstart" in self._changes:
+            self.meta_data["transient_window"] = transient_window
 
     def __repr__(self) -> str:
         return f"SemiCoherentLikelihood({self.data}, nsegs={self.nsegs}, engine={self.engine!r})"
@@ -100,10 +121,21 @@ class SemiCoherentLikelihood(Likelihood):
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in self.__dict__.items() if key != "_statistic"}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_changes" not in state:  # an older pickle, whose templates have no F3
+            search, names = state["_search"], state["_names"]
+            state |= {"_changes": (), "_defaults": state["_fixed"] | {"F3": 0.0}}
+            state["_names"], state["_absent"] = (
+                (*names[:3], "F3", *names[3:]),
+                state["_absent"] - {"F3"},
+            )
+            state["_search"] = replace(search, centre=(*search.centre[:3], 0.0, *search.centre[3:]))
+        self.__dict__ = state
+
     def log_likelihood_ratio(self, parameters: Mapping[str, Any] | None = None) -> float:
         """Return ρ²/2 at one point."""
         values = self._template(self.parameters if parameters is None else parameters)
-        two_f = self._statistic(np.array(values, float).reshape(1, len(values))).item()
+        two_f = self._two_f(np.array(values, float).reshape(1, len(values))).item()
         return (two_f - NOISE_TWO_F * self.nsegs) / 2
 
     def log_likelihood_ratios(self, table: Mapping[str, Any]) -> Array:
@@ -114,7 +146,7 @@ class SemiCoherentLikelihood(Likelihood):
             raise
         except ValueError as error:
             raise InputError("The table is uneven; give numeric arrays of one length.") from error
-        two_f = self._statistic(np.column_stack([column.ravel() for column in columns]))
+        two_f = self._two_f(np.column_stack([column.ravel() for column in columns]))
         return (two_f.reshape(columns[0].shape) - NOISE_TWO_F * self.nsegs) / 2
 
     def log_likelihood(self, parameters: Mapping[str, Any] | None = None) -> float:
@@ -129,12 +161,18 @@ class SemiCoherentLikelihood(Likelihood):
     def _statistic(self) -> Statistic:
         return Statistic(self.data, self._search)
 
+    @property
+    def _two_f(self) -> Statistic | Unsteady:
+        if self._changes:
+            return Unsteady(self._statistic, self._changes, self._window)
+        return self._statistic
+
     def _template(self, given: Mapping[str, Any]) -> list[Any]:
-        """Return the values as `_statistic` takes them."""
+        """Return the values as `_two_f` takes them."""
         if not self._absent.isdisjoint(given):
             self._check_absent(given)
         try:
-            return [given[key] if key in given else self._fixed[key] for key in self._names]
+            return [given[key] if key in given else self._defaults[key] for key in self._names]
         except KeyError as error:
             raise InputError(f"The point has no {error.args[0]}; add it.") from None
 
@@ -142,8 +180,10 @@ class SemiCoherentLikelihood(Likelihood):
 
         def __getattr__(self, name: str) -> Any:
             """Keep two internal names working that once had no underscore, without listing them."""
-            if name in ("statistic", "template"):
-                return getattr(self, f"_{name}")
+            if name == "statistic":
+                return self._statistic
+            if name == "template":  # which had no F3
+                return lambda given: [v for k, v in enumerate(self._template(given)) if k != 3]
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def _check_absent(self, given: Mapping[str, Any]) -> None:
@@ -161,12 +201,33 @@ def statistic_of(likelihood: SemiCoherentLikelihood) -> Statistic:
 
 def track_of(likelihood: SemiCoherentLikelihood, point: Mapping[str, float]) -> Track:
     """Return each SFT's share of the statistic at one point. This is internal too."""
-    return likelihood._statistic.track(np.array(likelihood._template(point), float))
+    return likelihood._two_f.track(np.array(likelihood._template(point), float))
+
+
+def unsteady_sums(likelihood: SemiCoherentLikelihood, point: Mapping[str, float]) -> Array | None:
+    """Return the coherent Fa, Fb, A, B and C of a glitch or a transient, or else None."""
+    if not isinstance(statistic := likelihood._two_f, Unsteady):
+        return None
+    return statistic.sums(np.array([likelihood._template(point)], float)).sum(axis=(0, 1, 2))
+
+
+def _modelled_changes(kind: type, priors: PriorDict) -> tuple[str, ...]:
+    for method in ("log_likelihood", "log_likelihood_ratio", "log_likelihood_ratios"):
+        if getattr(kind, method) is not getattr(SemiCoherentLikelihood, method):
+            return ()
+    changes.check_whole(names := changes.change_names(priors))
+    return tuple(name for name in names if name != WANDER)
+
+
+def _after_glitch(f0: tuple[float, float], priors: PriorDict, data: SFTData) -> tuple[float, float]:
+    """A small glitch fits into the band's spare bins, and leaves the noise weights as they are."""
+    reach = changes.glitch_reach(priors, data.rough_span())
+    return f0 if reach * data.tsft < 1 else (f0[0] - reach, f0[1] + reach)
 
 
 def _report_idle(priors: PriorDict, data: SFTData) -> None:
     """A misspelt F1 would otherwise be sampled to no effect, with F1 itself at zero."""
-    used = {*PARAMETERS, *extent.UNSUPPORTED, *priors.constraint_keys}
+    used = {*PARAMETERS, *GLITCH, *TRANSIENT, *extent.UNSUPPORTED, *priors.constraint_keys}
     used.update(
         name for prior in priors.values() for name in getattr(prior, "required_variables", ())
     )

@@ -3,19 +3,34 @@
 A template, or point, is a row of `ISOLATED`, or for a binary of all `PARAMETERS`.
 """
 
-from collections.abc import Mapping
+import math
+from collections.abc import Collection, Mapping
 
-SPINS = ("F0", "F1", "F2")
+SPINS = ("F0", "F1", "F2", "F3")
 SKY = ("Alpha", "Delta")
 ORBIT = ("asini", "period", "ecc", "tp", "argp")
 ISOLATED = (*SPINS, *SKY)
-PARAMETERS = (*ISOLATED, *ORBIT)  # stored mixtures rely on this order
-HIGHER_SPINS = ("F3", "F4", "F5", "F6")  # which PyFstat has, and must be zero here
+PARAMETERS = (*ISOLATED, *ORBIT)
+HIGHER_SPINS = ("F4", "F5", "F6")  # which PyFstat has, and must be zero here
 ORBIT_WIDTHS = (*(f"delta_{name}" for name in ORBIT), "delta_tasc")
-OPTIONAL = ("F1", "F2", "ecc", "argp")  # zero unless they are given
+OPTIONAL = ("F1", "F2", "F3", "ecc", "argp")  # zero unless they are given
+
+GLITCH = ("tglitch", "delta_F0", "delta_F1", "delta_phi")
+TRANSIENT = ("transient_tstart", "transient_duration")
+WANDER = "wander"  # the root mean square change of F0 in one second, as a random walk (Hz/√s)
+CHANGES = (*GLITCH, *TRANSIENT, WANDER)  # how a star departs from its template
+WINDOWS = ("rect", "exp")  # of a transient
+UNSTEADY = {"glitch": GLITCH, "transient": TRANSIENT, "wander": (WANDER,)}  # and their parameters
+MODELS = ("steady", "braking", *UNSTEADY)
+
+
+def models_with(names: Collection[str]) -> list[str]:
+    """Return those of `UNSTEADY` that have any of these parameters."""
+    return [model for model, own in UNSTEADY.items() if set(own) & set(names)]
 
 
 def whole_point(values: Mapping[str, float]) -> dict[str, float]:
     """Return a template's parameters alone, in order, with zero for any that is left out."""
     names = PARAMETERS if values.get("asini", 0) > 0 else ISOLATED
-    return {name: float(values.get(name, 0.0)) for name in names}
+    point = {name: float(values.get(name, 0.0)) for name in names}
+    return point | {"F3": 0.0} if math.isnan(point["F3"]) else point  # a column that few rows fill

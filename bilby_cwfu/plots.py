@@ -6,6 +6,7 @@ They need no display and no LaTeX, and leave pyplot's state and matplotlib's set
 from .report.calibration import plot_missed, plot_offsets, plot_pp
 from .report.confirmation import plot_confirmation
 from .report.corner import plot_corner
+from .report.fit import plot_fit
 from .report.population import plot_costs, plot_evidences, plot_persistence, plot_volumes
 from .report.significance import plot_background, plot_frequencies, plot_sensitivity
 from .report.stages import plot_sky, plot_stages
@@ -18,6 +19,7 @@ __all__ = [
     "plot_costs",
     "plot_cumulative",
     "plot_evidences",
+    "plot_fit",
     "plot_frequencies",
     "plot_missed",
     "plot_offsets",

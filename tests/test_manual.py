@@ -54,6 +54,13 @@ def test_the_example_script(beside_demo):
     assert Path("outdir/corner.png").exists()
 
 
+def test_the_manuals_glitch(beside_demo):
+    names = {}
+    exec("\n".join(blocks("docs/models.md", "python")), names)
+    assert names["result"].meta_data["model"] == "glitch"
+    assert names["result"].posterior["delta_F0"].median() == pytest.approx(2e-6, rel=0.2)
+
+
 def test_the_binary_example(beside_demo):
     names = runpy.run_path(str(ROOT / "examples/binary.py"))
     assert recovered(names["data"], names["results"][-1], names["signal"], names["time"])
@@ -120,7 +127,7 @@ def test_the_manuals_campaign(beside_demo):
 
 def undocumented_columns(outdir):
     text = (ROOT / "docs/output.md").read_text()
-    varying = r"(?<=twoF_).*|(?<=true_).*|^[A-Z]\w+(?=_new|_both)"
+    varying = r"(?<=twoF_).*|(?<=true_).*|^[A-Z]\w+(?=_new|_both)|^\w+(?=_low$|_high$)"
     columns = (re.sub(varying, "*", each) for each in cwfu.read_run(outdir))
     return [column for column in columns if f"`{column}`" not in text]
 

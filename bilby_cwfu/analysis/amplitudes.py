@@ -6,7 +6,7 @@ import lalpulsar
 
 from ..data.lalsuite import failing_as
 from ..fstat.reference.engine import PyFstatEngine
-from ..likelihood import SemiCoherentLikelihood, statistic_of, track_of
+from ..likelihood import SemiCoherentLikelihood, statistic_of, track_of, unsteady_sums
 from ..lines.screening import lost_share
 
 
@@ -16,10 +16,14 @@ def agrees(power: float, reference: float) -> bool:
 
 
 def second_opinion(
-    likelihood: SemiCoherentLikelihood, point: Mapping[str, float]
+    likelihood: SemiCoherentLikelihood, point: Mapping[str, float], wanders: bool = False
 ) -> dict[str, float]:
-    """Return a PyFstat likelihood's ρ² at `point`, and coherent estimates of h0, cos ι, ψ, φ0."""
+    """Return a PyFstat likelihood's ρ² at `point`, and coherent estimates of h0, cos ι, ψ, φ0.
+
+    If the star `wanders`, h0 is scaled up by what the coherent sum lost against the segments.
+    """
     power = 2 * likelihood.log_likelihood_ratio(point)
+    sums, track = unsteady_sums(likelihood, point), track_of(likelihood, point)
     engine = statistic_of(likelihood).engine
     assert isinstance(engine, PyFstatEngine)
     search, found, candidate = engine.search, lalpulsar.FstatResults(), lalpulsar.PulsarCandidate()
@@ -27,10 +31,15 @@ def second_opinion(
         wanted = lalpulsar.FSTATQ_2F | lalpulsar.FSTATQ_FAFB
         lalpulsar.ComputeFstat(found, search.FstatInput, search.PulsarDopplerParams, 1, wanted)
         candidate.Doppler = search.PulsarDopplerParams
-        fa, fb = complex(found.Fa[0]), complex(found.Fb[0])
-        lalpulsar.EstimatePulsarAmplitudeParams(candidate, found.refTimePhase, fa, fb, found.Mmunu)
+        fa, fb, matrix = complex(found.Fa[0]), complex(found.Fb[0]), found.Mmunu
+        if sums is not None:
+            fa, fb, (matrix.Ad, matrix.Bd, matrix.Cd) = sums[0], sums[1], sums[2:].real
+            matrix.Dd = matrix.Ad * matrix.Bd - matrix.Cd**2
+        lalpulsar.EstimatePulsarAmplitudeParams(candidate, found.refTimePhase, fa, fb, matrix)
     # LALSuite takes no notice of the window, nor of what went with any lines.
-    seen = statistic_of(likelihood).band.window.gain * (1 - lost_share(track_of(likelihood, point)))
+    seen = statistic_of(likelihood).band.window.gain * (1 - lost_share(track))
+    if wanders:
+        seen *= (max(track.coherent_power(), 1) / max(power, 1)) ** 0.5
     plus, cross = candidate.Amp.aPlus, candidate.Amp.aCross
     root = max(plus**2 - cross**2, 1e-12 * plus**2) ** 0.5
     h0 = plus + root

@@ -6,27 +6,17 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import chdtri, gammaincinv
+from scipy.special import gammaincinv
 
 from ..arrays import Array
 from ..errors import InputError
-from ..fstat.noise_ceiling import USUAL_DIMENSION, chance_in_region
+from ..fstat.noise_ceiling import USUAL_DIMENSION, chance_in_region, could_be_noise
 
-_MOST_TEMPLATES = 1e24  # far more than any search has
 _TAIL_SHARE, _LEAST_TAIL = 0.2, 100  # of a large sample, a smaller share is the tail
 # Before any sample is seen, the tail falls by e over about this share of the ρ² where it begins.
 _PRIOR_SCALE, _PRIOR_SAMPLES = 0.085, 10
 _GROWTH = 1.5  # the rate goes as this power of ρ², as measured on selected noise
 _CHI2_RATE, _LEAST_START = 0.45, 20.0
-
-
-def could_be_noise(power: ArrayLike, nsegs: ArrayLike) -> Array:
-    """Return whether some search could have picked a first stage's ρ² out of Gaussian noise.
-
-    Scrambling leaves that ρ² alone, so a background chosen by it is not biased.
-    """
-    freedom = 4 * np.asarray(nsegs, float)
-    return np.asarray(power) < chdtri(freedom, 1 / _MOST_TEMPLATES) - freedom
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,10 +93,15 @@ def false_alarms(
 
     Without a background, each region counts as one of Gaussian noise that nothing selected.
     """
-    power = last["rho2"].to_numpy()
+    power, nsegs = last["rho2"].to_numpy(), last["nsegs"].to_numpy()
+    if "rho2_equivalent" in last:  # a wider model finds more in noise than the scrambles do
+        is_compared = last["rho2_equivalent"].notna().to_numpy()
+        power, nsegs = np.where(
+            is_compared, [last["rho2_equivalent"], 0 * nsegs + 1], [power, nsegs]
+        )
     if background is None:
         dimension = last.get("dimension", USUAL_DIMENSION)
-        figures = total * chance_in_region(power, last["nsegs"], last["nstar_region"], dimension)
+        figures = total * chance_in_region(power, nsegs, last["nstar_region"], dimension)
     else:
         figures = background.false_alarms(power)
     if "rho2_scrambled" in last:  # a survivor's own scrambles may be louder than the run's

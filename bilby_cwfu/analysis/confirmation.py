@@ -5,34 +5,31 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from bilby.core.prior import PriorDict
 from bilby.core.result import Result
 
+from ..data.segments import cut_segments
 from ..data.sfts import SFTData
 from ..errors import InputError, finite_number
-from ..fstat.cover import choose_band
-from ..fstat.noise_ceiling import is_loud
-from ..fstat.track import Track, track_in
+from ..fstat.antenna import NOISE_TWO_F
+from ..fstat.track import Track
 from ..hierarchy.carried_priors import Finding
 from ..hierarchy.handover import best_point
 from ..hierarchy.ladder import Ladder, stage_settings
-from ..hierarchy.stages import Stage, climb
-from ..likelihood import statistic_of, track_of
-from ..lines.no_doppler import fit_lines
 from ..lines.screening import kept_data
-from ..priors import extent
-from ..priors.mixture import mixture_of
+from ..parameters import WANDER
 from ..sampling.result_weights import EVIDENCE
 from ..sampling.stage import check_sampler
-from .expectation import CONFIRMED, INCONCLUSIVE, expectation
-from .verdict import is_line
+from .expectation import CONFIRMED, INCONCLUSIVE, REFUTED
+from .looks import after_a_glitch, as_expected, finding_track, look_for, sampled
 
 NLIVE = 750
+_GLITCH_GAIN = 20.0  # in ρ², above which a further look has found another peak
+_NO_NUMBERS = (math.nan, math.nan, math.nan, math.nan, math.nan, math.nan)
 
 
 @dataclass(frozen=True, eq=False)
 class Confirmation:
-    """What other data say about a candidate. All values are fully coherent.
+    """What other data say about a candidate. All values are coherent, unless the star wanders.
 
     Attributes
     ----------
@@ -44,9 +41,10 @@ class Confirmation:
         What `rho2_new` should be for a steady signal, and the standard deviation of the difference.
     log_evidence_both, rho2_both : float
         ln Z in both data sets together, under the first stage's priors, and the best ρ² there.
-        They are NaN, and `reason` says why, if the two cannot be joined.
+        They are NaN if the two cannot be joined, or if the star is not steady throughout.
     new, both : Result
-        The Results behind those numbers; `both` may be None.
+        The Results behind those numbers; `both` may be None. For a transient whose window the new
+        data do not touch, nothing is sought: both are None, and all numbers are NaN.
     """
 
     outcome: str
@@ -57,7 +55,7 @@ class Confirmation:
     rho2_expected_err: float
     log_evidence_both: float
     rho2_both: float
-    new: Result
+    new: Result | None
     both: Result | None
 
 
@@ -78,7 +76,7 @@ def confirm(
     Parameters
     ----------
     result, data
-        A fully coherent stage's Result, and the data that it came from.
+        A coherent stage's Result, or a wandering star's last, and the data that it came from.
     new_data
         Other SFTs, earlier or later or of other detectors.
     reference_time
@@ -99,62 +97,54 @@ def confirm_finding(
     finding: Finding, data: SFTData, new_data: SFTData, ladder: Ladder, label: str
 ) -> Confirmation:
     """Do what `confirm` does. `ladder` has one coherent stage, at the new reference time."""
-    if finding.nsegs != 1:
+    if finding.nsegs != 1 and WANDER not in finding.changes:
         raise InputError("Confirmation needs a coherent result; end nsegs with 1 or auto.")
-    tracks = _track(data, finding), _track(new_data, finding)
-    _check_independent(*tracks, data.detectors, new_data.detectors)
-    _check_same_power(finding, tracks[0].coherent_power())
-    dimension = len(finding.posterior.names)
-    priors = finding.carried_priors(ladder.reference_time)
-    new = _sampled(new_data, priors, ladder, f"{label}_new")
-    (point, power), kept = best_point(new.result), new.likelihood.data
-    expected = expectation(tracks[0], _track(kept, finding), finding.power, dimension)
-    outcome, reason = expected.judge(
-        power, bool(is_loud(power, 1, _trials(new, priors), dimension))
-    )
-    fit = fit_lines(track_of(new.likelihood, point))
-    if outcome == CONFIRMED and is_line(fit.power, power, fit.power_left):
-        outcome, reason = INCONCLUSIVE, "in the new data, a line with no Doppler shift fits better"
-    if share := new.result.meta_data["masked_share"]:
+    old, plain = finding_track(data, finding), finding_track(new_data, replace(finding, changes={}))
+    _check_independent(old, plain, data.detectors, new_data.detectors)
+    _check_same_power(finding, old)
+    sought = as_expected(finding, old.geometry, plain.geometry)
+    if sought is None:
+        reason = "it was a transient, and the new data lie outside its window"
+        return Confirmation(INCONCLUSIVE, reason, *_NO_NUMBERS, None, None)
+    look, further = look_for(sought, old, new_data, ladder, f"{label}_new"), None
+    outcome, reason = look.outcome, look.reason
+    is_weak = look.power < look.expected.power - look.expected.error
+    if "transient_tstart" in finding.changes:
+        if outcome == REFUTED:
+            outcome, reason = INCONCLUSIVE, f"{reason}, but a transient need not last"
+    elif (outcome != CONFIRMED or is_weak) and (
+        glitched := after_a_glitch(sought, old.geometry, plain.geometry)
+    ):
+        try:
+            further = look_for(glitched, old, new_data, ladder, f"{label}_new")
+        except InputError as error:
+            reason += f"; a glitch in between could not be sought ({str(error).rstrip('.')})"
+    if further and further.power > look.power + _GLITCH_GAIN and further.is_loud:
+        look, outcome = further, further.outcome
+        reason = f"{further.reason}, if it glitched in between"
+    new, kept = look.stage.result, look.stage.likelihood.data
+    if share := new.meta_data["masked_share"]:
         reason += f"; {share:.0%} of the new data's sensitivity was given up to lines"
     both, together = None, (math.nan, math.nan)
-    try:
-        joint = replace(ladder, reference_time=finding.reference_time)
-        both = _sampled(data.joined(kept), finding.next_priors(), joint, f"{label}_both").result
-        together = both.meta_data[EVIDENCE], best_point(both)[1]
-    except InputError as error:
-        reason += f"; the two data sets cannot be used together ({str(error).rstrip('.')})"
-    numbers = new.result.log_evidence, power, expected.power, expected.error, *together
-    return Confirmation(outcome, reason, *numbers, new.result, both)
+    if not finding.changes and look is not further:  # else no one phase holds throughout
+        try:
+            joint = replace(ladder, reference_time=finding.reference_time)
+            both = sampled(data.joined(kept), finding.next_priors(), joint, f"{label}_both").result
+            together = both.meta_data[EVIDENCE], best_point(both)[1]
+        except InputError as error:
+            reason += f"; the two data sets cannot be used together ({str(error).rstrip('.')})"
+    numbers = new.log_evidence, look.power, look.expected.power, look.expected.error, *together
+    return Confirmation(outcome, reason, *numbers, new, both)
 
 
-def _sampled(data: SFTData, priors: PriorDict, ladder: Ladder, label: str) -> Stage:
-    stage = next(climb(data, priors, ladder, label))
-    stage.result.label = label
-    return stage
-
-
-def _trials(stage: Stage, priors: PriorDict) -> float:
-    """Return the N★ within which the new data were searched."""
-    mixture, point = mixture_of(priors), best_point(stage.result)[0]
-    assert mixture is not None
-    metric = mixture.chart.metric(statistic_of(stage.likelihood).metric, point)
-    return float(mixture.nstars(metric, extent.VOLUME_LEVEL).sum())
-
-
-def _check_same_power(finding: Finding, power: float) -> None:
+def _check_same_power(finding: Finding, track: Track) -> None:
+    rows = cut_segments(track.geometry, finding.nsegs).rows
+    power = track.two_f(rows).sum() - NOISE_TWO_F * finding.nsegs
     if abs(power - finding.power) > 3 + 0.05 * abs(finding.power):
         raise InputError(
             f"The candidate has rho2 = {finding.power:.0f}, but {power:.0f} in the data given as "
             "its own; give the data that it was found in, and then the new data."
         )
-
-
-def _track(data: SFTData, finding: Finding) -> Track:
-    """Return the best point's track, in the band that a likelihood of the first priors reads."""
-    region, time = extent.band_region(extent.checked_priors(finding.first)), finding.reference_time
-    part, cover = choose_band(data, region, time)
-    return track_in(part, cover, time, np.array(list(finding.point.values())))
 
 
 def _check_independent(

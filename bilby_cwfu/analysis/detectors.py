@@ -13,7 +13,7 @@ from ..fstat.antenna import NOISE_TWO_F
 from ..fstat.noise_ceiling import noise_ceiling
 from ..likelihood import SemiCoherentLikelihood, statistic_of, track_of
 from ..lines.no_doppler import fit_lines
-from .verdict import is_line
+from ..lines.rules import is_line
 
 ALL = "all"
 _CUMULATIVE_STEPS = 100

@@ -9,14 +9,14 @@ CONFIDENCE = 0.9
 def efficiency_table(rows: pd.DataFrame) -> pd.DataFrame:
     """Return a row for each stage. A signal that failed or was given up counts as missed."""
     count, table = rows["name"].nunique(), []
-    for (stage, nsegs), group in rows[rows["status"] == "ok"].groupby(["stage", "nsegs"]):
+    for stage, group in rows[rows["status"] == "ok"].groupby("stage"):
         found = int(group["recovered"].sum())
         interval = stats.binomtest(found, count).proportion_ci(CONFIDENCE)
         typical = ["offset_f0", "offset_f1", "offset_sky", "nstar_prior", "nstar_posterior"]
         table.append(
             {
                 "stage": stage,
-                "nsegs": nsegs,
+                "nsegs": group["nsegs"].min(),  # a wandering star may end with more
                 "signals": count,
                 "recovered": found,
                 "efficiency": found / count,

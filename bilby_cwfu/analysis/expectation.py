@@ -35,13 +35,17 @@ class Expectation:
         return INCONCLUSIVE, f"the new data are too noisy to tell, with {figures}"
 
 
-def expectation(old: Track, new: Track, power: float, dimension: int) -> Expectation:
-    """Return what a best point of coherent ρ² = `power` in the `old` data predicts for the `new`.
+def expectation(
+    old: Track, new: Track, power: float, dimension: int, nsegs: int = 1
+) -> Expectation:
+    """Return what a best point of ρ² = `power` in the `old` data predicts for the `new`.
 
     The amplitudes are the old data's. Fitting `dimension` parameters adds about as much to ρ².
+    `nsegs` are the new data's; a star that needs more than one loses an uncertain share in them.
     """
     amplitudes = old.amplitudes()
     ratio = float(new.powers(amplitudes).sum() / old.powers(amplitudes).sum())
     ratio *= ((1 - lost_share(new)) / (1 - lost_share(old))) ** 2
     expected = ratio * max(power - dimension, 0) + dimension
-    return Expectation(expected, math.sqrt(1 + ratio + _CALIBRATION**2 * expected))
+    variance = (1 + ratio) * (1 + 2 * (nsegs - 1) / expected)
+    return Expectation(expected, math.sqrt(variance + min(nsegs, 2) * _CALIBRATION**2 * expected))

@@ -9,6 +9,7 @@ from ..data.sfts import SFTData
 from ..errors import InputError
 from ..hierarchy.handover import best_point
 from ..likelihood import SemiCoherentLikelihood, statistic_of
+from ..priors.changes import without_changes
 from .sources import SAME, attribute
 
 
@@ -16,7 +17,8 @@ def group_sources(results: Mapping[str, Result], data: SFTData) -> pd.DataFrame:
     """Return the `source` of each of some loud candidates, from their last Results by name.
 
     A source is named after the first of its loudest candidates. `kind` is ``"same"`` for a
-    candidate that is that signal, and ``"echo"`` for one that has a part of its power.
+    candidate that is that signal, and ``"echo"`` for one that has a part of its power. For a
+    glitch or a transient, give its first Result, whose template follows all of its track.
     """
     stages: Sequence[Mapping] = [each.meta_data["likelihood"] for each in results.values()]
     times = {stage["reference_time"] for stage in stages}
@@ -29,7 +31,8 @@ def group_sources(results: Mapping[str, Result], data: SFTData) -> pd.DataFrame:
         is_signal=True,
         was_notched=False,
     )
-    likelihood = SemiCoherentLikelihood(data, next(iter(results.values())).priors, time, 1)
+    priors = without_changes(next(iter(results.values())).priors)
+    likelihood = SemiCoherentLikelihood(data, priors, time, 1)
     found = attribute(loud, loud[:0], statistic_of(likelihood).band.geometry, time)
     table = pd.DataFrame({"source": list(results), "kind": SAME}, pd.Index(results, name="name"))
     for place, each in found.items():

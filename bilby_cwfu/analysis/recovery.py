@@ -7,8 +7,10 @@ import pandas as pd
 
 from .. import sky
 from ..orbit import periapsis_lag
+from ..parameters import CHANGES
 
 LOSS_RANGE = (-0.125, 1e-4)
+_UNSTEADY_LOSS = 0.2  # no template need match such a signal exactly
 
 
 def power_loss(true_power: Any, best_power: Any) -> Any:
@@ -16,27 +18,29 @@ def power_loss(true_power: Any, best_power: Any) -> Any:
     return (true_power - best_power) / true_power
 
 
-def is_recovered(true_power: Any, best_power: Any) -> Any:
+def is_recovered(true_power: Any, best_power: Any, most: float = LOSS_RANGE[1]) -> Any:
     """Return whether the best point is as loud as the truth, and not louder than noise makes it."""
     loss = power_loss(true_power, best_power)
-    return (true_power > 0) & (loss >= LOSS_RANGE[0]) & (loss <= LOSS_RANGE[1])
+    return (true_power > 0) & (loss >= LOSS_RANGE[0]) & (loss <= most)
 
 
-def with_offsets(rows: pd.DataFrame) -> pd.DataFrame:
+def with_offsets(rows: pd.DataFrame, is_steady: bool = True) -> pd.DataFrame:
     """Add, to rows with `true_` parameters, the recovery criterion and the best point's offsets."""
     chords = sky.direction(rows["Alpha"], rows["Delta"]) - sky.direction(
         rows["true_Alpha"], rows["true_Delta"]
     )
+    is_steady = is_steady and not any(f"true_{name}" in rows for name in CHANGES)
+    most = LOSS_RANGE[1] if is_steady else _UNSTEADY_LOSS
     return rows.assign(
         power_loss=power_loss(rows["rho2_true"], rows["rho2"]),
-        recovered=is_recovered(rows["rho2_true"], rows["rho2"]),
+        recovered=is_recovered(rows["rho2_true"], rows["rho2"], most),
         offset_f0=rows["F0"] - rows["true_F0"],
         offset_f1=rows["F1"] - rows["true_F1"],
         offset_sky=2 * np.arcsin(np.linalg.norm(chords, axis=1) / 2),
         **{
             f"offset_{name.lower()}": rows[name] - rows[f"true_{name}"]
-            for name in ("F2", "asini", "period", "ecc")
-            if f"true_{name}" in rows
+            for name in ("F2", "F3", "asini", "period", "ecc")
+            if {name, f"true_{name}"} <= set(rows)
         },
         **({"offset_tasc": _node_offsets(rows)} if "true_tp" in rows else {}),
     )

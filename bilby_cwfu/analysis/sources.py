@@ -16,8 +16,8 @@ from ..data.geometry import Geometry
 from ..fstat.antenna import fill_patterns
 from ..fstat.phase import bins_and_phasors
 from ..parameters import ISOLATED, PARAMETERS
+from .verdict import ECHO, SAME
 
-SAME, ECHO = "same", "echo"
 _COARSE_SFTS = 96
 _SAME_OVERLAP = 0.5
 _EXPLAINED = 0.35  # of a candidate's ρ²; noise and its freedom to move add the rest
@@ -151,7 +151,7 @@ def _thinned(geometry: Geometry) -> Geometry:
 
 def _responses(geometry: Geometry, point: Array) -> Array:
     patterns = np.empty((2, 5))
-    fill_patterns(point[3], point[4], patterns)
+    fill_patterns(point[4], point[5], patterns)
     return geometry.tensor @ patterns.T
 
 

@@ -2,17 +2,17 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Array
 from ..fstat.noise_ceiling import USUAL_DIMENSION, is_loud
+from ..lines.rules import PERSISTENCE, is_in_one_detector, is_line, is_mostly_lines
+from ..parameters import UNSTEADY
 
 SIGNAL, NOISE, LINE = "signal", "noise", "line"
-PERSISTENCE = 0.5  # the least share of its first power that a signal keeps
-_ONE_DETECTOR_MARGIN = 4.0  # standard deviations
+SAME, ECHO = "same", "echo"  # how a candidate stands to a louder source
 
 REASONS = (
     (NOISE, "no louder than the loudest noise expected in its region"),
@@ -28,7 +28,6 @@ REASONS = (
     (NOISE, "a run of this size has too much noise that is as loud; see max-false-alarms"),
 )
 MAX_FALSE_ALARMS = 0.1
-_LINES_SHARE = 1.5  # the least ratio of a candidate's first power with lines to that without
 _QUIET, _FADES, _LOW_EVIDENCE, _LOW_R, _STOPPED, _ONE_DETECTOR, _LOUD, _PASSES = range(8)
 _ONLY_LINES, _NO_DOPPLER, _COMMON = range(8, len(REASONS))
 
@@ -71,7 +70,7 @@ def loud_rows(rows: pd.DataFrame) -> Array:
 def owes_to_lines(first: pd.DataFrame, last: pd.DataFrame) -> Array:
     """Return whether each candidate was loud before lines were taken out, and far quieter after."""
     before = np.broadcast_to(last.get("rho2_with_lines", np.nan), len(last))
-    return loud_rows(first.assign(rho2=before)) & (before > _LINES_SHARE * first["rho2"].to_numpy())
+    return loud_rows(first.assign(rho2=before)) & is_mostly_lines(before, first["rho2"].to_numpy())
 
 
 def was_loud(first: pd.DataFrame, last: pd.DataFrame) -> Array:
@@ -79,9 +78,11 @@ def was_loud(first: pd.DataFrame, last: pd.DataFrame) -> Array:
     return loud_rows(first) | loud_rows(last) | owes_to_lines(first, last)
 
 
-def is_line(line_power: Any, power: Any, power_left: Any) -> Any:
-    """Return whether a line with no Doppler shift beats a template, and holds most of its power."""
-    return (line_power > power) & (power_left < PERSISTENCE * power)
+def is_unsteady(last: pd.DataFrame) -> Array:
+    """Return whether each row is that of a star that glitches, passes or wanders."""
+    return (
+        last["model"].isin([*UNSTEADY]).to_numpy() if "model" in last else np.zeros(len(last), bool)
+    )
 
 
 def was_stopped(last: pd.DataFrame) -> Array:
@@ -117,6 +118,8 @@ def reason_codes(
         codes = np.select(
             [evidence < thresholds.log_evidence, ~steady], [_LOW_EVIDENCE, _LOW_R], _PASSES
         )
+        # The test signals' thresholds say nothing of a star that a steady template cannot follow.
+        codes[is_unsteady(last) & strong & is_rare] = _LOUD
     codes[was_stopped(last)] = _STOPPED
     passes = np.isin(codes, [_LOUD, _PASSES])
     at_last = (passes | loud_last) & _in_one_detector(last)
@@ -129,8 +132,5 @@ def reason_codes(
 
 
 def _in_one_detector(rows: pd.DataFrame) -> Array:
-    """Adding a detector's data raises a signal's 2F, and lowers that of another one's line."""
     loudest = rows.filter(regex="^twoF_").to_numpy().max(axis=1)
-    nsegs, power = rows["nsegs"].to_numpy(), rows["rho2"].to_numpy()
-    margin = _ONE_DETECTOR_MARGIN * np.sqrt(8 * nsegs) + 0.02 * power
-    return loudest - (power + 4 * nsegs) > margin
+    return is_in_one_detector(loudest, rows["rho2"].to_numpy(), rows["nsegs"].to_numpy())

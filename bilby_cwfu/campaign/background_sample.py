@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 
-from ..analysis.background import could_be_noise
+from ..fstat.noise_ceiling import could_be_noise
 from ..hierarchy.handover import best_point
 from ..hierarchy.ladder import Ladder
 from ..hierarchy.scrambling import can_scramble, scrambled_power
-from ..hierarchy.stages import Stage
+from ..hierarchy.stage import Stage
 
 _SHARE, _SMALL_RUN = 0.12, 8  # a scramble costs about two thirds of a candidate
 _MOST = 100_000

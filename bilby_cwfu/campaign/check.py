@@ -56,7 +56,8 @@ def check_setup(setup: Setup) -> Iterator[str]:
 
 
 def _likelihood(setup: Setup, candidate: pd.Series, stage: int) -> SemiCoherentLikelihood:
-    return setup.likelihood(candidate.to_dict(), stage, setup.nsegs[stage], setup.config.engine)
+    row = {"stage": stage, "nsegs": setup.nsegs[stage]}
+    return setup.likelihood(candidate.to_dict(), row, setup.config.engine)
 
 
 def _surveys(setup: Setup) -> bool:

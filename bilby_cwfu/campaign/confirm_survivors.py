@@ -27,6 +27,7 @@ from ..store.journal import Record, drop_torn_tail
 from ..text import write_text
 from .follow_row import data_for, failure_message, kept_data_for, save_policy
 from .open_run import OpenRun
+from .results import stored_results
 from .setup import Setup
 from .shards import record_tasks
 
@@ -40,7 +41,7 @@ def confirm_survivors(store: OpenRun, setup: Setup, rows: pd.DataFrame) -> None:
     assert new_data is not None
     time = setup.config.confirm_reference_time or own.config.reference_time
     ladder = dataclasses.replace(
-        own.ladder, reference_time=time, nsegs=(1,), nlive=own.ladder.nlive[-1:]
+        own.ladder, reference_time=time, nsegs=(1,), nlive=own.ladder.nlive[-1:], model=None
     )
     names = [name for name in PARAMETERS if name in store.columns]
     journal = _open_journal(store, new_data, time, names)
@@ -89,9 +90,10 @@ def _confirmed(
     setup, candidate = store.setup, store.table.iloc[int(last.name)].to_dict()
     truth, time = data_for(setup, candidate)[1], setup.config.reference_time
     data = kept_data_for(setup, candidate, last.get("masked_share"))
-    finding = Finding(
-        setup.priors(candidate), posterior, whole_point(last), last["rho2"], last["nsegs"], time
-    )
+    priors = setup.priors(candidate)
+    finding = Finding(priors, posterior, whole_point(last), last["rho2"], int(last["nsegs"]), time)
+    if last["model"] != "steady" or not set(posterior.names) <= set(priors):
+        finding = Finding.of(stored_results(store, candidate["name"])[-1])  # which has all it needs
     fresh = new_data.with_signal(truth, time) if truth else new_data
     return confirm_finding(finding, data, fresh, ladder, file_label(candidate["name"]))
 

@@ -8,8 +8,10 @@ import pandas as pd
 from ..arrays import Array
 from ..data.band import WING_BINS
 from ..data.sfts import SFTData
-from ..fstat.cover import MAX_DOPPLER, SPARE_BINS, carried_spins, orbital_doppler
+from ..fstat.cover import MAX_DOPPLER, SPARE_BINS, orbital_doppler
 from ..orbit import MAX_ECC
+from ..parameters import SPINS
+from ..spins import carried_spins
 
 
 def frequency_ranges(table: pd.DataFrame, data: SFTData) -> Array:
@@ -18,7 +20,8 @@ def frequency_ranges(table: pd.DataFrame, data: SFTData) -> Array:
     def column(name: str) -> Array:
         return table[name].to_numpy() if name in table else np.zeros(len(table))
 
-    spins, ends = table[["F0", "F1", "F2"]].to_numpy(), []
+    spins, ends = np.column_stack([column(name) for name in SPINS]), []
+    widths = np.column_stack([column(f"delta_{name.lower()}") for name in SPINS])
     doppler = np.full(len(table), MAX_DOPPLER)
     if "asini" in table:
         doppler += (1 + MAX_DOPPLER) * orbital_doppler(
@@ -29,8 +32,7 @@ def frequency_ranges(table: pd.DataFrame, data: SFTData) -> Array:
     for time in data.rough_span():
         elapsed = time - table["epoch"].to_numpy()
         middle = carried_spins(spins, elapsed)[:, 0]
-        reach = column("delta_f0") + column("delta_f1") * np.abs(elapsed)
-        reach += column("delta_f2") * elapsed**2 / 2 + doppler * np.abs(middle)
+        reach = carried_spins(widths, np.abs(elapsed))[:, 0] + doppler * np.abs(middle)
         ends += [middle - reach, middle + reach]
     ranges = np.column_stack([np.min(ends, axis=0), np.max(ends, axis=0)])
     return ranges + np.outer(SPARE_BINS / _lengths(data, ranges), [-1, 1])

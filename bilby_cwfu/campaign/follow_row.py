@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 
 from ..data.sfts import SFTData
-from ..data.signal import SIGNAL_KEYS, checked_signal
+from ..data.signal import KNOWN_KEYS, SIGNAL_KEYS, checked_signal
 from ..errors import InputError
 from ..hierarchy.result_files import save_result
-from ..hierarchy.stages import Stage, climb, screened
+from ..hierarchy.stage import Stage
+from ..hierarchy.stages import climb, screened
 from ..mixture.packing import pack_mixtures
 from ..parameters import PARAMETERS
 from ..store.folder import file_label
 from ..store.journal import Record
 from .background_sample import scrambles
-from .measures import LAST_ROW_COLUMNS, is_nearly_loud, measure, measure_last
+from .measures import LAST_ROW_COLUMNS, is_survivor, measure, measure_last, model_details
 from .open_run import OpenRun
 from .setup import Setup
 
@@ -35,7 +36,7 @@ def follow(run: OpenRun, row: int, save: str) -> Record:
         if stages[-1].next_priors is not None:
             message = "stopped here, as rho2 is below stop-below-rho2"
         if "rho2_background" in run.columns:
-            survives = not message and is_nearly_loud(numbers[-1], 1)
+            survives = not message and is_survivor(numbers[-1])
             numbers[-1] |= scrambles(
                 stages[0], setup.ladder, candidate["name"], len(run.table), survives
             )
@@ -43,12 +44,14 @@ def follow(run: OpenRun, row: int, save: str) -> Record:
         raise
     except Exception as error:
         ok, message = False, failure_message(error)
-    if save == "all" or (save == "signals" and numbers and is_nearly_loud(numbers[-1], 1)):
+    if save == "all" or (save == "signals" and numbers and is_survivor(numbers[-1])):
         for stage in stages:
             save_result(stage.result, Path(setup.config.outdir) / "results")
     blank = dict.fromkeys(LAST_ROW_COLUMNS, np.nan)
     matrix = np.array([[(blank | values)[key] for key in run.columns] for values in numbers], "<f8")
-    return Record(row, ok, message, matrix.tobytes(), pack_mixtures([s.posterior for s in stages]))
+    details = model_details(stages[-1].result) if ok and run.keeps_models else {}
+    mixtures = pack_mixtures([stage.posterior for stage in stages])
+    return Record(row, ok, message, matrix.tobytes(), mixtures, details)
 
 
 def failure_message(error: Exception) -> str:
@@ -84,7 +87,7 @@ def measured_stages(
 def kept_data_for(setup: Setup, candidate: Mapping[str, Any], masked: Any) -> SFTData:
     """Return the data that a row was followed up in. `masked` is its `masked_share`, if any."""
     data = data_for(setup, candidate)[0]
-    return screened(data, setup.priors(candidate), setup.ladder).data if masked else data
+    return screened(data, setup.steady_priors(candidate), setup.ladder).data if masked else data
 
 
 def data_for(setup: Setup, candidate: Mapping[str, Any]) -> tuple[SFTData, dict[str, float]]:
@@ -92,6 +95,9 @@ def data_for(setup: Setup, candidate: Mapping[str, Any]) -> tuple[SFTData, dict[
     if "true_F0" not in candidate:
         return setup.data, {}
     given = {key: candidate.get(f"true_{key}", 0.0) for key in (*SIGNAL_KEYS, *PARAMETERS)}
+    given |= {key: candidate[f"true_{key}"] for key in KNOWN_KEYS if f"true_{key}" in candidate}
+    if "transient_tstart" in given:
+        given["transient_window"] = setup.config.transient_window or "rect"
     truth = checked_signal(given, setup.config.reference_time)
     if "depth" in candidate:
         truth["h0"] = setup.band(candidate).sqrt_psd / candidate["depth"]

@@ -5,11 +5,13 @@ import pandas as pd
 
 from ..errors import InputError
 from ..inputs.candidates import OPTIONAL_COLUMNS, REGION_COLUMNS
-from ..parameters import ORBIT_WIDTHS, SKY
+from ..models.ranges import PHYSICAL_INDICES, index_unit, model_priors
+from ..parameters import ORBIT_WIDTHS, SKY, TRANSIENT, models_with
 from ..settings.config import Config, spelled
 from .coverage import covered, frequency_ranges
 from .setup import Setup
 
+_TRANSIENT_SHARES = 0.1, 0.5  # of the data's span
 _TRIES = 100  # to draw seeds at frequencies that the SFTs hold
 
 
@@ -29,7 +31,9 @@ def draw_population(setup: Setup) -> pd.DataFrame:
     for seed in table.to_dict("records"):
         priors = setup.priors(seed)
         values = priors.rescale(list(priors), rng.random(len(priors)))
-        truths.append({f"true_{name}": float(v) for name, v in zip(priors, values, strict=True)})
+        truth = {name: float(value) for name, value in zip(priors, values, strict=True)}
+        truth = _unsteady_parameters(setup, truth, rng) | truth
+        truths.append({f"true_{name}": value for name, value in truth.items()})
     count = len(table)
     return pd.concat([table, pd.DataFrame(truths).fillna(0.0)], axis=1).assign(
         true_cosi=rng.uniform(-1, 1, count),
@@ -41,6 +45,31 @@ def draw_population(setup: Setup) -> pd.DataFrame:
             )
         },
     )
+
+
+def _unsteady_parameters(
+    setup: Setup, truth: dict[str, float], rng: np.random.Generator
+) -> dict[str, float]:
+    """Draw what the `injection-model`, or the model that the priors ask for, adds to a template."""
+    asked = models_with(truth)
+    model, span = setup.config.injection_model, setup.data.rough_span()
+    if asked and model not in ("steady", *asked):
+        raise InputError(
+            f"injection-model is {model}, but the priors are a {asked[0]}'s; keep one."
+        )
+    model = asked[0] if asked else model
+    if model == "braking":
+        return {"F2": rng.uniform(*PHYSICAL_INDICES) * index_unit(truth)}
+    priors = {} if model == "steady" else model_priors(model, truth, span)
+    drawn = {name: float(prior.rescale(rng.random())) for name, prior in priors.items()}
+    if model == "glitch":  # whose prior's tails would leave the band
+        drawn["delta_F1"] = float(priors["delta_F1"].rescale(rng.uniform(0.05, 0.95)))
+    if model == "transient":  # whose prior reaches beyond the data
+        duration = rng.uniform(*_TRANSIENT_SHARES) * (span[1] - span[0])
+        drawn = dict(
+            zip(TRANSIENT, (rng.uniform(span[0], span[1] - duration), duration), strict=True)
+        )
+    return drawn | ({"wander_seed": float(rng.integers(2**31))} if model == "wander" else {})
 
 
 def _draw_seeds(setup: Setup, rng: np.random.Generator) -> pd.DataFrame:
@@ -84,7 +113,8 @@ def _lent_columns(config: Config, candidates: pd.DataFrame | None, directed: boo
         for key in ORBIT_WIDTHS:
             if getattr(config, key):
                 raise InputError(f"{spelled(key)} needs orbits; give candidates that have them.")
-        return pd.DataFrame({"delta_f2": [config.delta_f2]} if config.delta_f2 else {})
+        widths = {"delta_f2": config.delta_f2, "delta_f3": config.delta_f3}
+        return pd.DataFrame({key: [width] for key, width in widths.items() if width})
     ranged = zip(SKY, (config.injection_alpha, config.injection_delta), strict=True)
     names = [name for name, given in ranged if directed and given is None]
     names += ["F2"] if candidates["F2"].any() else []

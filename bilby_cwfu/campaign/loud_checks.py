@@ -67,7 +67,7 @@ def _check_lines(
         (edges[:, 1] > candidate["low"] - wing) & (edges[:, 0] < candidate["high"] + wing)
     ):
         return {"line_overlap": 0.0}  # without reading the band
-    likelihood = setup.likelihood(candidate, stage["stage"], stage["nsegs"], data=data())
+    likelihood = setup.likelihood(candidate, stage.to_dict(), data=data())
     track = track_of(likelihood, whole_point(stage))
     found = overlap(track, statistic_of(likelihood).segments.rows, lines)
     beats_lines = stage.get("rho2_line", np.inf) < stage["rho2"]
@@ -90,8 +90,8 @@ def _check_signal(
     if all(key in earlier for key in _SECOND_OPINION):
         found: dict[str, Any] = {key: earlier[key] for key in _SECOND_OPINION}
     else:
-        likelihood = setup.likelihood(candidate, stage["stage"], stage["nsegs"], "pyfstat", data())
-        found = second_opinion(likelihood, whole_point(stage))
+        likelihood = setup.likelihood(candidate, stage.to_dict(), "pyfstat", data())
+        found = second_opinion(likelihood, whole_point(stage), stage["model"] == "wander")
     if not agrees(stage["rho2"], found["rho2_pyfstat"]):
         found["warning"] = (
             f"; but PyFstat gives rho2 = {found['rho2_pyfstat']:.1f} at its best point"

@@ -18,6 +18,7 @@ from ..data.sfts import SFTData
 from ..errors import InputError
 from ..fstat.cover import choose_band
 from ..hierarchy.ladder import AUTO, PAPER_NSEGS, stage_settings
+from ..hierarchy.model_choice import request_of
 from ..inputs.candidates import (
     COLUMNS,
     OPTIONAL_COLUMNS,
@@ -28,9 +29,11 @@ from ..inputs.candidates import (
 from ..inputs.line_list import lines_by_detector
 from ..inputs.segment_list import read_segment_list
 from ..likelihood import SemiCoherentLikelihood
-from ..parameters import PARAMETERS
+from ..parameters import CHANGES, GLITCH, PARAMETERS, TRANSIENT
 from ..patterns import LIST_PREFIX, matches
 from ..priors import candidate_priors, extent
+from ..priors.changes import without_changes
+from ..priors.constraints import changed
 from ..sampling.stage import check_sampler
 from ..settings.config import Config
 from ..settings.run_settings import RunSettings
@@ -61,10 +64,8 @@ class Setup(RunSettings):
                     f"{name} is part of a Constraint or a condition, which needs a Python function "
                     "that a run cannot hold; remove it, or call follow_up from a script."
                 )
-            if name not in PARAMETERS:
-                raise InputError(
-                    f"There is a prior on {name!r}; give only {', '.join(PARAMETERS)}."
-                )
+            if name not in (known := (*PARAMETERS, *CHANGES)):
+                raise InputError(f"There is a prior on {name!r}; give only {', '.join(known)}.")
             try:
                 shared[name] = PriorDict({name: text})[name]
                 shared[name].minimum  # noqa: B018 (bilby leaves what it cannot parse as text)
@@ -82,17 +83,28 @@ class Setup(RunSettings):
         elapsed = self.config.reference_time - region.pop("epoch")
         return PriorDict(dict(candidate_priors(**region, elapsed=elapsed)) | self.shared_priors)
 
+    def steady_priors(self, candidate: Mapping[str, Any]) -> PriorDict:
+        """Return those without any on a glitch, a transient or wandering."""
+        return without_changes(self.priors(candidate))
+
     def likelihood(
         self,
         candidate: Mapping[str, Any],
-        stage: int,
-        nsegs: int,
+        row: Mapping[str, Any],
         engine: str = "fast",
         data: SFTData | None = None,
     ) -> SemiCoherentLikelihood:
-        """Return the likelihood of a candidate's stage, which had `nsegs` segments."""
-        cut, time = self.ladder.listed(stage) or nsegs, self.config.reference_time
-        return SemiCoherentLikelihood(data or self.data, self.priors(candidate), time, cut, engine)
+        """Return the likelihood of a row's `stage` and `nsegs`, and any glitch or window in it."""
+        listed, nsegs = self.ladder.listed(row["stage"]), row["nsegs"]
+        changes = {name: row[name] for name in (*GLITCH, *TRANSIENT) if pd.notna(row.get(name))}
+        return SemiCoherentLikelihood(
+            data or self.data,
+            changed(self.steady_priors(candidate), changes),
+            self.config.reference_time,
+            listed if listed and segment_count(listed) == nsegs else nsegs,
+            engine,
+            row.get("transient_window") or "rect",
+        )
 
     def band(self, candidate: Mapping[str, Any]) -> Band:
         """Return the band that a candidate's stages read, before any line is taken out."""
@@ -147,7 +159,7 @@ def resolve(config: Config) -> Setup:
         raise InputError("confirm-sft-files needs a coherent last stage; end nsegs with 1 or auto.")
     for count in nlive:
         check_sampler(config.sampler, {"nlive": count, **setup.ladder.sampler_kwargs})
-    setup.shared_priors, setup.data  # noqa: B018 (reading them checks them)
+    request_of(setup.shared_priors, setup.ladder, setup.data.rough_span())
     return setup
 
 

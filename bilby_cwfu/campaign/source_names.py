@@ -10,9 +10,10 @@ from ..analysis import verdict
 from ..analysis.sources import attribute
 from ..data.geometry import Geometry
 from ..errors import InputError
-from ..fstat.cover import carried_spins, choose_band
+from ..fstat.cover import choose_band
 from ..fstat.track import Track, track_in
 from ..parameters import ORBIT, PARAMETERS, SPINS, whole_point
+from ..spins import carried_spins
 from ..store.summary import first_and_last
 from .coverage import frequency_ranges
 from .open_run import OpenRun
@@ -38,7 +39,11 @@ def _loud_candidates(rows: pd.DataFrame) -> pd.DataFrame:
     first, last = first_and_last(rows)
     is_signal, loud = (last["verdict"] == verdict.SIGNAL).to_numpy(), verdict.was_loud(first, last)
     columns = ["name", "nsegs", "rho2", *last.columns.intersection(PARAMETERS)]
-    table = last[columns].where(pd.Series(is_signal, last.index), first[columns], axis=0)
+    # The first stage's segments follow any star, and a steady template's last row only its own.
+    is_whole = is_signal & ~verdict.is_unsteady(last)
+    table = last[columns].where(
+        pd.Series(is_whole, last.index), first.reindex(columns=columns), axis=0
+    )
     notched = verdict.owes_to_lines(first, last) & ~is_signal
     power = np.where(notched, last.get("rho2_with_lines", np.nan), table["rho2"])
     table = table.assign(power=power, first_power=first["rho2"].to_numpy())
@@ -55,7 +60,10 @@ def _known_near(setup: Setup, ranges: np.ndarray) -> pd.DataFrame:
     if len(known):
         own = frequency_ranges(known, setup.data)
         known = known[[np.any((ranges[:, 0] < high) & (low < ranges[:, 1])) for low, high in own]]
-        spins = carried_spins(known[list(SPINS)].to_numpy(), time - known["epoch"].to_numpy())
+        spins = carried_spins(
+            known.reindex(columns=list(SPINS), fill_value=0.0).to_numpy(),
+            time - known["epoch"].to_numpy(),
+        )
         known = known.assign(**dict(zip(SPINS, spins.T, strict=True)))
     return known.assign(power=[_power(setup, row) for row in known.to_dict("records")])
 

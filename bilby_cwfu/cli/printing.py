@@ -25,7 +25,7 @@ def show_leaders(rows: pd.DataFrame, known: Collection[str]) -> None:
     if len(last):
         print(
             "\nname             verdict     ln Z      R     rho2         F0 [Hz]     F1 [Hz/s]"
-            "  false alarms  source"
+            "  false alarms  model      source"
         )
     order = ["signal", "unknown", "own", "log_evidence"]
     for row in last.sort_values(order, ascending=False)[:MOST_LISTED].itertuples():
@@ -33,7 +33,7 @@ def show_leaders(rows: pd.DataFrame, known: Collection[str]) -> None:
         print(
             f"{printable(row.name):<16}{row.verdict:>8}{row.log_evidence:>9.1f}{row.R:>7.2f}"
             f"{row.rho2:>9.1f}{row.F0:>16.9f}{row.F1:>14.5e}{row.false_alarms:>14.2g}"
-            f"  {printable(source) if source != row.name else ''}".rstrip()
+            f"  {row.model:<11}{printable(source) if source != row.name else ''}".rstrip()
         )
 
 

@@ -45,10 +45,24 @@ def cut_segments(geometry: Geometry, cut: Cut) -> Segments:
     if not isinstance(cut, int):
         times = np.array(cut)
         return Segments(times, np.searchsorted(geometry.start, times), listed=True)
-    first, tsft = geometry.epoch, int(1 / (1 / geometry.tsft))  # truncated as LALSuite does
+    first, tsft = geometry.epoch, _slot(geometry)
     offsets = _even(int(geometry.start[-1]) + tsft - first, tsft, cut)
-    rows = np.searchsorted((geometry.start - first) // tsft, (offsets + tsft // 2) // tsft)
-    return Segments(first + offsets, rows, listed=False)
+    return Segments(first + offsets, rows_at(geometry, first + offsets), listed=False)
+
+
+def slot_times(geometry: Geometry) -> Array:
+    """Return the GPS time at which each SFT's slot begins."""
+    return geometry.start - (geometry.start - geometry.epoch) % _slot(geometry)
+
+
+def rows_at(geometry: Geometry, times: Array) -> Array:
+    """Return the row before which each GPS time cuts the data: at the nearest edge of a slot."""
+    slot = _slot(geometry)
+    return np.searchsorted(slot_times(geometry), np.floor(times) + slot // 2 - slot, "right")
+
+
+def _slot(geometry: Geometry) -> int:
+    return int(1 / (1 / geometry.tsft))  # truncated as LALSuite does
 
 
 def _even(span: int, tsft: int, nsegs: int) -> Array:

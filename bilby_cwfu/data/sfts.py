@@ -102,9 +102,13 @@ class SFTData:
     def with_signal(self, signal: Mapping[str, float], reference_time: float) -> "SFTData":
         """Return these data with a signal added by LALSuite, in memory.
 
-        The signal has F0, F1, Alpha, Delta, h0, cosi, psi and phi, and optionally F2. One in a
-        binary also has asini, period and tp, and optionally ecc and argp. Other keys are refused.
-        The SFTs' window is applied to it.
+        The signal has F0, F1, Alpha, Delta, h0, cosi, psi and phi, and optionally F2 and F3. One
+        in a binary also has asini, period and tp, and optionally ecc and argp. The SFTs' window is
+        applied to it. It may be unsteady in one of three ways, and other keys are refused:
+
+        - tglitch, with any of delta_F0, delta_F1 and delta_phi;
+        - transient_tstart and transient_duration, with a transient_window of "rect" or "exp";
+        - wander (Hz/√s), with a whole number as wander_seed. F0 then takes a step every two days.
         """
         if self._injection is not None:
             raise InputError("These data hold an added signal already; start from the plain ones.")

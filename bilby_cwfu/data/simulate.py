@@ -11,8 +11,9 @@ import lalpulsar
 import numpy as np
 
 from .. import sky
-from ..parameters import ORBIT
+from ..parameters import CHANGES, ORBIT, SPINS
 from .lalsuite import ephemeris, failing_as
+from .pieces import Piece, signal_pieces
 from .window import Window
 
 
@@ -57,22 +58,36 @@ class Injection:
     reference_time: float
 
     def add_to(self, sfts: Any, window: Window) -> None:
-        """Add the signal to a LALSuite MultiSFTVector that was made with `window`."""
-        first, settings = sfts.data[0].data[0], lalpulsar.CWMFDataParams()
-        settings.fMin, settings.Band = first.f0, first.data.length * first.deltaF
-        lalpulsar.MultiLALDetectorFromMultiSFTs(settings.multiIFO, sfts)
-        settings.multiNoiseFloor.length = sfts.length
-        settings.multiTimestamps = lalpulsar.ExtractMultiTimestampsFromSFTs(sfts)
-        sources = _sources([self.signal], self.reference_time)
+        """Add the signal to a LALSuite MultiSFTVector that was made with `window`.
+
+        Each SFT has the piece that holds in its middle. LALSuite's own windows would round a
+        piece's start to a sample, which turns its phase by another angle in each detector.
+        """
+        for vector in sfts.data:
+            rows, first = list(vector.data), vector.data[0]
+            starts = np.array([sft.epoch.gpsSeconds for sft in rows])
+            middles = starts + 0.5 / first.deltaF
+            for piece in signal_pieces(self.signal, self.reference_time, middles[[0, -1]].tolist()):
+                held = np.flatnonzero((piece.start <= middles) & (middles < piece.end))
+                if not len(held):
+                    continue
+                made = self._simulated(piece, [rows[k] for k in held])
+                for k, sft in zip(held, made.data[0].data, strict=True):
+                    # LALSuite's own setting for the SFTs' window cannot be reached from Python.
+                    bins = window.applied(sft.data.data) if window.gain < 1 else sft.data.data
+                    rows[k].data.data[:] += piece.amplitude(middles[k]) * bins
+
+    def _simulated(self, piece: Piece, sfts: Sequence[Any]) -> Any:
+        """Return a MultiSFTVector with one piece, at the times and frequencies of some SFTs."""
+        first, phase = sfts[0], self.signal["phi"] + piece.turns % 1 * math.tau
+        band = first.f0, first.data.length * first.deltaF
+        settings = _settings(first.name[:2], [sft.epoch for sft in sfts], 1 / first.deltaF, *band)
+        sources = _sources([{**self.signal, **piece.point, "phi": phase}], self.reference_time)
         with failing_as(
-            f"LALSuite cannot simulate this signal within {first.f0:.4f} to "
-            f"{first.f0 + settings.Band:.4f} Hz, the band that is read; keep it near the priors."
+            f"LALSuite cannot simulate this signal within {band[0]:.4f} to {sum(band):.4f} Hz, "
+            "the band that is read; keep it near the priors."
         ):
-            signal, _ = lalpulsar.CWMakeFakeMultiData(0, None, sources, settings, ephemeris())
-            if window.gain < 1:  # LALSuite's own setting for it cannot be reached from Python
-                for sft in (sft for vector in signal.data for sft in vector.data):
-                    sft.data.data[:] = window.applied(sft.data.data)
-            lalpulsar.MultiSFTVectorAdd(sfts, signal)
+            return lalpulsar.CWMakeFakeMultiData(0, None, sources, settings, ephemeris())[0]
 
 
 def simulate_sfts(
@@ -85,15 +100,21 @@ def simulate_sfts(
 ) -> list[Path]:
     """Write one SFT file for each detector into `folder`, and return their paths.
 
-    A signal has F0, F1, Alpha, Delta, h0, cosi, psi and phi, and optionally F2 and an orbit.
+    A signal has the keys that `SFTData.with_signal` takes.
     """
     folder.mkdir(parents=True, exist_ok=True)
-    sources = _sources(signals, reference_time) if signals else None
-    paths = []
+    steady = [signal for signal in signals if signal.keys().isdisjoint(CHANGES)]
+    unsteady = [Injection(signal, reference_time) for signal in signals if signal not in steady]
+    sources, paths = _sources(steady, reference_time) if steady else None, []
     for index, detector in enumerate(sorted(observation.timestamps)):
-        # LALSuite takes a seed of 0 to mean "at random".
-        settings = _settings(observation, detector, seed=1 + index + 16 * seed)
+        (low, high), level = observation.band, float(observation.sqrt_psd[detector])
+        times = [lal.LIGOTimeGPS(int(time)) for time in observation.timestamps[detector]]
+        settings = _settings(detector, times, observation.tsft, low, high - low)
+        settings.randSeed = 1 + index + 16 * seed  # LALSuite takes 0 to mean "at random"
+        lalpulsar.ParseMultiNoiseFloor(settings.multiNoiseFloor, [repr(level)], 1)
         sfts, _ = lalpulsar.CWMakeFakeMultiData(0, None, sources, settings, ephemeris())
+        for injection in unsteady:
+            injection.add_to(sfts, Window())
         for line in lines:
             line.add_to(sfts.data[0])
         path = folder / f"{detector}.sft"
@@ -102,18 +123,13 @@ def simulate_sfts(
     return paths
 
 
-def _settings(observation: Observation, detector: str, seed: int) -> Any:
+def _settings(detector: str, times: Sequence[Any], tsft: float, low: float, width: float) -> Any:
+    """Return those of one detector's SFTs without noise."""
     settings = lalpulsar.CWMFDataParams()
-    settings.fMin, settings.Band = observation.band[0], observation.band[1] - observation.band[0]
-    settings.randSeed = seed
+    settings.fMin, settings.Band, settings.multiNoiseFloor.length = low, width, 1
     lalpulsar.ParseMultiLALDetector(settings.multiIFO, [detector])
-    lalpulsar.ParseMultiNoiseFloor(
-        settings.multiNoiseFloor, [repr(float(observation.sqrt_psd[detector]))], 1
-    )
-    times = observation.timestamps[detector]
     stamps = lalpulsar.CreateTimestampVector(len(times))
-    stamps.deltaT = observation.tsft
-    stamps.data = [lal.LIGOTimeGPS(int(time)) for time in times]
+    stamps.deltaT, stamps.data = tsft, times
     settings.multiTimestamps = lalpulsar.CreateMultiLIGOTimeGPSVector(1)
     settings.multiTimestamps.data[0] = stamps
     return settings
@@ -127,7 +143,7 @@ def _sources(signals: Sequence[Mapping[str, float]], reference_time: float) -> A
         source.Amp.psi, source.Amp.phi0 = signal["psi"], signal["phi"]
         source.Doppler.refTime = lal.LIGOTimeGPS(reference_time)
         source.Doppler.Alpha, source.Doppler.Delta = sky.in_range(signal["Alpha"], signal["Delta"])
-        source.Doppler.fkdot[:3] = signal["F0"], signal["F1"], signal.get("F2", 0.0)
+        source.Doppler.fkdot[: len(SPINS)] = [signal.get(name, 0.0) for name in SPINS]
         for name in ORBIT if signal.get("asini") else ():
             setattr(source.Doppler, name, float(signal.get(name, 0.0)))
     return sources

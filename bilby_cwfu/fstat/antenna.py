@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ..arrays import Array
 from ..jit.decorators import compiled, inlined
 
@@ -91,3 +93,18 @@ def two_f(fa: complex, fb: complex, aa: float, bb: float, ab: float) -> float:
     power = bb * (fa.real**2 + fa.imag**2) + aa * (fb.real**2 + fb.imag**2)
     cross = fa.real * fb.real + fa.imag * fb.imag
     return 2 * (power - 2 * ab * cross) / (aa * bb - ab**2)
+
+
+def two_f_of_sums(sums: Array) -> Array:
+    """Return 2F for an array whose last axis has Fa, Fb, A, B and C."""
+    return _two_f_of_rows(np.ascontiguousarray(sums, complex).reshape(-1, 5)).reshape(
+        sums.shape[:-1]
+    )
+
+
+@compiled
+def _two_f_of_rows(sums: Array) -> Array:
+    values = np.empty(len(sums))
+    for i, row in enumerate(sums):
+        values[i] = two_f(row[0], row[1], row[2].real, row[3].real, row[4].real)
+    return values

@@ -29,16 +29,20 @@ def orbital_doppler(asini: Array | float, period: Array | float, ecc: Array | fl
 @compiled
 def _reach(spins: Array, orbit: Array, start: float, end: float) -> tuple[float, float]:
     """`orbit` is empty, or starts with asini, period and ecc."""
-    f0, f1, f2, doppler, light_time = spins[0], spins[1], spins[2], MAX_DOPPLER, _LIGHT_TIME
+    f0, f1, f2, f3 = spins[0], spins[1], spins[2], spins[3]
+    doppler, light_time = MAX_DOPPLER, _LIGHT_TIME
     if len(orbit):
         doppler += (1 + MAX_DOPPLER) * float(orbital_doppler(orbit[0], orbit[1], orbit[2]))
         light_time += 2 * orbit[0]
     start, end = start - light_time, end + light_time
-    turn = min(max(-f1 / f2, start), end) if f2 != 0 else start
-    a = f0 + start * (f1 + start * f2 / 2)
-    b = f0 + turn * (f1 + turn * f2 / 2)
-    c = f0 + end * (f1 + end * f2 / 2)
-    return min(a, b, c) * (1 - doppler), max(a, b, c) * (1 + doppler)
+    # The frequency turns at the roots of f1 + f2·t + f3·t²/2, written so that neither cancels.
+    half = -(f2 + math.copysign(math.sqrt(max(f2 * f2 - 2 * f1 * f3, 0.0)), f2)) / 2
+    low, high = math.inf, -math.inf
+    for turn in start, end, f1 / half if half else start, 2 * half / f3 if f3 else start:
+        time = min(max(turn, start), end)
+        frequency = f0 + time * (f1 + time * (f2 / 2 + time * f3 / 6))
+        low, high = min(low, frequency), max(high, frequency)
+    return low * (1 - doppler), high * (1 + doppler)
 
 
 def cover_band(
@@ -46,12 +50,12 @@ def cover_band(
 ) -> tuple[float, float]:
     """Return the band (Hz) of all templates within `bounds`, anywhere on the sky.
 
-    `bounds` are those of `BAND_PARAMETERS`, or of the first three for an isolated star. `span` is
+    `bounds` are those of `BAND_PARAMETERS`, or of the spins alone for an isolated star. `span` is
     the start and end of the data, in seconds from the reference time. The edges fall in mid bin,
     so that no rounding decides which bins are loaded.
     """
     corners = np.array(list(itertools.product(*bounds)), float)
-    reaches = np.array([_reach(corner[:3], corner[3:], *span) for corner in corners])
+    reaches = np.array([_reach(corner[:4], corner[4:], *span) for corner in corners])
     low, high = math.floor(reaches.min() * tsft), math.ceil(reaches.max() * tsft)
     return (low - SPARE_BINS + 0.5) / tsft, (high + SPARE_BINS - 0.5) / tsft
 
@@ -67,7 +71,7 @@ def stray_cover(point: Array, span: tuple[float, float], tsft: float) -> tuple[f
             f"asini = {orbit[0]:g}, period = {orbit[1]:g}, ecc = {orbit[2]:g} is no orbit; "
             "give no negative values, a period above 0 and an ecc below 1."
         )
-    bounds = [(x, x) for x in (*point[:3], *orbit[:3])]
+    bounds = [(x, x) for x in (*point[:4], *orbit[:3])]
     bins = np.array(cover_band(bounds, span, tsft)) * tsft
     low, high = bins // _STRAY_STEP_BINS * _STRAY_STEP_BINS + (0.5, _STRAY_STEP_BINS - 0.5)
     return low / tsft, high / tsft
@@ -85,7 +89,7 @@ def choose_band(
     frequency = sum(cover(data.rough_span(), data.tsft)) / 2
     data = data.near(frequency)
     if len(bounds) > len(SPINS):
-        data.check_length(bounds[0][1], asini=bounds[3][1], period=bounds[4][0])
+        data.check_length(bounds[0][1], asini=bounds[4][1], period=bounds[5][0])
     return data, cover(data.span(cover(data.rough_span(frequency), data.tsft)), data.tsft)
 
 
@@ -99,15 +103,9 @@ def is_orbit(orbit: Array) -> bool:
 def covers(points: Array, start: float, end: float, low: float, high: float) -> bool:
     """Return whether all points are possible and stay within the band `low` to `high`."""
     for point in points:
-        if not math.isfinite(point.sum()) or (len(point) > 5 and not is_orbit(point[5:])):
+        if not math.isfinite(point.sum()) or (len(point) > 6 and not is_orbit(point[6:])):
             return False
-        least, most = _reach(point[:3], point[5:], start, end)
+        least, most = _reach(point[:4], point[6:], start, end)
         if not (low <= least and most <= high):
             return False
     return True
-
-
-def carried_spins(spins: Array, elapsed: Array | float) -> Array:
-    """Return rows of F0, F1 and F2 as they are `elapsed` seconds later."""
-    f0, f1, f2 = spins.T
-    return np.array([f0 + elapsed * (f1 + elapsed * f2 / 2), f1 + elapsed * f2, f2]).T

@@ -1,6 +1,6 @@
 """The semi-coherent phase metric.
 
-Its axes are F0, F1, F2 and the ecliptic direction x, y, z. A binary adds the five regular
+Its axes are F0 to F3 and the ecliptic direction x, y, z. A binary adds the five regular
 coordinates of its orbit.
 """
 
@@ -14,9 +14,11 @@ from .phase import arrivals, seen_from, source_vectors, track
 
 
 def phase_gradient(geometry: Geometry, reference_time: float, source: Array) -> Array:
-    """Return the derivatives of each SFT's phase (cycles) by F0, F1, F2, x, y, z at `source`."""
+    """Return the derivatives of each SFT's phase (cycles) by F0 to F3, x, y, z at `source`."""
     time, frequency, _ = track(geometry, reference_time, source)
-    return np.column_stack([time, time**2 / 2, time**3 / 6, frequency[:, None] * geometry.position])
+    half_square = time**2 / 2
+    spins = time, half_square, time**3 / 6, half_square**2 / 6
+    return np.column_stack([*spins, frequency[:, None] * geometry.position])
 
 
 def point_gradient(geometry: Geometry, reference_time: float, point: Array) -> Array:

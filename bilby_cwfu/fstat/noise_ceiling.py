@@ -10,6 +10,8 @@ FALSE_ALARM = 1e-4  # that the loudest Gaussian noise of a whole region passes t
 _PEAKS_PER_NSTAR = 1000  # loud peaks are far narrower than a unit-mismatch ellipsoid
 USUAL_DIMENSION = 4
 _PEAKS_PER_FURTHER_AXIS = 4.0  # about √(ρ²/2π), by which they are narrower along each
+_NEARLY = 0.85
+_MOST_TEMPLATES = 1e24  # far more than any search has
 
 
 def noise_ceiling(
@@ -37,3 +39,17 @@ def _trials(nstar: ArrayLike, dimension: ArrayLike) -> Array:
 def is_loud(power: ArrayLike, nsegs: ArrayLike, nstar: ArrayLike, dimension: ArrayLike) -> Array:
     """Return whether ρ² = `power` is above that ceiling."""
     return np.asarray(power) > noise_ceiling(nsegs, nstar, dimension)
+
+
+def is_nearly_loud(power: float, nsegs: float, nstar: float, dimension: float) -> bool:
+    """Return whether ρ² = `power` is so near that ceiling that a loose threshold may pass it."""
+    return bool(power > _NEARLY * noise_ceiling(nsegs, nstar, dimension))
+
+
+def could_be_noise(power: ArrayLike, nsegs: ArrayLike, templates: float = _MOST_TEMPLATES) -> Array:
+    """Return whether a search of so many templates could have picked a ρ² out of Gaussian noise.
+
+    Scrambling leaves a first stage's ρ² alone, so a background chosen by that is not biased.
+    """
+    freedom = 4 * np.asarray(nsegs, float)
+    return np.asarray(power) < chdtri(freedom, 1 / templates) - freedom

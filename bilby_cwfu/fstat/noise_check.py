@@ -80,7 +80,7 @@ def _sampled_two_f(band: Band) -> Array:
     # Templates less than a bin apart would repeat each other in the shortest stretches.
     count = min(np.clip(_VALUES // len(rows), *_TEMPLATES), int((high - low) * geometry.tsft) + 1)
     pole = sky.equatorial(np.array([0.0, 0.0, 1.0]))
-    points = (np.array([frequency, 0, 0, *pole]) for frequency in np.linspace(low, high, count))
+    points = (np.array([f0, 0, 0, 0, *pole]) for f0 in np.linspace(low, high, count))
     values = np.concatenate([Track(band, geometry.epoch, point).two_f(rows) for point in points])
     return values[values != NOISE_TWO_F]  # which stretches get that cannot be used
 

@@ -1,6 +1,6 @@
 """A template's phase, in cycles: at each SFT, and as a polynomial within a chunk.
 
-Here a template is a source vector: F0, F1, F2 and the ecliptic direction x, y, z.
+Here a template is a source vector: F0 to F3 and the ecliptic direction x, y, z.
 """
 
 import math
@@ -23,23 +23,23 @@ _SHAPIRO_TOLERANCE = 2e-4  # cycles
 
 @compiled
 def source_vectors(points: Array) -> Array:
-    """Return rows of F0, F1, F2, x, y, z for rows that start F0, F1, F2, Alpha, Delta."""
-    sources = np.empty((len(points), 6))
+    """Return rows of F0 to F3, x, y, z for rows that start F0 to F3, Alpha, Delta."""
+    sources = np.empty((len(points), 7))
     for i in range(len(points)):
-        alpha, delta = points[i, 3], points[i, 4]
+        alpha, delta = points[i, 4], points[i, 5]
         y, z = math.cos(delta) * math.sin(alpha), math.sin(delta)
-        for spin in range(3):
+        for spin in range(4):
             sources[i, spin] = points[i, spin]
-        sources[i, 3] = math.cos(delta) * math.cos(alpha)
-        sources[i, 4] = COS_OBLIQUITY * y + SIN_OBLIQUITY * z
-        sources[i, 5] = COS_OBLIQUITY * z - SIN_OBLIQUITY * y
+        sources[i, 4] = math.cos(delta) * math.cos(alpha)
+        sources[i, 5] = COS_OBLIQUITY * y + SIN_OBLIQUITY * z
+        sources[i, 6] = COS_OBLIQUITY * z - SIN_OBLIQUITY * y
     return sources
 
 
 def arrivals(geometry: Geometry, point: Array) -> tuple[Array, Array]:
     """Return each SFT's time at the barycentre, and the orbit, both from the geometry's epoch."""
     orbit = point[len(ISOLATED) :] - np.array([0, 0, 0, geometry.epoch, 0])
-    return geometry.clock + geometry.position @ source_vectors(point[None])[0, 3:], orbit
+    return geometry.clock + geometry.position @ source_vectors(point[None])[0, 4:], orbit
 
 
 def seen_from(geometry: Geometry, point: Array) -> Geometry:
@@ -62,9 +62,10 @@ def seen_from(geometry: Geometry, point: Array) -> Geometry:
 
 def track(geometry: Geometry, reference_time: float, source: Array) -> tuple[Array, Array, Array]:
     """Return each SFT's time at the barycentre, and the frequency and phase there."""
-    f0, f1, f2 = source[:3]
-    time = geometry.epoch - reference_time + geometry.clock + geometry.position @ source[3:]
-    return time, f0 + time * (f1 + time * f2 / 2), time * (f0 + time * (f1 / 2 + time * f2 / 6))
+    f0, f1, f2, f3 = source[:4]
+    time = geometry.epoch - reference_time + geometry.clock + geometry.position @ source[4:]
+    frequency = f0 + time * (f1 + time * (f2 + time * f3 / 3) / 2)
+    return time, frequency, time * (f0 + time * (f1 / 2 + time * (f2 + time * f3 / 4) / 6))
 
 
 def heterodyne(band: Band, reference_time: float, source: Array) -> tuple[Array, Array]:
@@ -75,7 +76,7 @@ def heterodyne(band: Band, reference_time: float, source: Array) -> tuple[Array,
 
 def _heterodyne(geometry: Geometry, reference_time: float, source: Array) -> tuple[Array, Array]:
     _, frequency, phase = track(geometry, reference_time, source)
-    kappa = frequency * (geometry.rate + geometry.velocity @ source[3:]) * geometry.tsft
+    kappa = frequency * (geometry.rate + geometry.velocity @ source[4:]) * geometry.tsft
     return kappa, np.exp(-2j * np.pi * (phase - np.floor(phase)))
 
 
@@ -93,24 +94,27 @@ def places_in(band: Band, reference_time: float, point: Array) -> Array:
 
 @inlined
 def _towards(vector: Array, source: Array) -> float:
-    return vector[0] * source[3] + vector[1] * source[4] + vector[2] * source[5]
+    return vector[0] * source[4] + vector[1] * source[5] + vector[2] * source[6]
 
 
 @inlined
 def local_phase(source: Array, header: np.void) -> tuple[float, ...]:
-    """Return c0 to c3 and k, for which the phase is Σ c_j τ^j + k·(the position's remainder)."""
+    """Return c0 to c3 and k, for which the phase is Σ c_j τ^j + k·(the position's remainder).
+
+    F3's term in τ⁴ is left out.
+    """
     time = header["time"] + _towards(header["position"], source)
     stretch = 1 + _towards(header["velocity"], source)
-    f0, f1, f2 = source[0], source[1], source[2]
-    frequency = f0 + time * (f1 + time * f2 / 2)
+    f0, f1, f2, f3 = source[0], source[1], source[2], source[3]
+    frequency = f0 + time * (f1 + time * (f2 + time * f3 * (1 / 3)) / 2)
     return (
-        time * (f0 + time * (f1 / 2 + time * f2 * (1 / 6))),
+        time * (f0 + time * (f1 / 2 + time * (f2 + time * f3 / 4) * (1 / 6))),
         frequency * stretch,
-        (f1 + time * f2) * stretch**2 / 2,
-        f2 * stretch**3 * (1 / 6),
-        frequency * source[3],
+        (f1 + time * (f2 + time * f3 / 2)) * stretch**2 / 2,
+        (f2 + time * f3) * stretch**3 * (1 / 6),
         frequency * source[4],
         frequency * source[5],
+        frequency * source[6],
     )
 
 

@@ -1,5 +1,6 @@
 """Σ 2F at any point: picks the band, and hands the point to an engine."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
@@ -12,7 +13,7 @@ from ..data.cut import Cut
 from ..data.segments import Segments, cut_segments
 from ..data.sfts import SFTData
 from ..errors import InputError
-from ..parameters import ISOLATED
+from ..parameters import ISOLATED, SPINS
 from .antenna import fill_patterns, is_usable, pattern_sums
 from .binary.engine import BinaryEngine
 from .chunks import weighted_tensor
@@ -23,6 +24,8 @@ from .noise_check import noise_faults
 from .phase import seen_from
 from .reference.engine import PyFstatEngine
 from .track import Track, track_in
+from .unsteady.engine import PartEngine
+from .unsteady.parts import Parts
 
 Engine = Callable[[Array], Array]
 
@@ -62,6 +65,7 @@ class Statistic:
         self._limits = *self._span, *search.cover
         self.engine = _start_engine(self.band, self.segments, search)
         self._stray_engine = lru_cache(4)(partial(_engine_at, data, search))
+        self._part_engine = lru_cache(4)(partial(_part_engine_at, data, search))
 
     @cached_property
     def metric(self) -> Array:
@@ -102,21 +106,43 @@ class Statistic:
         return Statistic(data, self._search)
 
     def __call__(self, points: Array) -> Array:
-        """Return Σ 2F at templates of the centre's kind."""
+        """Return Σ 2F at templates of the centre's kind, which may leave F3 out."""
+        if points.shape[1] < len(self._search.centre):
+            points = np.insert(points, SPINS.index("F3"), 0.0, axis=1)
         if covers(points, *self._limits):
             return self.engine(points)
         total = np.empty(len(points))
-        inside = np.array([covers(point[None], *self._limits) for point in points])
-        for index in sorted(np.flatnonzero(~inside), key=lambda i: points[i, 0]):
-            cover = stray_cover(points[index], self._span, self._data.tsft)
-            total[index] = self._stray_engine(cover)(points[index, None])[0]
-        total[inside] = self.engine(points[inside])
+        for cover, rows in self._by_cover(points):
+            engine = self.engine if cover == self._search.cover else self._stray_engine(cover)
+            total[rows] = engine(points[rows])
         return total
+
+    def part_sums(self, parts: Parts) -> Array:
+        """Return Fa, Fb, A, B and C of each part in each segment."""
+        sums = np.empty((len(parts.templates), len(self.segments), 5), complex)
+        for cover, rows in self._by_cover(parts.templates):
+            engine = self.engine if cover == self._search.cover else None
+            own = isinstance(engine, PyFstatEngine) and engine.part_sums
+            sums[rows] = (own or self._part_engine(cover))(parts[rows])
+        return sums
+
+    def _by_cover(self, points: Array) -> list[tuple[tuple[float, float], Array]]:
+        """Return the bands that serve some templates, lowest first, and the rows of each."""
+        if covers(points, *self._limits):
+            return [(self._search.cover, np.arange(len(points)))]
+        rows = defaultdict[tuple[float, float], list[int]](list)
+        for row, point in enumerate(points):
+            inside = covers(point[None], *self._limits)
+            cover = (
+                self._search.cover if inside else stray_cover(point, self._span, self._data.tsft)
+            )
+            rows[cover].append(row)
+        return [(cover, np.array(rows[cover])) for cover in sorted(rows)]
 
     def report_unusable(self) -> None:
         """Warn, once for these data, of segments that add nothing."""
         patterns, tensor = np.empty((2, 5)), weighted_tensor(self.band)
-        fill_patterns(self._search.centre[3], self._search.centre[4], patterns)
+        fill_patterns(self._search.centre[4], self._search.centre[5], patterns)
         times = self.segments.times
         unusable = [
             f"{times[k, 0]} to {times[k, 1]}"
@@ -147,6 +173,14 @@ class Statistic:
 def _engine_at(data: SFTData, search: Search, cover: tuple[float, float]) -> Engine:
     band = data.band(cover)
     return _start_engine(band, cut_segments(band.geometry, search.nsegs), search)
+
+
+def _part_engine_at(
+    data: SFTData, search: Search, cover: tuple[float, float]
+) -> Callable[[Parts], Array]:
+    band = data.band(cover)
+    given = band, cut_segments(band.geometry, search.nsegs), search.reference_time
+    return PyFstatEngine(*given).part_sums if search.engine == "pyfstat" else PartEngine(*given)
 
 
 def _start_engine(band: Band, segments: Segments, search: Search) -> Engine:

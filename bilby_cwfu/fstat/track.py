@@ -8,7 +8,7 @@ from ..arrays import Array
 from ..data.band import Band
 from ..data.sfts import SFTData
 from ..jit.decorators import compiled
-from .antenna import NOISE_TWO_F, fill_patterns, two_f
+from .antenna import NOISE_TWO_F, fill_patterns, two_f_of_sums
 from .atoms import atom
 from .chunks import weighted_tensor
 from .cover import covers, stray_cover
@@ -28,19 +28,49 @@ class Track:
         self.kappa, self.frequency = kappa - band.first_bin, kappa / band.geometry.tsft
         shapiro, patterns = np.empty(len(kappa), np.float32), np.empty((2, 5))
         fill_shapiro(source, band.geometry.from_sun, float(self.frequency.mean()), shapiro)
-        fill_patterns(point[3], point[4], patterns)
+        fill_patterns(point[4], point[5], patterns)
         self._responses = weighted_tensor(band) @ patterns.T
         self._gain = band.window.gain * np.sqrt(band.geometry.tsft) / band.sqrt_psd
         delay = np.exp(-2j * np.pi * shapiro)
         self.values, self.phasor = atoms_at(band.bins, self.kappa) * phasor * delay, phasor * delay
 
+    def turned(self, turns: Array | float) -> "Track":
+        """Return the track of a template whose phase is `turns` cycles ahead in each SFT."""
+        track, factors = copy(self), np.exp(-2j * np.pi * turns)
+        track.values, track.phasor = self.values * factors, self.phasor * factors
+        return track
+
+    def windowed(self, window: Array) -> "Track":
+        """Return the track of a template whose amplitude is `window` in each SFT."""
+        track = copy(self)
+        track._responses = self._responses * window[:, None]
+        return track
+
+    def followed_by(self, other: "Track", row: int) -> "Track":
+        """Return this track up to an SFT, and from there on another at the same sky position."""
+        track, is_later = copy(self), np.arange(len(self.values)) >= row
+        for name in ("frequency", "values", "phasor"):
+            setattr(track, name, np.where(is_later, getattr(other, name), getattr(self, name)))
+        kappa = other.kappa + (other.band.first_bin - self.band.first_bin)
+        track.kappa = np.where(is_later, kappa, self.kappa)
+        return track
+
+    def terms(self, kept: Array | None = None) -> Array:
+        """Return each SFT's terms of Fa, Fb, A, B and C, as five rows."""
+        a, b = (self._responses if kept is None else self._responses * kept[:, None]).T
+        return np.array([a * self.values, b * self.values, a * a, b * b, a * b])
+
     def two_f(self, rows: Array, kept: Array | None = None) -> Array:
         """Return 2F of the SFTs `kept` within each (first, end) pair of `rows`."""
-        a, b = (self._responses if kept is None else self._responses * kept[:, None]).T
-        terms = np.array([a * self.values, b * self.values, a * a, b * b, a * b])
-        running = np.pad(np.cumsum(terms, axis=1), ((0, 0), (1, 0)))
-        sums = (running[:, rows[:, 1]] - running[:, rows[:, 0]]).T.tolist()
-        return np.array([two_f(fa, fb, aa.real, bb.real, ab.real) for fa, fb, aa, bb, ab in sums])
+        return two_f_of_sums(range_sums(self.terms(kept), rows))
+
+    def fitted_values(self) -> Array:
+        """Return the `values` that the signal that fits best would have without noise."""
+        return self.values_of(self.amplitudes())
+
+    def values_of(self, amplitudes: Array) -> Array:
+        """Return the `values` of a signal with these `amplitudes`, without noise."""
+        return self._responses @ amplitudes * self._gain
 
     def coherent_power(self, values: Array | None = None) -> float:
         """Return ρ² of all the SFTs together, or of other `values` in their place."""
@@ -57,7 +87,7 @@ class Track:
 
     def powers(self, amplitudes: Array) -> Array:
         """Return each SFT's part of the ρ² that a signal with these `amplitudes` would have."""
-        return 2 * np.abs(self._responses @ amplitudes * self._gain) ** 2
+        return 2 * np.abs(self.values_of(amplitudes)) ** 2
 
     def expected_shares(self) -> Array:
         """Return each SFT's share of the power of the steady signal that fits best."""
@@ -68,6 +98,12 @@ class Track:
         """Return each SFT's share of the sensitivity to this sky position."""
         power = np.sum(self._responses**2, axis=1)
         return power / power.sum()
+
+
+def range_sums(terms: Array, rows: Array) -> Array:
+    """Return, for each (first, end) pair of `rows`, the sums of some rows of `terms`."""
+    running = np.pad(np.cumsum(terms, axis=1), ((0, 0), (1, 0)))
+    return (running[:, rows[:, 1]] - running[:, rows[:, 0]]).T
 
 
 def track_in(

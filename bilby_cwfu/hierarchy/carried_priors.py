@@ -1,6 +1,8 @@
 """From a finished follow-up to the priors for other data."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -9,16 +11,19 @@ from bilby.core.prior import DeltaFunction, PriorDict
 from bilby.core.result import Result
 
 from ..arrays import Array
+from ..data.pieces import glitch_step
 from ..errors import InputError, finite_number
-from ..fstat.cover import carried_spins
 from ..mixture.fit import widened
 from ..mixture.model import GaussianMixture
-from ..parameters import SPINS, whole_point
+from ..parameters import GLITCH, SPINS, WANDER, whole_point
 from ..priors import extent
+from ..priors.changes import change_names, without_changes
 from ..priors.constraints import Conversion, changed
 from ..priors.joint import labelled
 from ..priors.mixture import mixture_priors, with_first_priors
 from ..priors.usable import check_density
+from ..sampling.result_weights import WEIGHTS, best_samples, first_prior_weights
+from ..spins import carried_spins
 from .handover import best_point, fit_posterior, stage_data
 
 
@@ -32,13 +37,40 @@ class Finding:
     power: float
     nsegs: int
     reference_time: float
+    changes: Mapping[str, float] = field(default_factory=dict)  # the best point's
+    window: str = "rect"
+    after_glitch: GaussianMixture | None = None  # the posterior of the template that follows one
 
     @classmethod
     def of(cls, result: Result) -> "Finding":
         stage, (point, power) = stage_data(result), best_point(result)
-        first = with_first_priors(result.priors)
-        found = fit_posterior(result), whole_point(point), power
-        return cls(first, *found, int(stage["nsegs"]), float(stage["reference_time"]))
+        first, time = with_first_priors(result.priors), float(stage["reference_time"])
+        changes = {name: point[name] for name in change_names(first)}
+        if WANDER in changes:  # a star that is lost costs more than a wide region
+            changes[WANDER] = float(result.posterior[WANDER].quantile(0.9))
+        found = fit_posterior(result), whole_point(point), power, int(stage["nsegs"]), time
+        after = fit_posterior(_after_glitch(result, time)) if "tglitch" in changes else None
+        window = stage.get("transient_window", "rect")
+        return cls(without_changes(first), *found, changes, window, after)
+
+    def steady_at(self, time: float) -> "Finding":
+        """Return the star as a steady one, as far as its spins are known around a GPS time."""
+        steady, changes = replace(self, changes={}, after_glitch=None), self.changes
+        if self.after_glitch and time > changes["tglitch"]:
+            step, rate = glitch_step(changes, self.reference_time)[0].tolist()
+            spins = {"F0": self.point["F0"] + step, "F1": self.point["F1"] + rate}
+            return replace(steady, posterior=self.after_glitch, point=self.point | spins)
+        walked = changes.get(WANDER, 0.0) * abs(time - self.reference_time) ** 0.5
+        return steady.stepped(np.zeros(2), np.array([[walked, 0.0]])) if walked else steady
+
+    def stepped(self, step: Array, errors: Array) -> "Finding":
+        """Return a star whose F0 and F1 have moved by `step`, give or take the rows of `errors`."""
+        mixture = self.posterior
+        axes = np.array([[name == spin for name in mixture.names] for spin in SPINS[:2]], float)
+        more = np.tile(errors @ axes, (len(mixture.weights), 1, 1))
+        roots = np.concatenate([mixture.scales.transpose(0, 2, 1), more], axis=1)
+        given = mixture.chart, mixture.weights, mixture.means + step @ axes, roots
+        return replace(self, posterior=GaussianMixture.from_roots(*given, mixture.hemispheres))
 
     def next_priors(self) -> PriorDict:
         """Return the priors of a further stage, on data that include those of the finding."""
@@ -55,7 +87,7 @@ class Finding:
                 "A fixed spin would not stay fixed at another time, as its derivative is sampled; "
                 "keep the reference time."
             )
-        count, step = sum(sampled), carried_spins(np.eye(3), elapsed)
+        count, step = sum(sampled), carried_spins(np.eye(len(SPINS)), elapsed)
         spins = np.tile([self.point[name] for name in SPINS], (len(mixture.means), 1))
         spins[:, sampled] = mixture.means[:, :count]
         spins = spins @ step
@@ -66,12 +98,12 @@ class Finding:
             mixture.chart, mixture.weights, means, roots, mixture.hemispheres
         )
         region = self._region
-        middle, reach = region[:3].mean(axis=1) @ step, np.ptp(region[:3], axis=1) / 2 @ abs(step)
-        region[:3] = np.column_stack([middle - reach, middle + reach])
+        middle, reach = region[:4].mean(axis=1) @ step, np.ptp(region[:4], axis=1) / 2 @ abs(step)
+        region[:4] = np.column_stack([middle - reach, middle + reach])
         fixed = {
             name: DeltaFunction(value, **labelled(name))
             for name, value in zip(SPINS, spins[0].tolist(), strict=True)
-            if name in self.first
+            if name in self.first or value
         }
         modes = mixture_priors(moved, region, reference_time=reference_time)
         priors = changed(self.first, fixed | modes)
@@ -90,6 +122,19 @@ class Finding:
         return np.array(extent.band_region(extent.checked_priors(self.first)))
 
 
+def _after_glitch(result: Result, reference_time: float) -> Result:
+    """Return a copy whose samples have the spins that follow their glitch."""
+    moved, table = copy(result), best_samples(result)
+    weights = first_prior_weights(result)[0]
+    glitch = {
+        name: result.priors[name].peak for name in GLITCH if name in result.fixed_parameter_keys
+    }
+    steps = glitch_step(glitch | dict(table.items()), reference_time)[0]
+    spins = {name: table[name] + steps[..., k] for k, name in enumerate(SPINS[:2]) if name in table}
+    moved.nested_samples = table.assign(**spins, **{"weights": weights, WEIGHTS: weights})
+    return moved
+
+
 def _at_old_time(convert: Conversion, elapsed: float, sample: dict[str, Any]) -> dict[str, Any]:
     """Convert as `convert` did `elapsed` seconds earlier, the time for which Constraints hold."""
     spins = np.stack(np.broadcast_arrays(*(sample.get(name, 0.0) for name in SPINS)), axis=-1)
@@ -101,15 +146,17 @@ def carried_priors(result: Result, reference_time: float | None = None) -> Prior
     """Return a stage's posterior as the priors for other data, widened as for a next stage.
 
     Unlike those of `next_stage_priors`, they do not remember the first priors, so a posterior under
-    them holds what both data sets say.
+    them holds what both data sets say. They are those of a steady star around `reference_time`:
+    after a glitch if that is later, and as much wider as a wandering star may have strayed.
 
     Parameters
     ----------
     result
         A Result of `SemiCoherentLikelihood`.
     reference_time
-        The GPS time at which the new priors give F0, F1 and F2; by default the Result's.
+        The GPS time at which the new priors give the spins; by default the Result's.
     """
     finding = Finding.of(result)
     time = finding.reference_time if reference_time is None else reference_time
-    return finding.carried_priors(finite_number("reference_time", time))
+    time = finite_number("reference_time", time)
+    return finding.steady_at(time).carried_priors(time)

@@ -13,13 +13,17 @@ from bilby.core.utils import logger
 
 from ..arrays import Array
 from ..data.sfts import SFTData
+from ..data.signal import check_window
 from ..errors import InputError, whole_number
+from ..parameters import MODELS
+from ..priors.changes import change_names, without_changes
 from ..sampling.stage import check_sampler
 from .handover import best_point, check_handover
 from .ladder import PAPER_NSEGS, Ladder, stage_settings
 from .result_files import save_result
 from .scrambling import can_scramble, scrambled_power
-from .stages import Stage, climb, seed_sequence
+from .stage import Stage
+from .stages import climb, seed_sequence
 
 
 def follow_up(
@@ -38,6 +42,8 @@ def follow_up(
     injection_parameters: Mapping[str, Any] | None = None,
     conversion_function: Callable[..., Any] | None = None,
     remove_lines: bool = True,
+    model: str = "auto",
+    transient_window: str | None = None,
     **sampler_kwargs: Any,
 ) -> list[Result]:
     """Follow one candidate through all stages, and return a bilby Result for each.
@@ -67,9 +73,18 @@ def follow_up(
     remove_lines
         Whether to take lines that reach the region out of the data first. Each Result's
         ``meta_data["masked_share"]`` says what that cost its best point.
+    model
+        With ``"auto"``, a loud candidate's last Result is that of the model with the best evidence,
+        which its ``meta_data["model"]`` names; ``meta_data["models"]`` has the figures. Or ask for
+        ``"steady"``, ``"braking"``, ``"glitch"``, ``"transient"`` or ``"wander"``. Priors on a
+        model's own parameters ask for that model, and replace its usual ones.
+    transient_window
+        ``"rect"`` or ``"exp"``. By default both are tried, or with priors of your own the first.
     """
     check_sampler(sampler, sampler_kwargs)
     check_handover(handover)
+    if model not in ("auto", *MODELS):
+        raise InputError(f"There is no model {model!r}; choose auto, or from {', '.join(MODELS)}.")
     segments, live = stage_settings(nsegs, nlive)
     ladder = Ladder(
         reference_time,
@@ -81,6 +96,8 @@ def follow_up(
         sampling_seed,
         handover,
         remove_lines,
+        model,
+        transient_window and check_window(transient_window),
     )
     results = []
     for stage in climb(data, priors, ladder, label):
@@ -113,6 +130,7 @@ def scrambled_rho2(
         sampling_seed=sampling_seed,
         remove_lines=remove_lines,
     )
+    priors = without_changes(priors) if change_names(priors) else priors
     count, first = whole_number("count", count, 1), next(climb(data, priors, ladder, "scrambled"))
     if not can_scramble(first, ladder):
         raise InputError(
@@ -134,6 +152,7 @@ def _log(stage: Stage) -> None:
             if (share := result.meta_data["masked_share"])
             else ""
         )
+        + (f", model {model}" if (model := result.meta_data.get("model")) else "")
     )
 
 

@@ -5,17 +5,19 @@ from bilby.core.prior import PriorDict
 from bilby.core.result import Result
 
 from ..errors import InputError
-from ..mixture.fit import CALIBRATED, FitSettings, fit_mixture, widened
+from ..mixture.fit import CALIBRATED, FitSettings, fit_mixture, spread_metric, widened
 from ..mixture.model import GaussianMixture
 from ..parameters import PARAMETERS
 from ..priors import extent
+from ..priors.changes import change_names
 from ..priors.constraints import changed
 from ..priors.mixture import mixture_priors, with_first_priors
 from ..priors.usable import check_density
 from ..sampling.cwfu import PEAK_ARRAYS
-from ..sampling.result_weights import best_samples, first_prior_weights, own_weights
+from ..sampling.result_weights import best_samples, first_prior_weights, own_weights, was_reweighted
 
 HANDOVERS = ("wide", "paper")
+STEADY_BEST = "steady_best"  # in the meta_data of a steady star whose F2 is left open
 _COVERED_LEVEL = 0.9
 
 
@@ -49,9 +51,11 @@ def fit_posterior(
     check_handover(handover)
     chart, (best, power) = extent.sampled_chart(result.priors), best_point(result)
     metric = chart.metric(np.asarray(stage_data(result)["metric"]), best)
-    table = best_samples(result)
+    points = best_samples(result)[list(chart.names)].to_numpy()
     weights = first_prior_weights(result)[0] if handover == "wide" else own_weights(result)
-    return fit_mixture(chart, table[list(chart.names)].to_numpy(), weights, metric, power, settings)
+    if change_names(result.priors):  # which the phase metric knows nothing of
+        metric = spread_metric(chart, points, weights, power)
+    return fit_mixture(chart, points, weights, metric, power, settings)
 
 
 def priors_after(result: Result, posterior: GaussianMixture, handover: str) -> PriorDict:
@@ -75,9 +79,11 @@ def best_point(result: Result) -> tuple[dict[str, float], float]:
     if table["log_likelihood"].isna().all():
         raise InputError("The Result holds no likelihood values; use a sampler that keeps them.")
     row, priors = table.iloc[table["log_likelihood"].argmax()], result.priors
+    if not was_reweighted(result):
+        row = result.meta_data.get(STEADY_BEST, row)
     point = {
         name: float(priors[name].peak if priors[name].is_fixed else row[name])
-        for name in PARAMETERS
+        for name in (*PARAMETERS, *change_names(priors))
         if name in priors
     }
     return point, 2 * float(row["log_likelihood"])

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..data.cut import Cut, checked_cut
+from ..data.cut import Cut, checked_cut, segment_count
 from ..errors import InputError, whole_number
 
 AUTO = "auto"  # as the last rung: each candidate's own stages, down to one segment
@@ -29,6 +29,12 @@ class Ladder:
     sampling_seed: int | None = None
     handover: str = "wide"
     remove_lines: bool = True
+    model: str | None = None  # "auto" or one of `MODELS`; None samples the priors as they are
+    transient_window: str | None = None
+
+    @property
+    def ends_coherent(self) -> bool:
+        return self.nsegs[-1] == AUTO or segment_count(self.nsegs[-1]) == 1  # type: ignore[arg-type]
 
     def listed(self, stage: int) -> Cut | None:
         """Return a stage's segments, or None if each candidate has its own."""

@@ -15,7 +15,8 @@ from ..data.band import Band
 from ..likelihood import statistic_of
 from .handover import best_point
 from .ladder import Ladder
-from .stages import Stage, climb_on
+from .stage import Stage
+from .stages import climb_on
 
 _SEGMENTS_PER_PARAMETER = 2.5  # with fewer, a template can undo most of the phases
 

@@ -3,19 +3,18 @@
 import itertools
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from bilby.core.prior import PriorDict
-from bilby.core.result import Result
 
 from ..data.sfts import SFTData
 from ..errors import finite_number, whole_number
 from ..likelihood import SemiCoherentLikelihood, statistic_of
 from ..lines.screening import Screening, screen
-from ..mixture.model import GaussianMixture
 from ..priors import extent
+from ..priors.changes import without_changes
 from ..priors.mixture import with_first_priors
 from ..priors.usable import check_density, check_samplable
 from ..sampling.cwfu import Cwfu
@@ -23,33 +22,35 @@ from ..sampling.stage import run_stage
 from .automatic import next_nsegs
 from .handover import best_point, fit_posterior, priors_after
 from .ladder import Ladder
-
-
-@dataclass(frozen=True)
-class Stage:
-    """A finished stage: its Result, the mixture fitted to that, and the seconds that both took."""
-
-    likelihood: SemiCoherentLikelihood
-    result: Result
-    posterior: GaussianMixture
-    seconds: float
-    next_priors: PriorDict | None  # None after the last stage
+from .model_choice import Best, request_of, with_best_model
+from .stage import Stage
 
 
 def climb(data: SFTData, priors: Mapping[str, Any], ladder: Ladder, label: str) -> Iterator[Stage]:
-    """Take out any lines, and run the stages in turn, yielding each as it ends."""
-    started = time.perf_counter()
+    """Take out any lines, and run the stages in turn, yielding each as it ends.
+
+    Unless the ladder has no `model`, the last stage is that of the model that fits best.
+    """
+    started, request = time.perf_counter(), None
     if not isinstance(priors, PriorDict):
         priors = PriorDict(dict(priors))
     extent.checked_priors(priors)
+    if ladder.model and isinstance(data, SFTData):
+        request = request_of(priors, ladder, data.rough_span())
+        priors = without_changes(priors) if request.priors else priors
     check_samplable(priors, by_bilby=False)
     if ladder.handover == "wide" and len(ladder.nsegs) > 1:
         check_density(with_first_priors(priors))
     seeds, screening = seed_sequence(ladder, priors), screened(data, priors, ladder)
     likelihood = _likelihood(screening.data, priors, ladder, ladder.listed(0))
     first = _stage(likelihood, priors, ladder, 0, _sampling(ladder, 0, seeds, label))
-    first = replace(first, seconds=time.perf_counter() - started)
-    for stage in itertools.chain([first], climb_on(screening.data, first, ladder, seeds, label)):
+    first, bests = replace(first, seconds=time.perf_counter() - started), []
+    later = climb_on(screening.data, first, ladder, seeds, label)
+    for index, stage in enumerate(itertools.chain([first], later)):
+        bests.append(Best.of(stage))
+        if request and stage.next_priors is None:
+            sampling = _sampling(ladder, index, seeds, label)
+            stage = with_best_model(first, stage, bests, request, ladder, sampling)
         stage.result.meta_data |= screening.meta_data(stage.likelihood, best_point(stage.result)[0])
         yield stage
 
@@ -83,7 +84,8 @@ def screened(data: SFTData, priors: PriorDict, ladder: Ladder) -> Screening:
 def _likelihood(
     data: SFTData, priors: PriorDict, ladder: Ladder, cut: Any
 ) -> SemiCoherentLikelihood:
-    return SemiCoherentLikelihood(data, priors, ladder.reference_time, cut, ladder.engine)
+    settings = ladder.engine, ladder.transient_window or "rect"
+    return SemiCoherentLikelihood(data, priors, ladder.reference_time, cut, *settings)
 
 
 def _sampling(

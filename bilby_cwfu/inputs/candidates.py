@@ -21,7 +21,7 @@ from .weave import is_fits, read_weave
 REGION_COLUMNS = ("delta_f0", "delta_f1", "sky_radius")
 COLUMNS = ("F0", "F1", "F2", "Alpha", "Delta", *REGION_COLUMNS, "epoch")
 # A table has these only where some row needs them. Zero fixes a parameter, or means no orbit.
-OPTIONAL_COLUMNS = (*ORBIT, "delta_f2", *ORBIT_WIDTHS)
+OPTIONAL_COLUMNS = (*ORBIT, "F3", "delta_f2", "delta_f3", *ORBIT_WIDTHS)
 MAX_CANDIDATES = 20_000_000
 MAX_NAME_LENGTH = 200
 _REPLACED_BY = {"delta_f0": "F0", "delta_f1": "F1", "sky_radius": "Alpha"}
@@ -48,7 +48,7 @@ def read_known_sources(config: Config) -> pd.DataFrame:
         lacking = (table["asini"] > 0) & ~(table.get(name, 0 * table["asini"]) > 0)
         if lacking.any():
             raise InputError(f"The orbit of {table['name'][lacking].iat[0]} has no {name}; add it.")
-    table = table[["name", *COLUMNS, *table.columns.intersection(ORBIT)]].fillna(0.0)
+    table = table[["name", *COLUMNS, *table.columns.intersection(["F3", *ORBIT])]].fillna(0.0)
     return table.assign(**dict.fromkeys(REGION_COLUMNS, 0.0))
 
 
@@ -98,7 +98,8 @@ def _optional_columns(
         return np.where(np.isnan(given), default, given)
 
     binary = filled("asini") != 0
-    columns = {"delta_f2": filled("delta_f2", config.delta_f2 or 0.0)}
+    columns = {key: filled(key, getattr(config, key) or 0.0) for key in ("delta_f2", "delta_f3")}
+    columns["F3"] = filled("F3")
     if not binary.any():
         for key in (key for key in ORBIT_WIDTHS if getattr(config, key)):
             raise InputError(f"{spelled(key)} is set, but no candidate has an asini; give orbits.")

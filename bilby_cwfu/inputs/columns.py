@@ -12,6 +12,7 @@ _ALIASES = {
     "F0": "f0 f freq frequency f0gw fgw gwfrequency",
     "F1": "f1 f1dot fdot spindown freqdot f1gw",
     "F2": "f2 f2dot fddot fdotdot",
+    "F3": "f3 f3dot fdddot",
     "Alpha": "alpha ra raj rightascension",
     "Delta": "delta dec decj declination",
     "longitude": "lambda elon elong eclipticlongitude ecllon eclipticlon",
@@ -19,6 +20,7 @@ _ALIASES = {
     "delta_f0": "deltaf0",
     "delta_f1": "deltaf1",
     "delta_f2": "deltaf2",
+    "delta_f3": "deltaf3",
     "sky_radius": "skyradius",
     "asini": "asini orbitasini",
     "period": "period orbitperiod porb",
@@ -28,7 +30,7 @@ _ALIASES = {
     "tasc": "tasc",
     **{f"delta_{name}": f"delta{name}" for name in (*ORBIT, "tasc")},
     "epoch": "referencetime reftime tref epoch refepoch referenceepoch pepoch",
-    "unsupported": "f3 f3dot fdddot f4 f4dot f5 f5dot f6 f6dot tglitch tglitch0 pbdot",
+    "unsupported": "f4 f4dot f5 f5dot f6 f6dot tglitch tglitch0 pbdot",
 }
 _MEANINGS = {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()}
 _ECLIPTIC = ("longitude", "latitude")
@@ -39,13 +41,14 @@ _UNITS = {
     "F0": {"hz"},
     "F1": {"hz/s", "hz/s^1", "hzs", "hzs^-1", "hzs-1", "hzpers"},
     "F2": {"hz/s^2", "hz/s2", "hzs2", "hzs^-2"},
+    "F3": {"hz/s^3", "hz/s3", "hzs3", "hzs^-3"},
     "epoch": {"gps", "s"},
 }
 _UNITS |= {"delta_f0": _UNITS["F0"], "delta_f1": _UNITS["F1"], "sky_radius": {"rad"}}
 _UNITS |= {"asini": {"s", "ls", "lt-s", "lts"}, "period": {"s"}, "ecc": {""}}
 _UNITS |= {"tp": _UNITS["epoch"], "tasc": _UNITS["epoch"]}
 _UNITS |= {f"delta_{name}": _UNITS[name] for name in ("asini", "period", "ecc", "tp", "tasc")}
-_UNITS["delta_f2"] = _UNITS["F2"]
+_UNITS |= {"delta_f2": _UNITS["F2"], "delta_f3": _UNITS["F3"]}
 _OF_ORBIT = frozenset({*ORBIT, "tasc"})
 _WITH_UNIT = re.compile(r"(.+?)(?:\s*[(\[](.*)[)\]]|[_ ](m?hz(?:.?s\S*)?|deg\w*|rad(?:ians?)?))")
 

@@ -8,8 +8,8 @@ from ..errors import finite_number, gps_time
 from ..parameters import ORBIT, SKY
 from .columns import meaning
 
-TRANSIENT_NOTE = "its signals are transient, but are followed up as steady ones."
-_CONSTANTS = frozenset({"F1", "F2", *SKY, *ORBIT, "unsupported"})
+TRANSIENT_NOTE = "its signals are transient; their windows are not read, but found anew."
+_CONSTANTS = frozenset({"F1", "F2", "F3", *SKY, *ORBIT, "unsupported"})
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 _FLAGS = re.MULTILINE | re.IGNORECASE
 _COMMENTS = re.compile(r"^[ \t]*[%#].*(?:\s*\n[ \t]*[%#].*)*", re.MULTILINE)

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, gps_time
-from ..parameters import ORBIT, SKY
+from ..parameters import ORBIT, SKY, SPINS
 from . import angles
 from .columns import meaning
 from .comments import TRANSIENT_NOTE
 from .notes import Note
 from .numbers import NumberReader
 
-_READ = frozenset({"F0", "F1", "F2", *SKY, *ORBIT, "epoch"})
+_READ = frozenset({*SPINS, *SKY, *ORBIT, "epoch"})
 _HARMLESS = re.compile(
     r"d?(h0|cosi|aPlus|aCross|psi|phi0?)|[A-E]d|Sinv_Tsft|F[ab]|twoF\w*|log10BSGL\w*|AmpFisher"
     r"|transient(WindowType|StartTime|Tau|TauDays)",
@@ -66,5 +66,5 @@ def _enter(source: dict[str, float], key: str, text: str, note: Note) -> None:
         source[name] = gps_time(key, text) if name == "epoch" else float(value[0])
     elif name != "unsupported" or np.any(NumberReader().column(key, [text], optional=False)):
         raise InputError(
-            f"{key} cannot be followed up; give spins up to f2dot, and a steady orbit."
+            f"{key} cannot be followed up; give spins up to f3dot, and a steady orbit."
         )

@@ -11,6 +11,7 @@ import pandas as pd
 from .. import sky
 from ..errors import InputError
 from ..orbit import periapsis_lag
+from ..parameters import SPINS
 from . import angles, par_keys
 from .notes import Note
 from .numbers import NumberReader
@@ -36,10 +37,10 @@ def read_par(text: str, path: Path, time: float, note: Note) -> pd.DataFrame:
     Its position is that at GPS `time`. Its `units_assumed` is 1 if the file states none.
     """
     file = _Entries(text, path)
-    spins = 2 * np.array([file.number("F0"), file.number("F1", 0.0), file.number("F2", 0.0)])
-    spins /= (1 - file.clock_rate) ** np.arange(1, 4)
+    spins = 2 * np.array([file.number("F0"), *(file.number(key, 0.0) for key in SPINS[1:])])
+    spins /= (1 - file.clock_rate) ** np.arange(1, len(SPINS) + 1)
     alpha, delta = _moved(file, time, note)
-    row = dict(zip(("F0", "F1", "F2"), spins, strict=True)) | {"Alpha": alpha, "Delta": delta}
+    row = dict(zip(SPINS, spins, strict=True)) | {"Alpha": alpha, "Delta": delta}
     row |= {"epoch": file.gps_time("PEPOCH"), **_orbit(file)}
     if "UNITS" not in file.entries:
         note(f"there is no UNITS line; {'TCB' if file.clock_rate else 'TDB'} is assumed.")
@@ -131,7 +132,7 @@ class _Entries:
             named = ", ".join(list(refused)[:_MOST_NAMED]) + ", ..." * (len(refused) > _MOST_NAMED)
             raise InputError(
                 f"{path}, line {min(refused.values())}: {named} cannot be followed up; give spins "
-                "up to F2 and at most one steady orbit, and remove any line that does not matter."
+                "up to F3 and at most one steady orbit, and remove any line that does not matter."
             )
 
     @property

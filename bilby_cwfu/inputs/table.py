@@ -88,7 +88,7 @@ def _statement(
         raise InputError(f"{place}: {error}") from error
     if statement.values.pop("unsupported", 0):
         raise InputError(
-            f"{place}: the comments give spins beyond F2, which cannot be followed up."
+            f"{place}: the comments give spins beyond F3, which cannot be followed up."
         )
     if statement.is_toplist and "epoch" not in statement.values and epoch is None:
         raise InputError(

@@ -47,7 +47,7 @@ def read_weave(raw: bytes, path: Path) -> pd.DataFrame:
     except (OSError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is not a whole output file of Weave; give one.") from error
     if "unsupported" in frame and frame.pop("unsupported").any():
-        raise InputError(f"{path} has spin-downs beyond F2, which cannot be followed up.")
+        raise InputError(f"{path} has spin-downs beyond F3, which cannot be followed up.")
     if frame.empty:
         raise InputError(f"{path} has no candidates; give a toplist with some.")
     return frame.assign(epoch=epoch, line=np.arange(len(frame)) + 1)

@@ -28,7 +28,11 @@ class LineFit:
 def fit_lines(track: Track) -> LineFit:
     """Fit a steady line to each detector's data near a track."""
     band, geometry, left, total = track.band, track.geometry, track.values.copy(), 0.0
-    stays = np.convolve(np.bincount(track.kappa.astype(int)), np.ones(_BINS - 4), "same")
+    stays = np.convolve(
+        np.bincount(track.kappa[track.sensitivity_shares() > 0].astype(int)),
+        np.ones(_BINS - 4),
+        "same",
+    )
     first = int(
         np.clip(
             np.mean(np.flatnonzero(stays == stays.max())) - _BINS // 2,

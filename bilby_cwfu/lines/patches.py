@@ -10,7 +10,7 @@ from ..arrays import Array
 # Numbers of SFTs that are averaged: few for what is loud or passes, and all for what is faint.
 SCALES = (64, 512, 10**9)
 _CHANCE = 1e-7  # that noise marks one bin of one block
-_LEVELS = 0.95, 1.15  # between which the mean power of normalised noise lies
+NOISE_LEVELS = 0.95, 1.15  # between which the mean power of normalised noise lies
 _LEVEL_ERROR = 0.02
 _JOINED_BINS = 2
 
@@ -41,7 +41,7 @@ def find_patches(power: Array, rows: Array, size: int) -> list[Patch]:
     edges = np.linspace(0, len(rows), max(round(len(rows) / size), 1) + 1).astype(int)
     counts = np.diff(edges)
     means = np.add.reduceat(power[rows], edges[:-1], dtype=float) / counts[:, None]
-    levels = np.clip(np.median(means, axis=1), *_LEVELS)
+    levels = np.clip(np.median(means, axis=1), *NOISE_LEVELS)
     limits = levels * chdtri(2 * counts, _CHANCE) / (2 * counts) + _LEVEL_ERROR
     marked, patches = means > limits[:, None], []
     for block in np.flatnonzero(marked.any(axis=1)):

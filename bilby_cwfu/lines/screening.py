@@ -30,14 +30,11 @@ from ..priors import extent
 from ..priors.draw import sampled_keys, table_from_unit
 from ..sampling.survey.probe import loudest_points
 from .notching import fit_notches, masked_shares
+from .own_power import not_a_signals
 from .patches import SCALES, Patch, find_patches
 
 _MATTERS = 80.0  # the patches' power that reaches a region, summed over the SFTs
 _SPREAD_POINTS = 8
-_CELL_DAYS, _LEAST_CELLS = 5, 5
-_EXPLAINED = 0.6  # of the power on a template's track, in a cell that is the signal's own
-_LEAST_CELL_POWER = 12.0
-_SIGNAL_CELLS = 0.3, 3  # the least share and number of the marked cells that a signal explains
 
 
 @dataclass(frozen=True)
@@ -83,7 +80,7 @@ def screen(
     tempered = part.edited(partial(_tempered, band.geometry.start, 1 + reaching), "tempered")
     likelihood = SemiCoherentLikelihood(tempered, priors, reference_time, cut)
     points = loudest_points(likelihood, priors, max_nstar, rng)
-    allowed = _not_a_signals(track_in(part, cover, reference_time, points[0]), reaching, patches)
+    allowed = not_a_signals(track_in(part, cover, reference_time, points[0]), reaching, patches)
     notches = fit_notches(band, allowed)
     kappa = places_in(band, reference_time, points[0])
     if not notches or masked_shares(band, notches, kappa) @ reaching < _MATTERS / 8:
@@ -109,6 +106,13 @@ def lost_share(track: Track) -> float:
         return 0.0
     lost = masked_shares(track.band, track.band.notches, track.kappa)
     return float(lost @ track.sensitivity_shares())
+
+
+def as_kept(track: Track) -> Track:
+    """Return the track of what the notches leave of a signal."""
+    if not track.band.notches:
+        return track
+    return track.windowed(1 - masked_shares(track.band, track.band.notches, track.kappa))
 
 
 def _all_patches(band: Band) -> list[Patch]:
@@ -142,26 +146,3 @@ def _tempered(starts: Array, levels: Array, band: Band) -> Band:
         levels = np.interp(band.geometry.start, starts, levels)
     bins = band.bins / np.sqrt(levels, dtype=np.float32)[:, None]
     return replace(band, bins=bins, weights=band.weights / levels)
-
-
-def _not_a_signals(track: Track, reaching: Array, patches: list[Patch]) -> Array:
-    """Return which SFTs may be notched: all, or if the track is a signal's, those with more."""
-    geometry, level = track.geometry, np.median([patch.level for patch in patches])
-    count = max(round((geometry.end - geometry.epoch) / (_CELL_DAYS * 86400)), _LEAST_CELLS)
-    edges = np.linspace(0, len(reaching), count + 1).astype(int)
-    rows, lined = np.column_stack([edges[:-1], edges[1:]]), np.zeros(len(reaching), bool)
-    marked = explained = 0
-    for detector in np.unique(geometry.detector):
-        own = geometry.detector == detector
-        sums = np.array([own, own * (np.abs(track.values) ** 2 - level), own * reaching])
-        sfts, excess, reached = np.add.reduceat(sums, edges[:-1], axis=1)
-        power = track.two_f(rows, own) - NOISE_TWO_F
-        is_marked = reached > 0.05 * sfts
-        marked += is_marked.sum()
-        explained += np.sum(
-            is_marked & (power > np.maximum(2 * _EXPLAINED * excess, _LEAST_CELL_POWER))
-        )
-        has_more = excess - 0.65 * power > 5 * np.sqrt(sfts + np.maximum(power, 0))
-        lined |= own & np.repeat(has_more, np.diff(edges))
-    is_signal = explained >= max(_SIGNAL_CELLS[0] * marked, min(_SIGNAL_CELLS[1], marked), 1)
-    return lined if is_signal else np.ones(len(lined), bool)

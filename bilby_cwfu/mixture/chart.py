@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from .. import sky
 from ..arrays import Array
 from ..parameters import ISOLATED, ORBIT, SKY
+from ..spins import whole_metric
 from .orbit_chart import OrbitChart
 
 _LEAST_ARGP_METRIC = 1e-4  # in a circular orbit it would be zero, and have no inverse
@@ -115,7 +116,7 @@ class Chart:
         for row, name in zip(tangents, self.names, strict=True):
             if name in SKY and self.has_one_angle:
                 alpha, delta, quarter = point["Alpha"], point["Delta"], np.pi / 2
-                row[3:6] = (
+                row[4:7] = (
                     sky.direction(alpha + quarter, 0.0) * np.cos(delta)
                     if name == "Alpha"
                     else sky.direction(alpha, delta + quarter)
@@ -128,6 +129,7 @@ class Chart:
 
     def metric(self, full: Array, point: Mapping[str, float]) -> Array:
         """Restrict a phase metric to these coordinates, near `point`."""
+        full = whole_metric(full)
         tangents = self.tangents(point, len(full))
         metric = tangents @ full @ tangents.T
         if "argp" in self.names:

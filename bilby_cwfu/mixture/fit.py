@@ -66,6 +66,15 @@ def fit_mixture(
     )
 
 
+def spread_metric(chart: Chart, points: Array, weights: Array, power: float) -> Array:
+    """Return the metric under which weighted `points` are as wide as a peak of ρ² = `power`."""
+    coordinates = chart.coordinates(points, chart.hemispheres(points))[0]
+    shares = (weights / weights.sum() + 1e-3 / len(weights))[:, None]  # no set of points is flat
+    offsets = (coordinates - np.sum(shares * coordinates, axis=0) / shares.sum()) * np.sqrt(shares)
+    inverse = scaled_inverse(np.linalg.qr(offsets).R.T)
+    return inverse.T @ inverse / max(power, MIN_POWER)
+
+
 def widening(power: Array | float, nsegs: int) -> Array:
     """Return the factor on a peak's covariance that keeps a signal of ρ² = `power` inside it.
 

@@ -6,18 +6,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..parameters import ORBIT, PARAMETERS
+from ..parameters import ORBIT, PARAMETERS, SKY
 from .chart import Chart
 from .model import GaussianMixture
 
-_MIXTURE = struct.Struct("<II")  # one bit for each of PARAMETERS; the number of modes
+_MIXTURE = struct.Struct("<II")  # one bit for each of _BITS; the number of modes
+_BITS = ("F0", "F1", "F2", *SKY, *ORBIT, "F3")
 
 
 def pack_mixtures(mixtures: Sequence[GaussianMixture]) -> bytes:
     """Return mixtures as bytes. Single precision serves for the weights and scales."""
     parts = []
     for mixture in mixtures:
-        bits = sum(1 << PARAMETERS.index(name) for name in mixture.names)
+        bits = sum(1 << _BITS.index(name) for name in mixture.names)
         rows, columns = np.tril_indices(len(mixture.names))
         signed = mixture.weights * mixture.hemispheres
         doubles = np.append(mixture.chart.pivot, mixture.means)
@@ -40,7 +41,7 @@ def unpack_mixtures(packed: bytes) -> list[GaussianMixture]:
 
     while at < len(packed):
         bits, modes = take("<u4", 2).tolist()
-        names = tuple(name for place, name in enumerate(PARAMETERS) if bits >> place & 1)
+        names = tuple(name for name in PARAMETERS if bits >> _BITS.index(name) & 1)
         rows, columns = np.tril_indices(len(names))
         pivot = () if set(names).isdisjoint(ORBIT) else tuple(take("<f8", len(ORBIT)).tolist())
         means, rest = (

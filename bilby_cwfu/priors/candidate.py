@@ -7,9 +7,9 @@ from bilby.core.prior import DeltaFunction, Prior, PriorDict, Uniform
 
 from ..arrays import Array
 from ..errors import InputError, finite_number, half_width
-from ..fstat.cover import carried_spins
 from ..orbit import periapsis_lag
 from ..parameters import ORBIT, ORBIT_WIDTHS, SPINS
+from ..spins import carried_spins
 from .extent import checked_priors
 from .joint import labelled
 from .node import NodeBox
@@ -31,16 +31,18 @@ def candidate_priors(
     F2: float = 0.0,
     delta_f2: float = 0.0,
     elapsed: float = 0.0,
+    F3: float = 0.0,
+    delta_f3: float = 0.0,
     **orbit: float,
 ) -> PriorDict:
     """Return priors over a candidate's region, which are uniform in all but the sky's angles.
 
     Parameters
     ----------
-    F0, F1, F2, Alpha, Delta
-        The seed: frequency (Hz), its derivatives (Hz/s, Hz/s²), right ascension and declination
-        (rad).
-    delta_f0, delta_f1, delta_f2
+    F0, F1, F2, F3, Alpha, Delta
+        The seed: frequency (Hz), its derivatives (Hz/s, Hz/s², Hz/s³), right ascension and
+        declination (rad).
+    delta_f0, delta_f1, delta_f2, delta_f3
         Half-widths. Zero fixes the parameter.
     sky_radius
         The radius of the disc on the ecliptic plane at 100 Hz; it is scaled by 100 Hz / F0. Zero
@@ -54,8 +56,9 @@ def candidate_priors(
         nearly circular orbit, give ``delta_tasc`` in place of ``delta_tp``; see `priors.NodeBox`.
     """
     frequency, (alpha, delta) = finite_number("F0", F0), checked_position(Alpha, Delta)
-    spins = np.array([frequency, finite_number("F1", F1), finite_number("F2", F2)])
-    widths = [half_width(f"delta_f{k}", w) for k, w in enumerate((delta_f0, delta_f1, delta_f2))]
+    spins = np.array([frequency, *map(finite_number, SPINS[1:], (F1, F2, F3))])
+    given = delta_f0, delta_f1, delta_f2, delta_f3
+    widths = [half_width(f"delta_f{k}", width) for k, width in enumerate(given)]
     priors = _spin_priors(spins, widths, finite_number("elapsed", elapsed))
     if min(frequency, priors["F0"].minimum) <= 0:
         raise InputError(f"F0 = {F0} ± {delta_f0} reaches zero; give a positive frequency in Hz.")
@@ -73,16 +76,27 @@ def candidate_priors(
 
 
 def _spin_priors(seed: Array, widths: list[float], elapsed: float) -> dict[str, Prior]:
-    f0, f1, f2 = spins = carried_spins(seed, elapsed).tolist()
+    f0, f1, f2, f3 = spins = carried_spins(seed, elapsed).tolist()
     priors = {
         name: _between(name, middle - width, middle + width)
         for name, middle, width in zip(SPINS, spins, widths, strict=True)
-        if name != "F2" or middle or width
+        if name in SPINS[:2] or middle or width
     }
     if elapsed and any(widths[1:]):
-        for name in SPINS[: 3 if widths[2] else 2]:
+        for name in SPINS[: 1 + np.flatnonzero(widths)[-1]]:
             priors[name] = CarriedBox(
-                name, f0, f1, widths[0], widths[1], elapsed, f2=f2, delta_f2=widths[2]
+                name,
+                f0,
+                f1,
+                widths[0],
+                widths[1],
+                elapsed,
+                None,
+                None,
+                f2,
+                widths[2],
+                f3,
+                widths[3],
             )
     return priors
 

@@ -17,6 +17,7 @@ from ..mixture.chart import Chart
 from ..mixture.model import box_count, ellipsoid_count
 from ..orbit import MAX_ECC, regular_tangents
 from ..parameters import HIGHER_SPINS, ISOLATED, OPTIONAL, ORBIT, PARAMETERS, SKY
+from ..spins import whole_metric, whole_region
 from .bounds import bounds
 from .constraints import changed, conversion_of
 from .draw import is_conditional, overrides, sampled_keys, stands_alone
@@ -124,7 +125,8 @@ def band_region(priors: PriorDict) -> list[tuple[float, float]]:
     region = []
     for axis, name in enumerate(name for name in BAND_PARAMETERS if name in priors):
         known = priors[name].region if isinstance(priors[name], Mixture) else None
-        region.append((known[2 * axis], known[2 * axis + 1]) if known else bounds(priors, name))
+        low, high = whole_region(known)[axis].tolist() if known else bounds(priors, name)
+        region.append((low, high))
     return region
 
 
@@ -150,7 +152,7 @@ def nstar(priors: PriorDict, metric: Array) -> float:
     Unbounded priors and mixtures count with their `VOLUME_LEVEL` region. Other priors than a
     mixture count as a box, as `box_count` measures it.
     """
-    chart, point = sampled_chart(priors), centre(priors)
+    chart, point, metric = sampled_chart(priors), centre(priors), whole_metric(metric)
     if mixture := mixture_of(priors):
         return ellipsoid_count(mixture.volume(VOLUME_LEVEL), chart.metric(metric, point))
     if not chart.names:

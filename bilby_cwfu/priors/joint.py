@@ -27,6 +27,14 @@ _LABELS = {
     "F0": ("$f$", "Hz"),
     "F1": (r"$\dot{f}$", "Hz/s"),
     "F2": (r"$\ddot{f}$", "Hz/s$^2$"),
+    "F3": (r"$f^{(3)}$", "Hz/s$^3$"),
+    "tglitch": (r"$t_\mathrm{g}$", "s"),
+    "delta_F0": (r"$\delta f$", "Hz"),
+    "delta_F1": (r"$\delta \dot{f}$", "Hz/s"),
+    "delta_phi": (r"$\delta \phi$", "rad"),
+    "transient_tstart": ("$t_0$", "s"),
+    "transient_duration": (r"$\tau$", "s"),
+    "wander": (r"$\sigma_f$", "Hz/s$^{1/2}$"),
     "Alpha": (r"$\alpha$", "rad"),
     "Delta": (r"$\delta$", "rad"),
     "asini": (r"$a \sin i$", "s"),
@@ -36,6 +44,8 @@ _LABELS = {
     "argp": (r"$\omega$", "rad"),
 }
 _MARGINAL_BINS = 128
+# Unless they are used, these are no part of an identity, on which stored runs' seeds rest.
+_LATER_ARGUMENTS = ("alpha_start", "f3", "delta_f3")
 
 
 def labelled(name: str, latex_label: str | None = None, unit: str | None = None) -> dict[str, Any]:
@@ -83,8 +93,9 @@ class JointMember(Prior):
         minimum, maximum = self._range(name)
         super().__init__(minimum=minimum, maximum=maximum, **labelled(name, latex_label, unit))
         shared = self.get_instantiation_dict() | dict.fromkeys(labelled(name))
-        if shared.get("alpha_start", 0) is None:  # seeds rest on this, and stay as they were
-            del shared["alpha_start"]
+        for key in _LATER_ARGUMENTS:
+            if not shared.get(key, True):
+                del shared[key]
         self.identity = hashlib.sha256(repr((type(self).__name__, shared)).encode()).hexdigest()
 
     def __eq__(self, other: object) -> bool:

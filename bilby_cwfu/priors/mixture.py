@@ -18,7 +18,8 @@ from ..arrays import Array
 from ..errors import InputError
 from ..mixture.chart import Chart
 from ..mixture.model import MAX_SIGMA, GaussianMixture, ellipsoid_count
-from ..parameters import ORBIT, PARAMETERS
+from ..parameters import ORBIT, PARAMETERS, SPINS
+from ..spins import stored_region
 from .constraints import changed
 from .draw import is_conditional
 from .joint import STORED_MODULE, JointMember
@@ -38,8 +39,8 @@ class Mixture(JointMember):
     name
         The parameter that this prior is for.
     names
-        All the mixture's parameters, in the order F0, F1, F2, Alpha, Delta, asini, period, ecc,
-        tp, argp.
+        All the mixture's parameters, in the order F0, F1, F2, F3, Alpha, Delta, asini, period,
+        ecc, tp, argp.
     weights, hemispheres
         Each mode's weight, and its side of the ecliptic (+1 or −1).
     means
@@ -47,9 +48,9 @@ class Mixture(JointMember):
     scales
         The lower triangles of the Cholesky factors of the modes' covariances, row after row.
     region
-        The first stage's lower and upper bounds of F0, F1 and F2, and for a binary of asini, period
-        and ecc. They fix the band of data that is read, so that all stages see the same noise
-        weights.
+        The first stage's lower and upper bounds of F0, F1 and F2, of any F3, and for a binary of
+        asini, period and ecc. They fix the band of data that is read, so that all stages see the
+        same noise weights.
     first
         The first stage's priors on `names`, as bilby's JSON in base64, which a prior file can hold.
     orbit
@@ -139,7 +140,8 @@ class Mixture(JointMember):
         return ellipsoid_count(mixture.volume(level), own_metric)
 
     def _rows(self, parameters: Mapping[str, Any]) -> tuple[Array, tuple[int, ...]]:
-        columns = np.broadcast_arrays(*(np.asarray(parameters[n], float) for n in self.names))
+        given = (parameters.get(n, 0.0) if n in SPINS[2:] else parameters[n] for n in self.names)
+        columns = np.broadcast_arrays(*(np.asarray(values, float) for values in given))
         return np.column_stack([column.ravel() for column in columns]), columns[0].shape
 
     def _range(self, name: str) -> tuple[float, float]:
@@ -188,7 +190,7 @@ def mixture_priors(
     """Return a prior for each of the mixture's parameters."""
     rows, columns = np.tril_indices(len(mixture.names))
     lists = mixture.weights, mixture.means, mixture.scales[:, rows, columns], mixture.hemispheres
-    encoded = None
+    encoded, region = None, None if region is None else stored_region(region)
     if first is not None:
         texts = ",".join(f'"{name}":{first[name].to_json()}' for name in mixture.names)
         encoded = base64.b64encode(f"{{{texts}}}".encode()).decode()

@@ -15,6 +15,7 @@ _OFFSETS = {
     "offset_f0": r"$|\Delta f|$ [Hz]",
     "offset_f1": r"$|\Delta \dot{f}|$ [Hz/s]",
     "offset_f2": r"$|\Delta \ddot{f}|$ [Hz/s²]",
+    "offset_f3": r"$|\Delta f^{(3)}|$ [Hz/s³]",
     "offset_sky": "angle on the sky [arcsec]",
     "offset_asini": r"$|\Delta a_p|$ [s]",
     "offset_period": r"$|\Delta P|$ [s]",

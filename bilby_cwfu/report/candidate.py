@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..parameters import SKY
 from ..store.folder import file_label
 from .corner import plot_corner
+from .fit import plot_fit
 from .stages import plot_sky, plot_stages
 from .track import plot_cumulative, plot_track
 
@@ -19,6 +20,7 @@ CAPTIONS = {
     "stages": "The posterior at each stage.",
     "sky": "The sky region on the ecliptic plane.",
     "track": "The best point's frequency in each detector, over the power in the data.",
+    "fit": "How well the model fits: the phase that is left over, and the power against time.",
     "cumulative": "How the best point's power builds up.",
 }
 DPI = 130
@@ -38,6 +40,7 @@ def draw_candidate(
     try:
         data = data_for(store.setup, store.table.iloc[store.row_named(name)].to_dict())[0]
         figures["track"] = plot_track(results[-1], data, store.setup.known_lines)
+        figures["fit"] = plot_fit(results[-1], data)
         figures["cumulative"] = plot_cumulative(results[-1], data)
     except InputError as error:
         note = f"The figures that need the SFTs are missing: {error}"

@@ -13,6 +13,7 @@ import pandas as pd
 from ..analysis.efficiency import efficiency_table
 from ..analysis.verdict import LINE, NOISE, SIGNAL
 from ..errors import InputError
+from ..parameters import CHANGES, MODELS, TRANSIENT
 from ..settings.config import as_ini
 from ..store.confirmation_columns import latest_confirmation
 from ..store.folder import file_label
@@ -166,12 +167,28 @@ def _write_candidate(run: Run, row: int, folder: Path, with_figures: bool) -> st
         new_time=(latest_confirmation(run.store) or {}).get("reference_time"),
         stages=stages,
         last=stages[-1],
+        **_model_tables(stages[-1]),
         detectors=[column.removeprefix("twoF_") for column in stages[0] if "twoF_" in column],
         figures=[(path.name, CAPTIONS[kind]) for kind, path in paths.items()],
         note=note,
     )
     write_text(folder / f"{file_label(name)}.html", page)
     return f"candidates/{file_label(name)}.html"
+
+
+def _model_tables(last: dict[str, Any]) -> dict[str, Any]:
+    """Return a row's evidence for each model, and its own model's parameters with their formats."""
+    evidences = {model: last.get(f"log_evidence_{model}", math.nan) for model in MODELS}
+    changes = [
+        (
+            name,
+            ".0f" if name in ("tglitch", *TRANSIENT) else ".3g",
+            [last.get(f"{name}{end}", math.nan) for end in ("", "_low", "_high")],
+        )
+        for name in ("F3", *CHANGES)
+        if pd.notna(last.get(name)) and last[name]
+    ]
+    return {"evidences": {k: v for k, v in evidences.items() if pd.notna(v)}, "changes": changes}
 
 
 def _number(value: float, form: str) -> str:

@@ -35,6 +35,7 @@ Point = Mapping[str, float]
 _PAIRS = {
     ("F0", "F1"): {"F0", "F1"},
     ("F1", "F2"): {"F2"},
+    ("F2", "F3"): {"F3"},
     ("Alpha", "Delta"): {"Alpha", "Delta"},
     ("asini", "period"): {"asini", "period"},
     ("tp", "period"): {"tp"},
@@ -86,7 +87,7 @@ def plot_stages(results: Sequence[Result], truth: Point | None = None) -> Figure
 
 
 def _box(points: Array) -> Array:
-    margin = 0.07 * np.ptp(points, axis=0) + 1e-25
+    margin = 0.07 * np.ptp(points, axis=0) + 1e-35
     return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
 
 

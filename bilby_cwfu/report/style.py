@@ -63,7 +63,7 @@ def stage_name(stage: int, nsegs: int) -> str:
 
 def unit_for(unit: str, values: Array) -> tuple[str, float]:
     """Return a multiple of a unit, which may be "", that suits `values`, and its factor."""
-    size = float(np.abs(values).max()) or 1e-30
+    size = float(np.abs(values).max()) or 1e-35
     if unit == "rad":
         degrees = math.degrees(size)
         name, factor = next((each for each in _ANGLES if degrees * each[1] >= 1), _ANGLES[-1])

@@ -18,15 +18,19 @@ from ..data.sfts import SFTData
 from ..hierarchy.handover import best_point
 from ..likelihood import SemiCoherentLikelihood, track_of
 from ..lines.screening import kept_data
+from ..parameters import WANDER
+from ..priors.changes import without_changes
 from .style import BLUE, DASHES, GREY, ORANGE, SERIES, new_figure, panels, shared_legend, unit_for
 
 _STRETCHES = 60
 
 
-def _coherent(result: Result, data: SFTData) -> SemiCoherentLikelihood:
-    return SemiCoherentLikelihood(
-        data, result.priors, result.meta_data["likelihood"]["reference_time"], 1
-    )
+def coherent_likelihood(result: Result, data: SFTData) -> SemiCoherentLikelihood:
+    """Return the likelihood of a Result's priors in one segment, without any wandering."""
+    stage, priors = result.meta_data["likelihood"], result.priors
+    priors = without_changes(priors) if WANDER in priors else priors
+    window = stage.get("transient_window", "rect")
+    return SemiCoherentLikelihood(data, priors, stage["reference_time"], 1, transient_window=window)
 
 
 def plot_track(
@@ -37,7 +41,7 @@ def plot_track(
     `lines` has, for each detector, rows of a line's lower and upper edge in Hz.
     """
     best = best_point(result)[0]
-    track = track_of(_coherent(result, data), best)
+    track = track_of(coherent_likelihood(result, data), best)
     geometry, offsets = track.geometry, track.frequency - best["F0"]
     margin = 0.08 * np.ptp(offsets) + 3 / geometry.tsft
     limits = np.array([offsets.min() - margin, offsets.max() + margin])
@@ -84,8 +88,8 @@ def _spectrogram(
 
 
 def plot_cumulative(result: Result, data: SFTData) -> Figure:
-    """Return the coherent 2F of the data up to each time, against that of a steady signal."""
-    likelihood = _coherent(result, kept_data(result, data))
+    """Return the coherent 2F of the data up to each time, against that of its model."""
+    likelihood = coherent_likelihood(result, kept_data(result, data))
     checks = line_checks(likelihood, best_point(result)[0])
     table, start = checks.cumulative, checks.segments["start"].iat[0]
     days, expected = (table["time"] - start) / 86400, table["expected"]
@@ -94,7 +98,7 @@ def plot_cumulative(result: Result, data: SFTData) -> Figure:
     spread = np.sqrt(8 + 4 * power * np.clip(1 - power / (power.iat[-1] or 1), 0, 1))
     figure = new_figure(8, 4.4)
     axes = figure.subplots()
-    label = "a steady signal of this final power, ±2σ"
+    label = "the model with this final power, ±2σ"
     axes.fill_between(
         days,
         np.maximum(expected - 2 * spread, 0),

@@ -88,7 +88,7 @@ class Cwfu(StrictCache, NestedSampler):
         target = Target(self.likelihood, self.priors, keys, self.parameters, bool(self.use_ratio))
         with target.pooled(self.npool or 1):
             samples = self._surveyed(target, rng) or self._nested(target, rng)
-        return self._fill_result(samples, target.evaluations)
+        return self.result_of(samples, target.evaluations)
 
     def _translate_kwargs(self, kwargs: dict[str, Any]) -> dict[str, Any]:
         super()._translate_kwargs(kwargs)
@@ -139,7 +139,8 @@ class Cwfu(StrictCache, NestedSampler):
         points = target.from_unit(unit.points)
         return WeightedSamples(points, unit.ln_likelihood, unit.ln_weights, unit.ln_evidence_error)
 
-    def _fill_result(self, samples: WeightedSamples, evaluations: int) -> Result:
+    def result_of(self, samples: WeightedSamples, evaluations: int) -> Result:
+        """Return the Result that holds rows of the sampled parameters."""
         result = self.result
         result.nested_samples = pd.DataFrame(samples.points, columns=self.search_parameter_keys)
         result.nested_samples["weights"] = samples.weights

@@ -3,8 +3,9 @@
 import logging
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from ..priors.usable import check_samplable
 from .cwfu import NO_EFFECT, Cwfu, checked_settings
 from .orbit_bias import report_orbit_bias
 from .reweight import use_first_priors
+from .weighted import WeightedSamples
 
 
 def check_sampler(name: str, kwargs: Mapping[str, Any]) -> None:
@@ -85,11 +87,35 @@ def _run_by_bilby(
     return result
 
 
-def _run_directly(likelihood: SemiCoherentLikelihood, priors: PriorDict, **kwargs: Any) -> Result:
+def stage_of_samples(
+    likelihood: SemiCoherentLikelihood,
+    priors: PriorDict,
+    samples: WeightedSamples,
+    keys: Sequence[str],
+    label: str,
+) -> Result:
+    """Return what `run_stage` does, for rows of `keys` that were drawn by importance sampling."""
+
+    def given(sampler: Cwfu) -> Result:
+        columns = [keys.index(key) for key in sampler.search_parameter_keys]
+        return sampler.result_of(replace(samples, points=samples.points[:, columns]), 0)
+
+    with tempfile.TemporaryDirectory() as scratch, _only_warnings_from_bilby():
+        result = _run_directly(likelihood, priors, given, outdir=scratch, label=label)
+    result.outdir, result.meta_data["method"] = str(Path("outdir").resolve()), "importance"
+    return result
+
+
+def _run_directly(
+    likelihood: SemiCoherentLikelihood,
+    priors: PriorDict,
+    run: Callable[[Cwfu], Result] = Cwfu.run_sampler,
+    **kwargs: Any,
+) -> Result:
     # bilby.run_sampler lists the installed packages each time, which outlasts a late stage.
     started = time.perf_counter()
     meta_data = {"likelihood": likelihood.meta_data}
-    result = Cwfu(likelihood, priors, use_ratio=True, meta_data=meta_data, **kwargs).run_sampler()
+    result = run(Cwfu(likelihood, priors, use_ratio=True, meta_data=meta_data, **kwargs))
     result.log_noise_evidence, result.log_bayes_factor = 0.0, result.log_evidence
     result.samples_to_posterior(likelihood=likelihood, priors=priors)
     result.sampling_time = time.perf_counter() - started

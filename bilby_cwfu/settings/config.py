@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..parameters import MODELS, WINDOWS
 from . import ini
 from . import values as read
 
@@ -31,7 +32,7 @@ class Config:
     sft_files: tuple[str, ...] = _key(read.patterns, "SFT files: paths or patterns", MISSING)
     detectors: tuple[str, ...] | None = _key(read.words, "the detectors to use; by default all")
     reference_time: float = _key(
-        read.gps_time, "the GPS time at which F0, F1 and F2 apply", MISSING, "all"
+        read.gps_time, "the GPS time at which the spins apply", MISSING, "all"
     )
 
     candidates: tuple[str, ...] | None = _key(read.patterns, "candidate files: paths or patterns")
@@ -44,6 +45,7 @@ class Config:
     delta_f0: float | None = _key(read.half_width, "the half-width in F0 (Hz)", shapes="all")
     delta_f1: float | None = _key(read.half_width, "the half-width in F1 (Hz/s)", shapes="all")
     delta_f2: float | None = _key(read.half_width, "the half-width in F2 (Hz/s²)", shapes="all")
+    delta_f3: float | None = _key(read.half_width, "the half-width in F3 (Hz/s³)", shapes="all")
     sky_radius: float | None = _key(
         read.half_width, "the radius on the ecliptic plane at 100 Hz", shapes="all"
     )
@@ -89,6 +91,15 @@ class Config:
         "auto takes out lines that reach a region; or off",
         "auto",
         "all",
+    )
+    model: str = _key(
+        read.choice("auto", *MODELS),
+        f"auto takes each loud candidate's likeliest; or one of {', '.join(MODELS)}",
+        "auto",
+        "all",
+    )
+    transient_window: str | None = _key(
+        read.choice(*WINDOWS), "rect or exp; by default both are tried", shapes="all"
     )
     stop_below_rho2: float | None = _key(
         read.number,
@@ -150,6 +161,9 @@ class Config:
     )
     injection_h0: Interval | None = _key(
         read.interval, "or their h0, or its range", shapes="injections"
+    )
+    injection_model: str = _key(
+        read.choice(*MODELS), "their kind, of the same five as model", "steady", "injections"
     )
     injection_f0: Interval | None = _key(
         read.interval, "their range in F0; by default the candidates'", shapes="injections"

@@ -43,4 +43,6 @@ class RunSettings:
             sampling_seed=config.sampling_seed,
             handover=config.handover,
             remove_lines=config.line_removal == "auto",
+            model=config.model,
+            transient_window=config.transient_window,
         )

@@ -20,7 +20,7 @@ from ..settings.run_settings import RunSettings
 from ..text import replacing
 from .journal import Record, read_records
 
-FORMAT = 3
+FORMAT = 4
 INJECTIONS = "injections"  # the run folder of the test signals, within that of the candidates
 DEPTHS, POINTS = "sensitivity.csv", "efficiency_curve.csv"  # in that folder
 
@@ -61,6 +61,8 @@ class Store:
         changes = {"outdir": str(self.folder)}
         if self.manifest["format"] < 3:  # which has no columns for it, and so goes on as it began
             changes["line_removal"] = "off"
+        if not self.keeps_models:
+            changes["model"] = "steady"
         config = from_json(self.manifest["settings"] | changes)
         return RunSettings(config, checked_rungs(self.manifest["cuts"]))
 
@@ -70,6 +72,11 @@ class Store:
         with np.load(self.path / "candidates.npz") as arrays:
             names = pd.Series(arrays["name"].tobytes().decode().split("\0"), dtype=object)
             return pd.DataFrame({key: names if key == "name" else arrays[key] for key in arrays})
+
+    @property
+    def keeps_models(self) -> bool:
+        """Whether records may say which model fits, as from format 4 on."""
+        return self.manifest["format"] > 3
 
     @property
     def holds_injections(self) -> bool:

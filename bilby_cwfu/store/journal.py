@@ -3,28 +3,34 @@
 A record that a kill or a full disk cut short fails its checksum, and counts as not written.
 """
 
+import json
 import os
 import struct
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 # The checksum of the rest of the header and of the two parts after it; the candidate's row;
 # whether it finished; the bytes of its numbers, its message and its mixtures; their checksum.
 _HEADER = struct.Struct("<IIIIIII")
+_DETAILS = b"\xff"  # which no UTF-8 text has; it ends a message that details follow
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """One candidate: a row of float64 `numbers` for each finished stage, and their mixtures."""
+    """One candidate: a row of float64 `numbers` for each finished stage, and their mixtures.
+
+    `details` are further columns of its last row, which few candidates have.
+    """
 
     row: int
     ok: bool
     message: str
     numbers: bytes
     mixtures: bytes = b""
+    details: dict[str, Any] = field(default_factory=dict)
 
 
 def read_records(path: Path, with_mixtures: bool = False) -> Iterator[Record]:
@@ -47,7 +53,9 @@ def _records(file: BinaryIO, with_mixtures: bool) -> Iterator[Record]:
         if damaged or zlib.crc32(header[4:] + body) != checksum:
             return
         file.seek(end)
-        yield Record(row, bool(ok), body[numbers:].decode(), body[:numbers], packed)
+        text, _, rest = body[numbers:].partition(_DETAILS)
+        details = json.loads(rest) if rest else {}
+        yield Record(row, bool(ok), text.decode(), body[:numbers], packed, details)
 
 
 def drop_torn_tail(path: Path) -> dict[int, bool]:
@@ -65,6 +73,8 @@ def drop_torn_tail(path: Path) -> dict[int, bool]:
 def encoded(record: Record) -> bytes:
     """Return a record as it stands in a journal."""
     message = record.message.encode(errors="replace")
+    if record.details:
+        message += _DETAILS + json.dumps(record.details).encode()
     sizes = len(record.numbers), len(message), len(record.mixtures)
     header = _HEADER.pack(0, record.row, record.ok, *sizes, zlib.crc32(record.mixtures))
     checked = header[4:] + record.numbers + message

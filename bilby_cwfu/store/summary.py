@@ -9,14 +9,22 @@ import pandas as pd
 
 from ..analysis.background import Background, false_alarms
 from ..analysis.recovery import with_offsets
-from ..analysis.verdict import NOISE, REASONS, SIGNAL, Thresholds, reason_codes, was_loud
+from ..analysis.verdict import ECHO, NOISE, REASONS, SIGNAL, Thresholds, reason_codes, was_loud
 from ..arrays import Array
+from ..parameters import CHANGES, MODELS, WANDER
 from ..settings.run_settings import RunSettings
 from ..text import replacing
 from .confirmation_columns import with_confirmations
 from .folder import Store
 
 CHECK_COLUMNS = ("line_overlap", "rho2_pyfstat", "h0", "cosi", "psi", "phi0")
+MODEL_COLUMNS = (
+    *("model", "p_steady", "p_model", "rho2_steady", "rho2_equivalent"),
+    *(f"log_evidence_{model}" for model in MODELS),
+    *("F3", "braking_index", "braking_index_err", "transient_window"),
+    *(f"{name}{end}" for name in CHANGES for end in ("", "_low", "_high")),
+)
+_TEXT_DETAILS = "model", "transient_window"
 _CSV_ROWS = 100_000
 
 
@@ -25,12 +33,14 @@ def stage_rows(store: Store) -> pd.DataFrame:
     width, count = len(store.columns), store.manifest["candidates"]
     blank = np.full(width, np.nan, "<f8").tobytes()  # the row of the stage that failed
     parts: list[bytes] = [b""] * count
-    failed, messages = np.zeros(count, bool), {}
+    failed, messages, details = np.zeros(count, bool), {}, {}
     for record in store.records():
         parts[record.row] = record.numbers if record.ok else record.numbers + blank
         failed[record.row] = not record.ok
         if record.message:
             messages[record.row] = record.message
+        if record.details:
+            details[record.row] = record.details
     stages = np.fromiter(map(len, parts), int, count) // len(blank)
     numbers = np.frombuffer(bytearray().join(parts), "<f8").reshape(-1, width)
     del parts
@@ -41,7 +51,8 @@ def stage_rows(store: Store) -> pd.DataFrame:
     listed[-1] *= not store.settings.is_automatic
     nsegs = listed[np.minimum(stage, len(listed) - 1)]
     if "nsegs" in rows:  # format 1 has only listed ladders, and lacks the column
-        nsegs = np.where(nsegs, nsegs, np.nan_to_num(rows.pop("nsegs"))).astype(int)
+        stored = rows.pop("nsegs").to_numpy()
+        nsegs = np.where(np.isnan(stored), nsegs, stored).astype(int)
     leading = {
         "name": pd.Series(store.table["name"].to_numpy()[owner], owner, object),
         "stage": stage,
@@ -51,10 +62,24 @@ def stage_rows(store: Store) -> pd.DataFrame:
     }
     for place, (column, values) in enumerate(leading.items()):
         rows.insert(place, column, values)
+    rows = _with_details(rows, pd.DataFrame(list(details.values()), ends[list(details)] - 1))
     if not store.holds_injections:
         return rows
     truths = store.table.filter(regex="^(true_(?!h0)|depth)")
-    return with_offsets(rows.assign(**{key: truths[key].to_numpy()[owner] for key in truths}))
+    rows = rows.assign(**{key: truths[key].to_numpy()[owner] for key in truths})
+    return with_offsets(rows, store.settings.config.injection_model == "steady")
+
+
+def _with_details(rows: pd.DataFrame, details: pd.DataFrame) -> pd.DataFrame:
+    """Add the columns that any record has, in a fixed order. `details` is indexed by place."""
+    added = {"model": _texts(rows, "", np.empty(0, int), [])}
+    for name in sorted(details.columns.difference(rows.columns), key=MODEL_COLUMNS.index):
+        given = details[name].dropna()
+        if name in _TEXT_DETAILS:
+            added[name] = _texts(rows, "", given.index.to_numpy(), given.to_numpy())
+        else:
+            added[name] = pd.Series(given.reindex(range(len(rows))).to_numpy(float), rows.index)
+    return rows.assign(**added)
 
 
 def _texts(rows: pd.DataFrame, usual: str, places: Array, values: Any) -> pd.Series:
@@ -89,7 +114,8 @@ def aligned(rows: pd.DataFrame, settings: RunSettings) -> pd.DataFrame:
     chosen = rows["stage"].to_numpy() >= final
     totals = rows[costs].groupby([rows.index, np.minimum(rows["stage"].to_numpy(), final)]).cumsum()
     rows = rows.assign(stage=rows["stage"].clip(upper=final), **{key: totals[key] for key in costs})
-    return rows[~chosen | (rows["nsegs"] == 1).to_numpy() | (rows["status"] != "ok").to_numpy()]
+    is_final = ((rows["nsegs"] == 1) | pd.notna(rows.get(WANDER))).to_numpy()
+    return rows[~chosen | is_final | (rows["status"] != "ok").to_numpy()]
 
 
 def stored_judgement(store: Store) -> dict[str, Any]:
@@ -136,10 +162,12 @@ def with_verdicts(store: Store, rows: pd.DataFrame, judgement: dict[str, Any]) -
     places = last_rows.index.get_indexer(list(map(int, others)))
     for found, (source, kind) in zip(places.tolist(), others.values(), strict=True):
         sources[found] = source
-        if kind == "echo":
+        if kind == ECHO:
             verdicts[found], reasons[found] = NOISE, "its power is part of a louder source's"
-    rows = rows.assign(
-        verdict=_texts(rows, "", last, verdicts), reason=_texts(rows, "", last, reasons)
+    models = np.where(verdicts == SIGNAL, last_rows["model"].replace("", "steady"), "")
+    texts = {"verdict": verdicts, "reason": reasons, "model": models}
+    rows = rows.drop(columns="model").assign(
+        **{column: _texts(rows, "", last, values) for column, values in texts.items()}
     )
     if not store.holds_injections:
         checks = dict(zip(CHECK_COLUMNS, numbers, strict=True))

@@ -98,7 +98,7 @@ def test_h0_and_the_power_expected_in_other_data_allow_for_the_window():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"F3": 1e-22}, "has F3"),
+        ({"F4": 1e-30}, "has F4"),
         ({"tref": TREF - 2e6}, "has tref"),
         ({"orbitasini": 1.5}, "write it as asini"),
         ({"f2": 1e-20}, "write it as F2"),

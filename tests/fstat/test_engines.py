@@ -204,7 +204,9 @@ def test_kernel_is_the_plain_sum_over_sfts(likelihood):
 
 def test_tables_hold_each_segments_two_f(likelihood):
     statistic, point = statistic_of(likelihood), SEED | {"F2": 0.0}
-    anchor = np.array([point["F0"], point["F1"], 0, *sky.direction(point["Alpha"], point["Delta"])])
+    anchor = np.array(
+        [point["F0"], point["F1"], 0, 0, *sky.direction(point["Alpha"], point["Delta"])]
+    )
     maps = local_maps(statistic.band, statistic.segments, TREF, anchor)
     steps = table_steps(statistic.segments.duration, 1800, 0.1)
     tables = build_tables(statistic.band, maps, steps, TREF, anchor, np.array([2e-4, 1e-11]))

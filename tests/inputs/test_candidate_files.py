@@ -117,7 +117,7 @@ def test_angles_in_degrees_hours_and_ecliptic_coordinates():
         (PLAIN + "c,100,0,1\n", "line 4: Delta is ''"),
         (PLAIN + "c,100,5,0,1,1\n", "line 4: there are 6 cells under 5"),
         (PLAIN + 'c,"1,200",0,1,1\n', "line 4: the file mixes decimal points and commas"),
-        ("F0,F1,Alpha,Delta,f3dot\n1,0,1,1,1e-30\n", "line 2: f3dot cannot"),
+        ("F0,F1,Alpha,Delta,f4dot\n1,0,1,1,1e-30\n", "line 2: f4dot cannot"),
         ("F0,F1,Alpha,Delta\n", "has no candidates"),
         (gzip.compress(PLAIN.encode(), mtime=0)[:-9], "damaged"),
         (b"PK\3\4\0\0\0\0junk", "not a text file"),

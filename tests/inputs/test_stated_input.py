@@ -83,7 +83,7 @@ pyfstat.GlitchWriter(label="glitch", **star, dtglitch=40000, delta_F0=1e-6).make
     assert read("binary.cff").loc[0, [*names, *ORBIT]].tolist() == [*values, *ORBIT.values()]
     assert caplog.messages == []
     assert read("glitch.cff")["F0"].tolist() == pytest.approx([100, 100.000001], abs=1e-12)
-    assert "transient, but are followed up as steady" in caplog.text
+    assert "transient; their windows are not read" in caplog.text
 
 
 def test_a_crosscorr_toplist_gets_its_sky_from_its_log_or_from_priors():
@@ -143,13 +143,13 @@ def test_values_in_comments_and_an_epoch_column_are_used():
     [
         ("F0,F1,Alpha,Delta,tref\n1,0,1,1,58000\n", "line 2: tref is 58000; give a GPS time"),
         ("# reference time: 58000\nF0,F1,Alpha,Delta\n1,0,1,1\n", "is 58000; give a GPS time"),
-        ("# f3dot = 1e-30\nF0,F1,Alpha,Delta\n1,0,1,1\n", "spins beyond F2"),
+        ("# f4dot = 1e-30\nF0,F1,Alpha,Delta\n1,0,1,1\n", "spins beyond F3"),
         ("# F0 F1 Alpha Delta delta_F0 tglitch\n1 0 1 1 1e-6 1.2e9\n", "tglitch cannot"),
         (
             "# F0 F1 Alpha Delta\n1 0 1 1\n# F0 F1 Delta Alpha\n1 0 1 0\n",
             "line 3: .* other columns",
         ),
-        ("Freq = 1\nAlpha = 1\nDelta = 1\nf3dot = 1e-30\n", "line 4: f3dot cannot"),
+        ("Freq = 1\nAlpha = 1\nDelta = 1\nf4dot = 1e-30\n", "line 4: f4dot cannot"),
         ("Freq = 1\nAlpha = 1\nDelta = 1\nglitch = 1\n", "line 4: glitch cannot"),
         ("Freq = 1\nAlpha = 1\nDelta = 1\nFreq = 2\n", "line 4: Freq is given twice"),
         ("[a]\nFreq = 1\nAlpha = 1\n", "line 2: this source has no Delta"),
@@ -175,7 +175,7 @@ def test_what_cannot_be_used_is_refused(content, cause):
         "PWF0_1 1e-9",
         "WXSIN_0001 1e-3",
         "IFUNC1 58000 0.01 0",
-        "F3 1D-30",
+        "F4 1D-30",
         "XDOT 1e-14",
         "FB1 1e-19",
         "P1 1e-15",
@@ -260,3 +260,18 @@ def test_an_entry_that_is_given_twice_is_refused(sfts, capsys, keys):
     Path("twice.prior").write_text("F2 = 0\nF2 = 1e-20\n")
     assert main(["check", write_run(".", sfts, **keys)]) == 2
     assert re.search("twice; give it once|F2 has a prior already", capsys.readouterr().err)
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "f3"),
+    [
+        ("F0,F1,Alpha,Delta,f3dot\n100,0,1,1,1e-30\n", "a.csv", 1e-30),
+        ("# F3 = 1e-30\nF0,F1,Alpha,Delta\n100,0,1,1\n", "a.csv", 1e-30),
+        ("Freq = 100\nAlpha = 1\nDelta = 1\nf3dot = 1e-30\n", "a.cff", 1e-30),
+        ("F0 50\nF3 1D-30\nRAJ 01:00:00\nDECJ 10:00:00\nPEPOCH 58600\nUNITS TDB\n", "a.par", 2e-30),
+    ],
+)
+def test_f3_is_read(text, name, f3):
+    assert read_written(text, name, delta_f3=1e-31)[["F3", "delta_f3"]].values.tolist() == [
+        [f3, 1e-31]
+    ]

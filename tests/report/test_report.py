@@ -84,7 +84,7 @@ def test_plot_draws_any_candidate(reported):
     assert (
         main(["plot", str(reported), "noise1", "--coordinates", "ecliptic", "--format", "pdf"]) == 0
     )
-    assert len(list((reported / "plots").glob("noise1_*.pdf"))) == 5
+    assert len(list((reported / "plots").glob("noise1_*.pdf"))) == 6
     assert main(["plot", str(reported), "nobody"]) == main(["plot", str(reported), "far"]) == 2
 
 
@@ -124,7 +124,7 @@ def test_the_report_in_a_browser(reported):
         page.goto((reported / "report/index.html").as_uri())
         assert page.inner_text("h1") == "<b>run</b>: 1 source among 5 candidates"
         assert "band is too narrow" in page.inner_text("#failures")
-        assert whole_images() == 5
+        assert whole_images() == 6
         page.click("#leaders button:text-is('ρ²')")
         powers = list(map(float, column(5)))
         assert powers == sorted(powers)
@@ -135,7 +135,7 @@ def test_the_report_in_a_browser(reported):
         page.click("#survivors a")
         page.wait_for_load_state()
         assert page.inner_text("h1") == f"{HOSTILE}: signal"
-        assert whole_images() == 5
+        assert whole_images() == 6
         page.click("main > p > a")
         assert page.url.endswith("report/index.html")
         browser.close()

@@ -53,6 +53,15 @@ def test_a_run_folder_of_format_3_opens():
     )
 
 
+def test_a_run_folder_of_format_4_opens():
+    rows = opened("format4", "F3", "tglitch", "tglitch_low", "p_steady", "log_evidence_wander")
+    assert rows["model"].tolist() == summary("out")["model"].tolist() == ["", "glitch"]
+    assert cwfu.read_mixtures("out", "signal")[-1]["F0"].names == ["F0", "F3"]
+    result = cwfu.read_results("out", "signal")[-1]
+    assert cwfu.carried_priors(result)["F0"].contains(POINT, 0.999)
+    assert result.posterior["delta_F0"].median() == pytest.approx(3e-6, rel=0.1)
+
+
 def test_a_run_begun_in_format_2_finishes_as_it_began(sfts):
     shutil.copytree(ROOT / "tests" / "stored" / "format2_unfinished", "out")
     begun, path = cwfu.read_run("out"), Path("out/store/manifest.json")
@@ -63,9 +72,10 @@ def test_a_run_begun_in_format_2_finishes_as_it_began(sfts):
     assert rows["rho2"][: len(begun)].tolist() == begun["rho2"].tolist()
     assert rows["verdict"].tolist() == ["", "", "noise", "", "", "signal"]
     assert json.loads(path.read_text())["format"] == 2
+    assert "p_steady" not in rows
 
 
-@pytest.mark.parametrize("folder", ["format1", "format2", "format3"])
+@pytest.mark.parametrize("folder", ["format1", "format2", "format3", "format4"])
 def test_reading_a_run_loads_no_lalsuite_numba_or_bilby(folder):
     script = f"""
 import importlib, pkgutil, sys

@@ -57,7 +57,7 @@ class BinGrid(NamedTuple):
 @inlined
 def fill_arrivals(source: Array, timing: Array, first: int, groups: int, work: Array) -> None:
     """Write each SFT's time at the barycentre into the work space."""
-    x, y, z = source[3], source[4], source[5]
+    x, y, z = source[4], source[5], source[6]
     for group in range(groups):
         row = (first + group) * TIMING_ROWS
         time = x * load(timing, row + POSITION) + y * load(timing, row + POSITION + 1)
@@ -77,7 +77,8 @@ def fill_phases(
 ) -> None:
     """Write `BELOW` and `FRACTION`, and the phase in turns into `A_REAL`."""
     (first, groups), (tsft, first_bin, width) = chunk, grid
-    f0, f1, f2, x, y, z = source[0], source[1], source[2], source[3], source[4], source[5]
+    f0, f1, f2, f3 = source[0], source[1], source[2], source[3]
+    x, y, z = source[4], source[5], source[6]
     stride, rate = factors.shape[1] // LANES, 2 * math.pi * orbit.frequency
     for group in range(groups):
         row, own = (first + group) * TIMING_ROWS, group * WORK_ROWS
@@ -86,11 +87,13 @@ def fill_phases(
         pace = 1 - (rate * orbit.p * cos - rate * orbit.q * sin) / (1 - orbit.ecc * cos)
         doppler = load(timing, row + RATE) + x * load(timing, row + VELOCITY)
         doppler += y * load(timing, row + VELOCITY + 1) + z * load(timing, row + VELOCITY + 2)
-        kappa = (f0 + time * (f1 + time * (f2 / 2))) * tsft * doppler * pace - first_bin
+        frequency = f0 + time * (f1 + time * (f2 / 2 + time * (f3 / 6)))
+        kappa = frequency * tsft * doppler * pace - first_bin
         # The band's cover leaves nothing to clip, but the bins are read unchecked.
         below = larger(nearest_whole(kappa - 0.5), KERNEL_BINS - 1)
         below = smaller(below, width - KERNEL_BINS - 1)
-        turns = time * (f0 + time * (f1 / 2 + time * (f2 / 6))) + 0.5 * below  # for (−1)^k
+        turns = time * (f0 + time * (f1 / 2 + time * (f2 / 6 + time * (f3 / 24))))
+        turns += 0.5 * below  # for (−1)^k
         fraction = smaller(larger(narrow(kappa - below), 1e-6), 1 - 1e-6)
         store(factors, BELOW * stride + group, narrow(below))
         store(factors, FRACTION * stride + group, fraction)

@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Array
 from ...data.band import Band
 from ...data.segments import Segments
-from ...jit.decorators import compiled, with_data
+from ...jit.decorators import compiled, inlined, with_data
 from ...jit.simd import LANES
 from ..antenna import fill_patterns, pattern_sums, two_f
 from ..chunks import MAX_SFTS, BandArrays, Chunks, grouped, lay_out
@@ -21,7 +21,7 @@ from .demodulate import (
     fill_phases,
     sum_bins,
 )
-from .kepler import WORK_ROWS, ellipse, solve
+from .kepler import WORK_ROWS, Ellipse, ellipse, solve
 
 
 class Timing(NamedTuple):
@@ -35,54 +35,83 @@ class BinaryEngine:
     """It holds no anchor, so all points within the band's cover cost the same."""
 
     def __init__(self, band: Band, segments: Segments, reference_time: float) -> None:
-        chunks, geometry = lay_out(band, segments, reference_time), band.geometry
-        clock = geometry.epoch - reference_time + geometry.clock
-        columns = np.column_stack([clock, geometry.position, geometry.rate, geometry.velocity])
-        bins = np.ascontiguousarray(band.bins, np.complex64).view(np.float32)
-        timing = Timing(grouped(columns, chunks.headers), reference_time)
-        sfts = BandArrays.of(band)._replace(bins=bins)
-        self._sum = with_data(_sum_two_f, chunks, sfts, timing, DISTANCES)
+        self._sum = with_data(_sum_two_f, *kernel_data(band, segments, reference_time), DISTANCES)
 
     def __call__(self, points: Array) -> Array:
         """Return Σ 2F at rows of `PARAMETERS`, all within the band's cover."""
         return self._sum(points)
 
 
+def kernel_data(
+    band: Band, segments: Segments, reference_time: float
+) -> tuple[Chunks, BandArrays, Timing]:
+    """Return a band as `fill_chunk` and `sum_bins` take it."""
+    chunks, geometry = lay_out(band, segments, reference_time), band.geometry
+    clock = geometry.epoch - reference_time + geometry.clock
+    columns = np.column_stack([clock, geometry.position, geometry.rate, geometry.velocity])
+    bins = np.ascontiguousarray(band.bins, np.complex64).view(np.float32)
+    timing = Timing(grouped(columns, chunks.headers), reference_time)
+    return chunks, BandArrays.of(band)._replace(bins=bins), timing
+
+
+@compiled
+def work_space() -> tuple[Array, Array, Array]:
+    """Return room for one chunk's anomalies, factors and Shapiro phases."""
+    factors = np.empty((FACTOR_ROWS, MAX_SFTS), np.float32)
+    return np.empty(WORK_ROWS * MAX_SFTS), factors, np.zeros(MAX_SFTS, np.float32)
+
+
+@inlined
+def fill_chunk(
+    source: Array,
+    orbit: Ellipse,
+    patterns: Array,
+    header: np.void,
+    rows: Array,
+    sfts: BandArrays,
+    timing: Timing,
+    grid: BinGrid,
+    space: tuple[Array, Array, Array],
+) -> None:
+    """Write one template's factors for one chunk into the `work_space`."""
+    (work, factors, shapiro), start, count = space, header["first"], header["count"]
+    first, groups = header["first_group"], header["groups"]
+    fill_arrivals(source, timing.rows, first, groups, work)
+    solve(orbit, work, groups)
+    fill_phases(source, orbit, timing.rows, (first, groups), work, grid, factors)
+    frequency = local_phase(source, header)[1]
+    smooth, s0, s1, s2 = shapiro_parabola(source, header, frequency)
+    if not smooth:
+        fill_shapiro(source, sfts.from_sun[start : start + count], frequency, shapiro)
+    fill_factors(rows, (first, groups), (s0, s1, s2), shapiro, patterns, factors)
+    if not smooth:
+        shapiro[:] = 0
+
+
 @compiled
 def _sum_two_f(
-    points: Array, chunks: Chunks, sfts: BandArrays, times: Timing, distances: Array
+    points: Array, chunks: Chunks, sfts: BandArrays, timing: Timing, distances: Array
 ) -> Array:
     """Chunks are the outer loop, so that each stays in the cache for the whole batch."""
     headers, rows, gram, _ = chunks
-    bins, first_bin, from_sun, tsft = sfts
-    timing, reference_time = times
+    bins, first_bin, _, tsft = sfts
     sources, patterns = source_vectors(points), np.empty((len(points), 2, 5))
     for j in range(len(points)):
-        fill_patterns(points[j, 3], points[j, 4], patterns[j])
-    orbits = [ellipse(point[5:], reference_time) for point in points]
+        fill_patterns(points[j, 4], points[j, 5], patterns[j])
+    orbits = [ellipse(point[6:], timing.reference_time) for point in points]
     singles, grid = patterns.astype(np.float32), BinGrid(tsft, first_bin, bins.shape[1] // 2)
     total, sums = np.zeros(len(points)), np.zeros((len(points), 2), np.complex128)
-    work, factors = np.empty(WORK_ROWS * MAX_SFTS), np.empty((FACTOR_ROWS, MAX_SFTS), np.float32)
-    shapiro, spare = np.zeros(MAX_SFTS, np.float32), np.empty((4, LANES), np.float32)
+    space, spare = work_space(), np.empty((4, LANES), np.float32)
     chunk = 0
     for segment in range(len(gram)):
         while chunk < len(headers) and headers[chunk]["segment"] == segment:
             header = headers[chunk]
             start, count = header["first"], header["count"]
-            first, groups = header["first_group"], header["groups"]
             for j in range(len(points)):
-                source, orbit = sources[j], orbits[j]
-                fill_arrivals(source, timing, first, groups, work)
-                solve(orbit, work, groups)
-                fill_phases(source, orbit, timing, (first, groups), work, grid, factors)
-                frequency = local_phase(source, header)[1]
-                smooth, s0, s1, s2 = shapiro_parabola(source, header, frequency)
-                if not smooth:
-                    fill_shapiro(source, from_sun[start : start + count], frequency, shapiro)
-                fill_factors(rows, (first, groups), (s0, s1, s2), shapiro, singles[j], factors)
-                if not smooth:
-                    shapiro[:] = 0
-                fa, fb = sum_bins(bins, start, count, factors, distances, spare)
+                fill_chunk(
+                    sources[j], orbits[j], singles[j], header, rows, sfts, timing, grid, space
+                )
+                fa, fb = sum_bins(bins, start, count, space[1], distances, spare)
                 sums[j, 0] += fa
                 sums[j, 1] += fb
             chunk += 1

@@ -52,7 +52,7 @@ def sum_two_f(points: Array, chunks: Chunks, sfts: BandArrays, expansion: Expans
     patterns, reduced = np.empty((len(points), 2, 5)), np.empty((len(points), 2, 5), np.float32)
     order = np.empty((len(points), 5), np.int64)
     for j in range(len(points)):
-        fill_patterns(points[j, 3], points[j, 4], patterns[j])
+        fill_patterns(points[j, 4], points[j, 5], patterns[j])
         reduce_patterns(patterns[j], reduced[j], order[j])
     total, sums = np.zeros(len(points)), np.zeros((len(points), 2), np.complex128)
     shapiro = np.zeros(MAX_SFTS, np.float32)

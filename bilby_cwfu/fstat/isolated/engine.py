@@ -11,6 +11,7 @@ from ...data.band import Band
 from ...data.segments import Segments
 from ...jit.decorators import compiled, with_data
 from ...jit.simd import LANES
+from ...spins import carried_spins
 from ..chunks import TAU, VELOCITY, BandArrays, Chunks, aligned_zeros, lay_out
 from ..phase import heterodyne, local_phase, source_vectors
 from .batch_sum import Expansion, sum_two_f
@@ -18,9 +19,10 @@ from .chunk_sum import DITHER
 from .pieces import DRIFT, PIECE_ROWS, PIECE_STEP
 
 _CELL_BINS = 4  # a cell's half-width in frequency; single precision sets the limit
-_DRIFT_SHARES = np.array([0.25, 0.03, 0.28, 0.28, 0.16])  # of F1, F2, x, y and z
+_DRIFT_SHARES = np.array([0.25, 0.03, 0.01, 0.28, 0.28, 0.16])  # of F1, F2, F3, x, y and z
+_QUARTIC_CYCLES = 1e-4  # how large the term that `local_phase` leaves out may be
 _EXPANSIONS_KEPT = 16
-_CENTRAL = np.zeros(6, np.int64).tobytes()
+_CENTRAL = np.zeros(7, np.int64).tobytes()
 
 
 class FastEngine:
@@ -35,13 +37,15 @@ class FastEngine:
     ) -> None:
         chunks, origin = lay_out(band, segments, reference_time), source_vectors(centre[None])[0]
         steps = _cell_steps(chunks, band)
-        self._lattice = np.vstack([np.linalg.inv(steps), origin])
+        self._lattice = np.vstack(
+            [np.linalg.inv(steps / np.diag(steps)) / np.diag(steps)[:, None], origin]
+        )
         # Not a method: its cache would keep a discarded engine's arrays alive in a cycle.
         expand = partial(_expand, band, chunks, reference_time, origin, steps)
         self._expansion = lru_cache(_EXPANSIONS_KEPT)(expand)
 
     def __call__(self, points: Array) -> Array:
-        """Return Σ 2F at rows of F0, F1, F2, Alpha, Delta, all within the band's cover."""
+        """Return Σ 2F at rows of F0 to F3, Alpha, Delta, all within the band's cover."""
         if _all_central(points, self._lattice):
             return self._expansion(_CENTRAL)(points)
         cells = _cells(points, self._lattice)
@@ -73,17 +77,19 @@ def _expand(
 def _cell_steps(chunks: Chunks, band: Band) -> Array:
     """Return the lattice's steps as columns, short enough that δ drifts by `DRIFT` at most.
 
-    Steps in F1 and F2 leave the frequency in the middle of the data unchanged.
+    Steps in the spin-downs leave the frequency in the middle of the data unchanged.
     """
     tsft, times = band.geometry.tsft, chunks.headers["time"]
     rows = np.abs(chunks.rows).max(axis=(0, 2))
     middle, tau = (times[0] + times[-1]) / 2, max(rows[TAU], tsft)
     speeds = np.maximum(rows[VELOCITY : VELOCITY + 3], 1e-8)
-    drift_rates = tsft * np.array([tau, tau * (times[-1] - middle + tau), *band.cover[1] * speeds])
+    far = times[-1] - middle + tau
+    drift_rates = tsft * np.array([tau, tau * far, tau * far**2 / 2, *band.cover[1] * speeds])
     half_widths = np.array([_CELL_BINS / tsft, *DRIFT * _DRIFT_SHARES / drift_rates])
-    half_widths[3:] = np.minimum(half_widths[3:], 0.5)
-    shear = np.eye(6)
-    shear[0, 1], shear[0, 2], shear[1, 2] = -middle, middle**2 / 2, -middle
+    half_widths[3] = min(half_widths[3], 24 * _QUARTIC_CYCLES / tau**4)
+    half_widths[4:] = np.minimum(half_widths[4:], 0.5)
+    shear = np.eye(7)
+    shear[:4, :4] = carried_spins(np.eye(4), -middle).T
     return shear * 2 * half_widths
 
 
@@ -106,12 +112,12 @@ def _local_phases(source: Array, headers: Array) -> Array:
 def _cells(points: Array, lattice: Array) -> Array:
     """Return each point's cell. The lattice's last row is its origin; the rest invert its steps."""
     sources = source_vectors(points)
-    cells = np.empty((len(points), 6), np.int64)
+    cells = np.empty((len(points), 7), np.int64)
     for i in range(len(points)):
-        for axis in range(6):
+        for axis in range(7):
             position = 0.0
-            for j in range(6):
-                position += lattice[axis, j] * (sources[i, j] - lattice[6, j])
+            for j in range(7):
+                position += lattice[axis, j] * (sources[i, j] - lattice[7, j])
             cells[i, axis] = math.floor(position + 0.5)
     return cells
 

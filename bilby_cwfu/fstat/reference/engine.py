@@ -19,7 +19,9 @@ from ...data.band import Band
 from ...data.lalsuite import ephemeris_files, failing_as, file_pattern
 from ...data.segments import Segments
 from ...parameters import PARAMETERS
-from ..antenna import two_f
+from ..antenna import two_f_of_sums
+from ..track import range_sums
+from ..unsteady.parts import Parts
 
 _discarded: list[bool] = []  # an entry for each engine whose search is still to be collected
 
@@ -53,32 +55,38 @@ class PyFstatEngine:
                 earth_ephem=earth,
                 sun_ephem=sun,
             )
-        self._listed, self._order = segments.rows if segments.listed else None, band.geometry.order
+        self._segments, self._geometry = segments, band.geometry
 
     def __call__(self, points: Array) -> Array:
         """Return Σ 2F at isolated or binary templates, all within the band's cover."""
-        with failing_as("PyFstat cannot evaluate these segments; use fewer, or the fast engine."):
-            return np.array([self._evaluate(*point) for point in points.tolist()])
-
-    def _evaluate(
-        self, f0: float, f1: float, f2: float, alpha: float, delta: float, *orbit: float
-    ) -> float:
-        values = f0, f1, f2, *sky.in_range(alpha, delta), *orbit
-        total = self.search.get_semicoherent_twoF(
-            params=dict(zip(PARAMETERS, values, strict=False))
-        )
-        if self._listed is None:
-            return total
+        if not self._segments.listed:
+            return np.array([self._evaluate(point) for point in points])
         # PyFstat cuts only equal segments, so its terms for each SFT are summed here.
-        terms = np.array(
-            [
-                (atom.Fa_alpha, atom.Fb_alpha, atom.a2_alpha, atom.b2_alpha, atom.ab_alpha)
-                for detector in self.search.FstatResults.multiFatoms[0].data
-                for atom in detector.data
-            ]
-        )[self._order]
-        sums = [terms[first:end].sum(axis=0).tolist() for first, end in self._listed]
-        return sum(two_f(fa, fb, aa.real, bb.real, ab.real) for fa, fb, aa, bb, ab in sums)
+        sums = [range_sums(self._terms(point), self._segments.rows) for point in points]
+        return two_f_of_sums(np.reshape(sums, (-1, len(self._segments), 5))).sum(axis=1)
+
+    def part_sums(self, parts: Parts) -> Array:
+        """Return what `PartEngine` does, from PyFstat's terms for each SFT."""
+        sums, powers = [], np.array([1, 1, 2, 2, 2])[:, None]
+        for index, template in enumerate(parts.templates):
+            terms = self._terms(template) * parts.window(index, self._geometry) ** powers
+            sums.append(range_sums(terms, self._segments.rows))
+        return np.reshape(sums, (-1, len(self._segments), 5))
+
+    def _evaluate(self, point: Array) -> float:
+        params = dict(zip(PARAMETERS, point.tolist(), strict=False))
+        params["Alpha"], params["Delta"] = sky.in_range(params["Alpha"], params["Delta"])
+        with failing_as("PyFstat cannot evaluate these segments; use fewer, or the fast engine."):
+            return self.search.get_semicoherent_twoF(params=params)
+
+    def _terms(self, point: Array) -> Array:
+        self._evaluate(point)
+        terms = [
+            (atom.Fa_alpha, atom.Fb_alpha, atom.a2_alpha, atom.b2_alpha, atom.ab_alpha)
+            for detector in self.search.FstatResults.multiFatoms[0].data
+            for atom in detector.data
+        ]
+        return np.array(terms)[self._geometry.order].T
 
 
 @contextmanager

@@ -78,7 +78,7 @@ def _slow_series(
     samples = np.take_along_axis(band.bins, columns, axis=1) @ to_time
     phasor = phasor * (1 - 2 * (nearest % 2))
     patterns = np.empty((2, 5))
-    alpha, delta = sky.equatorial(anchor[3:])
+    alpha, delta = sky.equatorial(anchor[4:])
     fill_patterns(float(alpha), float(delta), patterns)
     responses = weighted_tensor(band) @ patterns.T
     fast = np.zeros((len(maps.rows), 2, steps.period_sfts * per_sft), np.complex64)

@@ -12,7 +12,7 @@ from ..metric import phase_gradient
 
 @dataclass(frozen=True, eq=False)
 class LocalMaps:
-    """For offsets Δ in F0, F1, F2, x, y, z from an anchor, and each segment that holds data.
+    """For offsets Δ in F0 to F3, x, y, z from an anchor, and each segment that holds data.
 
     The segment's frequency at its `middles` clock time moves by `frequency·Δ`, and its spin-down by
     `spin_down·Δ`. What those two leave out costs the mismatch Δ·`residual`·Δ.

@@ -128,7 +128,7 @@ def _prune(found: Array, size: int, keep: int) -> tuple[int, int]:
 def _place(to_index: Array, offset: Array, column: float, row: float, out: Array) -> None:
     for k in range(to_index.shape[1]):
         out[0, k], out[1, k] = column, row
-        for axis in range(6):
+        for axis in range(7):
             out[0, k] += to_index[0, k, axis] * offset[axis]
             out[1, k] += to_index[1, k, axis] * offset[axis]
 
@@ -174,10 +174,10 @@ def climb_tables(
                     for k in range(count):
                         index[0, k] += length * shifts[m, 0, k]
                         index[1, k] += length * shifts[m, 1, k]
-                    for axis in range(6):
+                    for axis in range(7):
                         offset[axis] += length * moves[m, axis]
             values[i] = value
-            radius2 = (anchor[3] + offset[3]) ** 2 + (anchor[4] + offset[4]) ** 2
+            radius2 = (anchor[4] + offset[4]) ** 2 + (anchor[5] + offset[5]) ** 2
             height = math.sqrt(max(1 - radius2, 1e-30))
-            offset[5] = math.copysign(height, anchor[5] + offset[5]) - anchor[5]
+            offset[6] = math.copysign(height, anchor[6] + offset[6]) - anchor[6]
     return values

@@ -23,7 +23,7 @@ _FINE_NSTAR = 2e7
 class Region:
     """What is to be scanned.
 
-    `spins` has the bounds of F0, F1 and F2. `directions` are ecliptic unit vectors spread over
+    `spins` has the bounds of F0 to F3. `directions` are ecliptic unit vectors spread over
     the sky region, and `holds` tells whether such vectors lie in it.
     """
 
@@ -67,18 +67,18 @@ class Plan:
         centre = np.append(region.spins.mean(axis=1), region.directions.mean(axis=0))
         maps = local_maps(band, segments, reference_time, centre)
         # The antenna patterns change over a tile too, by about a mismatch of 1 in a radian.
-        self._to_tile = np.linalg.cholesky(maps.residual[3:, 3:] + np.eye(3)) / self.fineness.tile
+        self._to_tile = np.linalg.cholesky(maps.residual[4:, 4:] + np.eye(3)) / self.fineness.tile
         widths = np.append(np.ptp(region.spins, axis=1), np.ptp(region.directions, axis=0)[:2])
         gradient = phase_gradient(band.geometry, reference_time, centre)
         self.basis = _basis(phase_metric(gradient, segments), widths)
         self._widths = widths
-        drifts = np.abs(maps.frequency[:, :3]).max(axis=0) * tsft / (2 * _SLAB_BINS)
-        losses = np.sqrt(np.diag(maps.residual)[:3]) / self.fineness.tile
+        drifts = np.abs(maps.frequency[:, :4]).max(axis=0) * tsft / (2 * _SLAB_BINS)
+        losses = np.sqrt(np.diag(maps.residual)[:4]) / self.fineness.tile
         sizes = np.maximum(
-            np.abs(maps.frequency[:, :3]).max(axis=0) / (self.steps.frequency * _SLAB_COLUMNS),
-            np.abs(maps.spin_down[:, :3]).max(axis=0) / (self.steps.spin_down * _SLAB_ROWS),
+            np.abs(maps.frequency[:, :4]).max(axis=0) / (self.steps.frequency * _SLAB_COLUMNS),
+            np.abs(maps.spin_down[:, :4]).max(axis=0) / (self.steps.spin_down * _SLAB_ROWS),
         )
-        self._slabs = np.maximum(np.ceil(widths[:3] * np.max([drifts, losses, sizes], axis=0)), 1)
+        self._slabs = np.maximum(np.ceil(widths[:4] * np.max([drifts, losses, sizes], axis=0)), 1)
 
     @property
     def tile_count(self) -> float:
@@ -88,7 +88,7 @@ class Plan:
     @property
     def mean_mismatch(self) -> float:
         """What a signal loses, on average, at its nearest template."""
-        fineness, sky = self.fineness, bool(self._widths[3])
+        fineness, sky = self.fineness, bool(self._widths[4])
         lattice = np.count_nonzero(self._widths[1:]) * fineness.spacing**2
         frequency = (1 + fineness.stride**2) * 0.2
         return (lattice + frequency + fineness.spin_mismatch + 2 * sky * fineness.tile**2) / 12
@@ -106,7 +106,7 @@ class Plan:
         slabs = [
             np.array_split(g, min(int(n), len(g))) for g, n in zip(grids, self._slabs, strict=True)
         ]
-        directions = self._sky_lattice(moves[3:, 3:], margins[3:])
+        directions = self._sky_lattice(moves[4:, 4:], margins[4:])
         return [
             Tile(np.append([grid.mean() for grid in spins], members.mean(axis=0)), spins, members)
             for members in self._sky_tiles(directions)
@@ -124,11 +124,11 @@ class Plan:
 
     def _sky_lattice(self, moves: Array, margins: Array) -> Array:
         known = self.region.directions
-        if not self._widths[3]:
+        if not self._widths[4]:
             return known[:1]
         lattice = []
         # The draws stop a little short of the region's edge.
-        spare = 0.05 * self._widths[3:] + margins
+        spare = 0.05 * self._widths[4:] + margins
         for side in np.unique(np.where(known[:, 2] < 0, -1, 1)):
             seen = known[known[:, 2] * side >= 0, :2]
             bounds = zip(seen.min(axis=0), seen.max(axis=0), spare, np.diag(moves), strict=True)
@@ -148,14 +148,14 @@ def _raised(plane: Array, side: int) -> Array:
 
 
 def _basis(metric: Array, widths: Array) -> Array:
-    """Return moves of unit mismatch in F0, F1, F2, x and y, as columns; zero for a fixed one.
+    """Return moves of unit mismatch in F0 to F3, x and y, as columns; zero for a fixed one.
 
     Each move changes the parameters before its own so as to lose least. The region's size is added
     to the metric, since no move can lean on a parameter beyond its range.
     """
     free = np.flatnonzero(widths)
     scaled = metric[np.ix_(free, free)] * np.outer(widths[free], widths[free]) + np.eye(len(free))
-    basis = np.zeros((5, 5))
+    basis = np.zeros((6, 6))
     basis[np.ix_(free, free)] = widths[free, None] * np.linalg.inv(np.linalg.cholesky(scaled)).T
     return basis
 

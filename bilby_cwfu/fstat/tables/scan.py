@@ -20,7 +20,7 @@ _ROUNDS = ((1.0, 0.4, 1), (0.25, 0.2, 1), (0.25, 0.12, 2))
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """Peaks as rows of F0, F1, F2, x, y, z, loudest first, with their approximate ρ².
+    """Peaks as rows of F0 to F3, x, y, z, loudest first, with their approximate ρ².
 
     Only templates with ρ² above about `threshold` were climbed.
     """
@@ -45,12 +45,12 @@ def scan(plan: Plan, climbs: int) -> Scan:
 def _scan_tile(plan: Plan, tile: Tile, keep: int) -> Scan:
     maps = local_maps(plan.band, plan.segments, plan.reference_time, tile.anchor)
     frequencies = tile.spins[0] - tile.anchor[0]
-    starts = np.zeros((len(tile.directions), 6))
-    starts[:, 3:] = tile.directions - tile.anchor[3:]
-    spins = np.zeros((len(tile.spins[1]) * len(tile.spins[2]), 6))
-    spins[:, [2, 1]] = np.array(list(itertools.product(*tile.spins[:0:-1]))) - tile.anchor[[2, 1]]
+    starts = np.zeros((len(tile.directions), 7))
+    starts[:, 4:] = tile.directions - tile.anchor[4:]
+    spins = np.zeros((math.prod(map(len, tile.spins[1:])), 7))
+    spins[:, 3:0:-1] = np.array(list(itertools.product(*tile.spins[:0:-1]))) - tile.anchor[3:0:-1]
     slopes = np.array([maps.frequency, maps.spin_down])
-    reach = np.abs(slopes[..., 3:] @ starts[:, 3:].T).max(axis=2) + np.abs(slopes @ spins.T).max(2)
+    reach = np.abs(slopes[..., 4:] @ starts[:, 4:].T).max(axis=2) + np.abs(slopes @ spins.T).max(2)
     reach = reach.max(axis=1) + np.array([frequencies[-1], 0])
     tables = build_tables(plan.band, maps, plan.steps, plan.reference_time, tile.anchor, reach)
     to_index = slopes / np.array([plan.steps.frequency, plan.steps.spin_down])[:, None, None]

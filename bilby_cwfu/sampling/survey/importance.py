@@ -51,9 +51,7 @@ def integrate(draws: Draws, peaks: Peaks, wanted: int) -> bool:
 def _new_modes(draws: Draws, shares: Array) -> tuple[Peaks, Array]:
     """Return Gaussians fitted around samples of high weight, and how much to draw from each."""
     space, rng = draws.space, draws.rng
-    need = np.cumsum(shares + shares**2 / np.sum(shares**2))
-    picks = np.searchsorted(need, need[-1] * (np.arange(_NEW_MODES) + rng.random()) / _NEW_MODES)
-    picks, weights = np.unique(picks, return_counts=True)
+    picks, weights = neediest(shares, _NEW_MODES, rng)
     white, sides = space.white(draws.points)
     values = draws.ln_likelihood[picks]
     roots = peak_roots(space, draws.points[picks], values, space.guide)[0]
@@ -63,12 +61,21 @@ def _new_modes(draws: Draws, shares: Array) -> tuple[Peaks, Array]:
         offsets = (white - white[pick]) @ np.linalg.inv(roots[k])
         distances2 = np.sum(offsets**2, axis=1) / rng.choice([1.5, 4.0]) ** 2
         near = (distances2 < 16) & (sides == sides[pick])
-        mean, covariance = _moments(offsets[near], shares[near] * np.exp(-distances2[near] / 2))
+        mean, covariance = local_moments(
+            offsets[near], shares[near] * np.exp(-distances2[near] / 2)
+        )
         means[k], shapes[k] = white[pick] + mean @ roots[k], np.linalg.cholesky(covariance).T
     return replace(modes, white=means, roots=shapes @ roots), weights
 
 
-def _moments(offsets: Array, weights: Array) -> tuple[Array, Array]:
+def neediest(shares: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Pick samples where the posterior or its error is large. Return them, and how often each."""
+    need = np.cumsum(shares + shares**2 / np.sum(shares**2))
+    picks = np.searchsorted(need, need[-1] * (np.arange(count) + rng.random()) / count)
+    return np.unique(picks, return_counts=True)
+
+
+def local_moments(offsets: Array, weights: Array) -> tuple[Array, Array]:
     """Return a weighted mean and covariance, which tend to 0 and 1 when samples are few."""
     weights = weights / weights.max()
     for _ in range(8):

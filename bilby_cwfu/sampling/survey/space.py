@@ -13,8 +13,10 @@ from ...fstat.statistic import Statistic
 from ...likelihood import SemiCoherentLikelihood, statistic_of
 from ...mixture.chart import scaled_inverse, whitening
 from ...mixture.model import GaussianMixture
+from ...parameters import WANDER
 from ...priors import extent
 from ...priors.bounds import bounds, is_uniform
+from ...priors.changes import change_names
 from ...priors.density import ln_flat_density, wrapped
 from ...priors.draw import from_unit, is_conditional
 from ...priors.joint import JointMember
@@ -39,7 +41,9 @@ def obstacle(target: Target) -> str | None:
         and kind.log_likelihood_ratios is SemiCoherentLikelihood.log_likelihood_ratios
     ):
         return "the likelihood is not SemiCoherentLikelihood's own"
-    chart = extent.sampled_chart(priors)
+    chart, changes = extent.sampled_chart(priors), set(change_names(priors)) - {WANDER}
+    if changes and (changes & set(target.keys) or mixture_of(priors) is None):
+        return "only follow_up surveys a glitch or a transient"
     if set(target.keys) != set(chart.names):
         return "parameters other than the signal's are sampled"
     if chart.has_one_angle:

@@ -5,7 +5,6 @@ from scipy.special import ndtr
 
 from ... import sky
 from ...arrays import Array
-from ...fstat.cover import carried_spins
 from ...fstat.tables.lookup import MAX_SEGMENTS
 from ...fstat.tables.plan import Plan, Region
 from ...fstat.tables.scan import Scan
@@ -14,6 +13,7 @@ from ...priors import extent
 from ...priors.bounds import bounds
 from ...priors.density import ln_flat_density
 from ...priors.spin import CarriedBox
+from ...spins import carried_spins
 from .space import SPREAD_POINTS, Space
 
 _MIN_SEGMENT_SFTS = 8
@@ -50,7 +50,9 @@ def make_plan(space: Space, nstar: float) -> Plan | None:
 
 def _elapsed(space: Space) -> float:
     prior = space.priors["F0"]
-    if isinstance(prior, CarriedBox) and (prior.delta_f2 or space.priors["F2"].is_fixed):
+    if isinstance(prior, CarriedBox) and all(
+        name in prior.joint.names or space.priors[name].is_fixed for name in SPINS
+    ):
         return prior.elapsed
     return 0.0
 
@@ -58,16 +60,16 @@ def _elapsed(space: Space) -> float:
 def scanned_points(space: Space, scan: Scan) -> Array:
     """Return a scan's peaks as points. One beyond the rim slides back along its ridge."""
     chart, sources = space.chart, scan.sources.copy()
-    sources[:, :3] = carried_spins(sources[:, :3], _elapsed(space))
+    sources[:, :4] = carried_spins(sources[:, :4], _elapsed(space))
     spins = [SPINS.index(name) for name in chart.names if name in SPINS]
     if not chart.has_sky:
         return sources[:, spins]
-    plane = sources[:, 3:5]
+    plane = sources[:, 4:6]
     inwards = plane * (np.minimum((1 - 1e-9) / np.linalg.norm(plane, axis=1), 1) - 1)[:, None]
     follow = np.linalg.lstsq(_unit_rows(space.whiten[:-2]).T, -space.whiten[-2:].T)[0]
     shifts = inwards @ follow.T / np.linalg.norm(space.whiten[:-2], axis=1)
     coordinates = np.column_stack([sources[:, spins] + shifts, plane + inwards])
-    return chart.parameters(coordinates, sky.hemisphere_of(sources[:, 3:]))
+    return chart.parameters(coordinates, sky.hemisphere_of(sources[:, 4:]))
 
 
 def _unit_rows(matrix: Array) -> Array:

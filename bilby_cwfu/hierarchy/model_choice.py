@@ -1,0 +1,217 @@
+"""Putting the best model of a loud candidate in place of its last stage."""
+
+import logging
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from bilby.core.prior import PriorDict
+
+from ..errors import InputError
+from ..fstat.noise_ceiling import could_be_noise, is_loud
+from ..fstat.statistic import Statistic
+from ..fstat.track import Track
+from ..likelihood import SemiCoherentLikelihood, statistic_of, track_of
+from ..lines.no_doppler import fit_lines
+from ..lines.patches import NOISE_LEVELS
+from ..lines.rules import is_in_one_detector, is_line
+from ..lines.screening import as_kept
+from ..models.compare import Comparison, Peak, Request
+from ..models.frame import Frame
+from ..models.residuals import fit_p_value
+from ..parameters import UNSTEADY, models_with
+from ..priors import extent
+from ..priors.changes import change_names, check_ranges
+from ..priors.draw import is_conditional, sampled_keys
+from ..priors.mixture import with_first_priors
+from ..priors.usable import why_no_density
+from ..sampling.result_weights import EVIDENCE
+from .handover import STEADY_BEST, best_point
+from .ladder import Ladder
+from .model_stage import model_columns, model_stage
+from .stage import Stage
+
+_TEMPLATES = 1e20  # a candidate that so large a search could pick out of noise gets no closer look
+_PERSISTS = 0.9
+_MISFIT = 1e-4  # the p-value below which a steady wave surely does not fit
+_MOST_EXCESS = 2.0
+_CLEAR = 4.0  # standard deviations
+
+logger = logging.getLogger("bilby_cwfu")
+
+
+@dataclass(frozen=True)
+class Best:
+    """A stage's best point, its ρ², and its number of segments."""
+
+    point: dict[str, float]
+    power: float
+    nsegs: int
+
+    @classmethod
+    def of(cls, stage: Stage) -> "Best":
+        return cls(*best_point(stage.result), stage.likelihood.nsegs)
+
+
+def request_of(priors: PriorDict, ladder: Ladder, span: tuple[float, float]) -> Request:
+    """Return what a user asks for, by `ladder.model` or by priors on a model's own parameters."""
+    own = {name: priors[name] for name in change_names(priors)}
+    models = models_with(own)
+    model = models[0] if models and ladder.model == "auto" else str(ladder.model)
+    if other := [name for name in own if name not in UNSTEADY.get(model, ())]:
+        raise InputError(
+            f"There is a prior on {other[0]}, which the model {model} lacks; keep to one model."
+        )
+    if model not in ("auto", "steady"):
+        check_ranges(PriorDict(dict(own)), span)
+        if reason := _obstacle(priors):
+            raise InputError(f"The model {model} cannot be fitted, as {reason}; change that.")
+        if not ladder.ends_coherent:
+            raise InputError(f"The model {model} needs a coherent stage; end nsegs with 1 or auto.")
+    return Request(model, own, ladder.transient_window or ("rect" if own else None))
+
+
+def with_best_model(
+    first: Stage,
+    last: Stage,
+    bests: Sequence[Best],
+    request: Request,
+    ladder: Ladder,
+    sampling: dict[str, Any],
+) -> Stage:
+    """Return the last stage, or that of a better model. `bests` are those of all the stages."""
+    started, priors = time.perf_counter(), with_first_priors(first.result.priors)
+    is_forced = request.model not in ("auto", "steady")
+    if last.likelihood.nsegs > 1 or not (is_forced or _deserves_a_look(first, last, bests, priors)):
+        return last
+    statistic, steady = _fast_statistic(last), bests[-1]
+    track = statistic.track(Frame(statistic, priors, steady.point).template)
+    columns: dict[str, Any] = {"p_steady": _fit(track, statistic, priors, steady.point)}
+    stage, obstacle = last, _obstacle(priors)
+    if request.model != "steady" and not obstacle:
+        rng = np.random.default_rng(sampling["sampling_seed"])
+        comparison = Comparison(statistic, priors, _peak(last, bests), request, rng)
+        # What is left of a line may look like a glitch, and so may the gap where it was taken out.
+        is_doubtful = bool(track.band.notches) and columns["p_steady"] > _MISFIT
+        model = comparison.choice(
+            [] if is_doubtful else [*filter(comparison.beats_noise, UNSTEADY)]
+        )
+        if model in UNSTEADY and not is_forced:
+            own = comparison.fits[model].track()
+            if _is_line(own) or _lies_on_more(own, max(best.power for best in bests)):
+                model = comparison.choice([])
+        stage = _stage_of(model, last, comparison, ladder, sampling)
+        columns |= _figures(model, stage, comparison, statistic) | {"rho2_steady": steady.power}
+        stage.result.meta_data["model"] = (
+            "braking" if _brakes(model, comparison, columns) else model
+        )
+    elif request.model != "steady" and columns["p_steady"] < _MISFIT:
+        logger.warning(
+            f"{last.result.label} does not fit one steady wave, but no other model can be tried, "
+            f"as {obstacle}."
+        )
+    stage.result.meta_data["models"] = columns
+    return replace(stage, seconds=last.seconds + time.perf_counter() - started)
+
+
+def _stage_of(
+    model: str, last: Stage, comparison: Comparison, ladder: Ladder, sampling: dict[str, Any]
+) -> Stage:
+    """A steady star keeps its best point, but its posterior allows for any F2 that is left open."""
+    if model in comparison.fits:
+        return model_stage(last, comparison, comparison.fits[model], ladder, sampling)
+    if not comparison.may_brake:
+        return last
+    stage = model_stage(last, comparison, comparison.fits["braking"], ladder, sampling)
+    point, power = best_point(last.result)
+    best = dict.fromkeys(comparison.added, 0.0) | point | {"log_likelihood": power / 2}
+    stage.result.meta_data[STEADY_BEST] = best
+    return stage
+
+
+def _figures(
+    model: str, stage: Stage, comparison: Comparison, statistic: Statistic
+) -> dict[str, Any]:
+    columns = {f"log_evidence_{name}": value for name, value in comparison.evidences.items()}
+    columns["rho2_equivalent"] = comparison.equivalent_power(model)
+    if model in comparison.fits:
+        track, point = comparison.fits[model].track(), best_point(stage.result)[0]
+        columns["p_model"] = _fit(track, statistic, comparison.priors, point)
+    return columns | model_columns(stage.result)
+
+
+def _brakes(model: str, comparison: Comparison, columns: dict[str, Any]) -> bool:
+    """Return whether an F2 that the user's own priors sample is clearly above zero."""
+    is_clear = columns.get("braking_index", 0) > _CLEAR * columns.get("braking_index_err", 0)
+    return model == "steady" and not comparison.added and is_clear
+
+
+def _obstacle(priors: PriorDict) -> str | None:
+    if priors.constraint_keys or any(map(is_conditional, priors.values())):
+        return "the priors have constraints or conditions"
+    if set(sampled_keys(priors)) - {*extent.sampled_chart(priors).names, *change_names(priors)}:
+        return "parameters other than the signal's are sampled"
+    return why_no_density(priors)
+
+
+def _deserves_a_look(first: Stage, last: Stage, bests: Sequence[Best], priors: PriorDict) -> bool:
+    """Return whether a candidate is loud at any stage, and no line."""
+    nstar = extent.nstar(extent.checked_priors(priors), statistic_of(last.likelihood).metric)
+    ends_loud = is_loud(bests[-1].power, 1, nstar, len(last.posterior.names))
+    if not ends_loud and all(could_be_noise(b.power, b.nsegs, _TEMPLATES) for b in bests):
+        return False
+    track, rows = (
+        track_of(first.likelihood, bests[0].point),
+        statistic_of(first.likelihood).segments.rows,
+    )
+    if _is_in_one_detector(track, rows):
+        return False
+    return not (ends_loud and _is_line(track_of(last.likelihood, bests[-1].point)))
+
+
+def _is_in_one_detector(track: Track, rows: np.ndarray) -> bool:
+    detectors = track.geometry.detector
+    loudest = max(track.two_f(rows, detectors == each).sum() for each in np.unique(detectors))
+    return bool(is_in_one_detector(loudest, track.two_f(rows).sum() - 4 * len(rows), len(rows)))
+
+
+def _is_line(track: Track) -> bool:
+    fit, rows = fit_lines(track), np.array([[0, len(track.values)]])
+    return _is_in_one_detector(track, rows) or is_line(
+        fit.power, fit.template_power, fit.power_left
+    )
+
+
+def _lies_on_more(track: Track, loudest: float) -> bool:
+    """Return whether a track crosses far more power than any stage found, as an echo's does."""
+    values = track.values[track.sensitivity_shares() > 0]
+    excess = 2 * np.sum(np.abs(values) ** 2 - NOISE_LEVELS[1]) - 10 * np.sqrt(len(values))
+    return bool(excess > _MOST_EXCESS * max(loudest, track.coherent_power()))
+
+
+def _fast_statistic(stage: Stage) -> Statistic:
+    """The comparison needs some thousands of points, for which PyFstat would take minutes."""
+    likelihood = stage.likelihood
+    if likelihood.engine != "fast":
+        cut = statistic_of(likelihood).segments
+        given = stage.result.priors, likelihood.reference_time, cut.times if cut.listed else 1
+        likelihood = SemiCoherentLikelihood(likelihood.data, *given)
+    return statistic_of(likelihood)
+
+
+def _fit(
+    track: Track, statistic: Statistic, priors: PriorDict, point: Mapping[str, float]
+) -> float:
+    (first, end), rows = statistic.segments.rows[0], np.arange(len(track.values))
+    within = as_kept(track).windowed((first <= rows) & (rows < end))
+    return fit_p_value(within, Frame(statistic, priors, point).slopes()[1])
+
+
+def _peak(last: Stage, bests: Sequence[Best]) -> Peak:
+    """The anchor is the most coherent point that has kept the power."""
+    loudest = max(best.power for best in bests)
+    anchor = [best for best in bests if best.power >= min(_PERSISTS * loudest, loudest)][-1]
+    points = [anchor.point, *(best.point for best in bests if best.power > loudest / 2)]
+    return Peak(points, bests[0].nsegs, loudest, bests[-1].power, last.result.meta_data[EVIDENCE])

@@ -1,0 +1,155 @@
+"""Finding a model's peaks in the blocks, by halving the number of segments down to one.
+
+A row is a place in the blocks' frame, followed by the family's own parameters.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..mixture.fit import MIN_POWER, widening
+from .blocks import centred
+from .families import Steady
+
+_KEPT, _CHILDREN, _NEWTON_STEPS = 32, 24, 3
+_REACH = 0.1, 1.6  # of a child, in the standard deviations of its parent's widened peak
+_CROWDING = 4.0  # in ln L, for each better row of a like shape
+_SHAPE_STEPS = 1 / 24, 1 / 40, 1 / 120  # of the span: until the data are coherent, and then twice
+
+
+@dataclass(frozen=True, eq=False)
+class Climb:
+    """A family's statistic in a number of segments, with a unit Gaussian in place of the priors."""
+
+    family: Steady
+    nsegs: int
+
+    def heights(self, rows: Array) -> tuple[Array, Array, Array]:
+        """Return ln(L × prior), ρ², and the derivatives of ln L by each block's phase."""
+        (places, own), blocks = self.split(rows), self.family.blocks
+        phases = blocks.phases(places) + self.family.phases(own)
+        powers, derivatives = blocks.powers(phases, self.family.windows(own), self.nsegs)
+        return (powers - np.sum(self._pulls(rows) ** 2, axis=1)) / 2, powers, derivatives
+
+    def precisions(self, rows: Array, powers: Array) -> Array:
+        """Return the expected precision of a peak at each row, with its shapes held."""
+        return self._precisions(rows, powers, self._slopes(rows))
+
+    def roots(self, rows: Array, powers: Array, share: float) -> Array:
+        """Return R for the covariances RᵀR of peaks whose shapes are a `share` of the span wide."""
+        roots = np.linalg.inv(np.linalg.cholesky(self.precisions(rows, powers)))
+        (places, own), (start, end) = self.split(rows), self.family.blocks.span
+        shapes = slice(places.shape[1], places.shape[1] + self.family.shapes)
+        roots[:, shapes] = 0
+        roots[:, shapes, places.shape[1] :] = self.family.moves(own, share * (end - start))
+        return roots
+
+    def raised(self, rows: Array, steps: int = _NEWTON_STEPS) -> tuple[Array, Array, Array]:
+        """Return the rows after some steps of Newton's method, their heights and their ρ²."""
+        slopes, first = self._slopes(rows), self.split(rows)[0].shape[1]
+        covariances = np.linalg.inv(self._precisions(rows, self.heights(rows)[1], slopes))
+        rows, lengths = self._held(rows, covariances), np.ones(len(rows))
+        heights, powers, derivatives = self.heights(rows)
+        for _ in range(steps):
+            rise = (derivatives[:, None] @ slopes)[:, 0] - self._pulls(rows)
+            rise[:, first : first + self.family.shapes] = 0
+            trials = rows + lengths[:, None] * (rise[:, None] @ covariances)[:, 0]
+            trials = self._held(trials, covariances)
+            found = self.heights(trials)
+            rose = found[0] > heights
+            for old, new in zip(
+                (rows, heights, powers, derivatives), (trials, *found), strict=True
+            ):
+                old[rose] = new[rose]
+            lengths = np.where(rose, lengths, lengths / 3)
+        return rows, heights, powers
+
+    def split(self, rows: Array) -> tuple[Array, Array]:
+        """Return the places, and the family's own parameters."""
+        count = self.family.blocks.slopes.shape[1]
+        return rows[:, :count], rows[:, count:]
+
+    def within(self, rows: Array) -> Array:
+        places, own = self.split(rows)
+        return np.hstack([places, self.family.within(own)])
+
+    def _held(self, rows: Array, covariances: Array) -> Array:
+        """Return rows that have slid, where they lose least, back within the spins' bounds."""
+        frame = self.family.blocks.frame
+        for wall, limits in zip(frame.walls, frame.limits, strict=True):
+            offsets, slide = self.split(rows)[0] @ wall, covariances[..., : len(wall)] @ wall
+            excess = offsets - np.clip(offsets, *limits)
+            rows = rows - slide * (excess / (slide[:, : len(wall)] @ wall))[:, None]
+        return self.within(rows)
+
+    def _pulls(self, rows: Array) -> Array:
+        places, own = self.split(rows)
+        return np.hstack([places, self.family.pulls(own)])
+
+    def _slopes(self, rows: Array) -> Array:
+        shared = self.family.blocks.slopes
+        own = self.family.slopes(self.split(rows)[1])
+        return np.concatenate([np.broadcast_to(shared, (len(rows), *shared.shape)), own], axis=2)
+
+    def _precisions(self, rows: Array, powers: Array, slopes: Array) -> Array:
+        shares, windows = self.family.blocks.shares, self.family.windows(self.split(rows)[1])
+        if windows is not None:
+            shares = shares * windows**2 / (windows**2 @ shares + 1e-300)[:, None]
+        columns = centred(slopes, shares, self.nsegs)
+        metrics = columns.swapaxes(1, 2) @ columns
+        return np.maximum(powers, MIN_POWER)[:, None, None] * metrics + np.eye(rows.shape[1])
+
+
+def find_peaks(
+    family: Steady, nsegs: int, seeds: Array, rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
+    """Return the rows of a family's best coherent peaks, best first, their heights and their ρ².
+
+    The search starts around the places `seeds`, with `nsegs` segments, a power of 2.
+    """
+    levels = [nsegs >> k for k in range(nsegs.bit_length())] + [1] * (2 if family.shapes else 1)
+    rows, seeded = (
+        _starts(Climb(family, nsegs), seeds, rng),
+        np.hstack([seeds, family.draws(len(seeds), rng)]),
+    )
+    for index, level in enumerate(levels):
+        climb = Climb(family, level)
+        rows, heights, powers = climb.raised(rows[_leaders(climb, rows, climb.heights(rows)[0])])
+        if index + 1 < len(levels):
+            share = _SHAPE_STEPS[max(index + 3 - nsegs.bit_length() - 1, 0)]
+            roots = climb.roots(rows, powers, share)
+            normal = rng.standard_normal((len(rows), _CHILDREN, rows.shape[1]))
+            normal *= np.sqrt(widening(powers, level))[:, None, None]
+            normal *= rng.uniform(*_REACH, (len(rows), _CHILDREN, 1))
+            children = np.concatenate(rows[:, None] + normal @ roots)
+            rows = np.vstack([rows, climb.within(children), seeded])
+    best = _leaders(climb, rows, heights)
+    return rows[best], heights[best], powers[best]
+
+
+def _starts(climb: Climb, seeds: Array, rng: np.random.Generator) -> Array:
+    """A seed was fitted without the model: to all the data, or else to their start or their end."""
+    family, blocks = climb.family, climb.family.blocks
+    own = family.draws(family.starts, rng)
+    places = seeds[rng.integers(len(seeds), size=len(own))]
+    phases = np.broadcast_to(family.phases(own), (len(own), len(blocks)))
+    thirds = 3 * np.arange(len(blocks)) // len(blocks)
+    for kind, fitted in enumerate([thirds >= 0, thirds == 0, thirds == 2]):
+        shares = blocks.shares * fitted
+        columns = centred(blocks.slopes, shares, climb.nsegs)
+        metric = columns.T @ columns + np.eye(columns.shape[1]) / MIN_POWER
+        fit = np.linalg.solve(metric, columns.T * np.sqrt(shares))
+        places[kind::3] -= phases[kind::3] @ fit.T
+    return np.hstack([places, own])
+
+
+def _leaders(climb: Climb, rows: Array, heights: Array) -> Array:
+    """Return the indices of the highest rows, without twins, and of various shapes."""
+    order = np.argsort(-heights, kind="stable")
+    cells = climb.family.cells(climb.split(rows)[1])[order]
+    table = pd.DataFrame({"cell": cells, "height": np.round(heights[order], 1)}, order)
+    table = table.drop_duplicates()
+    scores = table["height"] - _CROWDING * table.groupby("cell").cumcount()
+    return scores.nlargest(_KEPT).index.to_numpy()
