@@ -1,19 +1,21 @@
-"""Write a workload with lines, signals that cross them, and echoes of a very loud signal.
+"""Write a workload with lines, signals that cross them, echoes, and unsteady stars.
 
-Each candidate's name gives its kind, as the `disturbances` benchmark expects.
+Each candidate's name gives its kind, as the benchmarks `disturbances` and `real_stars` expect.
 """
 
 import argparse
+import itertools
 from pathlib import Path
 
 import numpy as np
 from astropy.coordinates import get_body_barycentric_posvel
 from astropy.time import Time
 from fake_data import DAYS, SQRT_PSD, START, observing_times
-from workload import REFERENCE_TIME, REGIONS, amplitudes, sky_position, write_lists
+from workload import REFERENCE_TIME, REGIONS, amplitudes, departures, sky_position, write_lists
 
 from bilby_cwfu import sky
 from bilby_cwfu.data.simulate import Line, Observation, simulate_sfts
+from bilby_cwfu.parameters import MODELS
 
 DAY, BOTH, SPACING = 86400, ("H1", "L1"), 0.08  # the last in Hz, between disturbances
 LINES = (
@@ -55,6 +57,10 @@ def write_workload(folder: Path, each: int, frequency: float, seed: int) -> None
             f0, place = frequency + rng.uniform(0, 2 * SPACING), sky_position("any", rng)
             seeds[f"{kind}{k}"] = point = touching(f0, rng.uniform(-2e-9, 0), moment(), *place)
             truths |= {f"{kind}{k}": point | amplitudes(depth, rng)} if depth else {}
+    for k, kind in itertools.product(range(each), MODELS[1:]):
+        f0, place = frequency + rng.uniform(0, 2 * SPACING), sky_position("any", rng)
+        seeds[f"{kind}{k}"] = point = touching(f0, rng.uniform(-2e-9, 0), moment(), *place)
+        truths[f"{kind}{k}"] = point | amplitudes(45, rng) | departures(kind, point, rng)
     for kind in "line", "masked":
         own = []
         for shape in LINES:

@@ -15,9 +15,9 @@ from bilby_cwfu.priors import extent
 
 
 def stage(case: Case, priors: Any, nsegs: int, seed: int = 1, **kwargs: Any) -> Any:
-    return cwfu.follow_up(case.data, priors, REFERENCE_TIME, [nsegs], sampling_seed=seed, **kwargs)[
-        0
-    ]
+    return cwfu.follow_up(
+        case.data, priors, REFERENCE_TIME, [nsegs], sampling_seed=seed, model="steady", **kwargs
+    )[0]
 
 
 def shrunk(case: Case, factor: float) -> Any:

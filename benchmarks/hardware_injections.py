@@ -59,7 +59,9 @@ def main() -> None:
                 simulate_sfts(Path(folder), observation, [signal], REFERENCE_TIME, index)
             )
             best, power = best_point(
-                cwfu.follow_up(data, priors, REFERENCE_TIME, NSEGS, sampling_seed=1)[-1]
+                cwfu.follow_up(
+                    data, priors, REFERENCE_TIME, NSEGS, sampling_seed=1, model="steady"
+                )[-1]
             )
             true = 2 * cwfu.SemiCoherentLikelihood(
                 data, priors, REFERENCE_TIME, 1

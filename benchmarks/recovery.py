@@ -18,7 +18,13 @@ def follow(case: Case, ladder: list[str], settings: dict) -> tuple[bool, float, 
     """Return whether it is recovered, the CPU seconds, evaluations and stages, and the first N★."""
     started = time.process_time()
     results = cwfu.follow_up(
-        case.data, case.priors, case.reference_time, ladder, sampling_seed=1, **settings
+        case.data,
+        case.priors,
+        case.reference_time,
+        ladder,
+        sampling_seed=1,
+        model="steady",
+        **settings,
     )
     seconds, stages = time.process_time() - started, [r.meta_data["likelihood"] for r in results]
     nstar = extent.nstar(extent.checked_priors(case.priors), stages[0]["metric"])

@@ -87,6 +87,17 @@ def amplitudes(depth: float, rng: np.random.Generator) -> dict[str, float]:
     }
 
 
+def departures(kind: str, point: dict, rng: np.random.Generator) -> dict:
+    """Return what makes a star of this kind differ from a steady one, within half a year."""
+    time = REFERENCE_TIME + rng.uniform(-4e6, 4e6)
+    return {
+        "braking": {"F2": rng.uniform(2, 7) * point["F1"] ** 2 / point["F0"]},
+        "glitch": {"tglitch": time, "delta_F0": point["F0"] * 10 ** rng.uniform(-8.7, -7.3)},
+        "transient": {"transient_tstart": time - 3e6, "transient_duration": rng.uniform(4e6, 7e6)},
+        "wander": {"wander": 10 ** rng.uniform(-10.3, -9.5), "wander_seed": rng.integers(10**6)},
+    }.get(kind, {})
+
+
 def write_lists(folder: Path, seeds: dict, truths: dict, settings: dict[str, Any]) -> None:
     """Write all of a workload but its SFTs."""
     for file, rows in ("candidates.csv", seeds), ("truth.csv", truths):
