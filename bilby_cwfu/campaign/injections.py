@@ -5,8 +5,8 @@ import pandas as pd
 
 from ..errors import InputError
 from ..inputs.candidates import OPTIONAL_COLUMNS, REGION_COLUMNS
-from ..models.ranges import PHYSICAL_INDICES, index_unit, model_priors
-from ..parameters import ORBIT_WIDTHS, SKY, TRANSIENT, models_with
+from ..models.ranges import FOLLOWED_WANDER_CYCLES, PHYSICAL_INDICES, index_unit, model_priors
+from ..parameters import ORBIT_WIDTHS, SKY, TRANSIENT, WANDER, models_with
 from ..settings.config import Config, spelled
 from .coverage import covered, frequency_ranges
 from .setup import Setup
@@ -69,7 +69,10 @@ def _unsteady_parameters(
         drawn = dict(
             zip(TRANSIENT, (rng.uniform(span[0], span[1] - duration), duration), strict=True)
         )
-    return drawn | ({"wander_seed": float(rng.integers(2**31))} if model == "wander" else {})
+    if model == "wander":  # whose prior reaches beyond what can be followed
+        ends = np.log([priors[WANDER].minimum, FOLLOWED_WANDER_CYCLES / (span[1] - span[0]) ** 1.5])
+        drawn = {WANDER: np.exp(rng.uniform(*ends)), "wander_seed": float(rng.integers(2**31))}
+    return drawn
 
 
 def _draw_seeds(setup: Setup, rng: np.random.Generator) -> pd.DataFrame:

@@ -18,6 +18,7 @@ GLITCH_CYCLES = 150.0  # the most that a step in F0 may add over the span
 _MATTERS = 0.5  # standard deviations
 _SHORTEST_TRANSIENT = 1 / 64  # of the span
 _WANDER_CYCLES = 0.5, 120.0  # the range of wander × span^1.5
+FOLLOWED_WANDER_CYCLES = 20.0  # beyond which the search often finds only a part of the walk
 
 
 def index_unit(point: Mapping[str, float]) -> float:

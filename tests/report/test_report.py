@@ -124,7 +124,7 @@ def test_the_report_in_a_browser(reported):
         page.goto((reported / "report/index.html").as_uri())
         assert page.inner_text("h1") == "<b>run</b>: 1 source among 5 candidates"
         assert "band is too narrow" in page.inner_text("#failures")
-        assert whole_images() == 6
+        assert whole_images() == 5
         page.click("#leaders button:text-is('ρ²')")
         powers = list(map(float, column(5)))
         assert powers == sorted(powers)
