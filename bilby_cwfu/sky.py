@@ -18,10 +18,11 @@ TO_ECLIPTIC = np.array(
 
 def direction(alpha: ArrayLike, delta: ArrayLike) -> Array:
     """Return the unit vector towards right ascension `alpha` and declination `delta`."""
-    alpha, delta = np.broadcast_arrays(alpha, delta)
     cos_delta = np.cos(delta)
-    equatorial = [cos_delta * np.cos(alpha), cos_delta * np.sin(alpha), np.sin(delta)]
-    return np.stack(equatorial, axis=-1) @ TO_ECLIPTIC.T
+    x, equatorial = cos_delta * np.cos(alpha), np.empty((*np.broadcast(alpha, delta).shape, 3))
+    equatorial[..., 0], equatorial[..., 1] = x, cos_delta * np.sin(alpha)
+    equatorial[..., 2] = np.sin(delta)
+    return equatorial @ TO_ECLIPTIC.T
 
 
 def equatorial(vector: Array) -> tuple[Array, Array]:
@@ -49,20 +50,25 @@ def lift(plane: Array, hemisphere: ArrayLike) -> Array:
     A point at distance d > 1 from the origin stands for the one at 1/d in the other hemisphere,
     so that the whole plane maps one to one onto the sphere.
     """
-    distance2 = np.sum(plane**2, axis=-1)
+    x, y = plane[..., 0], plane[..., 1]
+    distance2 = x * x + y * y
     shrink = 1 / np.maximum(distance2, 1)
     height = np.sqrt(np.maximum(1 - distance2 * shrink**2, 0))
     z = np.where(distance2 > 1, -height, height) * hemisphere
-    return np.concatenate([plane * shrink[..., None], z[..., None]], axis=-1)
+    vector = np.empty((*z.shape, 3))
+    vector[..., 0], vector[..., 1], vector[..., 2] = x * shrink, y * shrink, z
+    return vector
 
 
 def flatten(vector: Array, hemisphere: ArrayLike) -> tuple[Array, Array]:
     """Invert `lift`: return the point on the plane, and the factor by which areas grow there."""
-    distance2 = np.maximum(np.sum(vector[..., :2] ** 2, axis=-1), 1e-30)
+    distance2 = np.maximum(vector[..., 0] ** 2 + vector[..., 1] ** 2, 1e-30)
     stretch = np.where(hemisphere_of(vector) == hemisphere, 1, 1 / distance2)
     return vector[..., :2] * stretch[..., None], stretch**2
 
 
 def plane_area(alpha: ArrayLike, delta: ArrayLike) -> Array:
     """Return the area on the ecliptic plane for a unit of d(alpha)·d(delta): |sin β| cos δ."""
-    return np.abs(direction(alpha, delta)[..., 2] * np.cos(delta))
+    cos_delta = np.cos(delta)
+    sin_beta = COS_OBLIQUITY * np.sin(delta) - SIN_OBLIQUITY * cos_delta * np.sin(alpha)
+    return np.abs(sin_beta * cos_delta)

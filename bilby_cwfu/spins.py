@@ -20,11 +20,6 @@ def carried_spins(spins: Array, elapsed: Array | float) -> Array:
     return np.array(np.broadcast_arrays(*carried)).T
 
 
-def phase_after(spins: Array, elapsed: Array | float) -> Array:
-    """Return the cycles that rows of F0, F1 and so on make in `elapsed` seconds."""
-    return carried_spins(np.insert(spins, 0, 0.0, axis=-1), elapsed)[..., 0]
-
-
 def stored_region(region: ArrayLike) -> Array:
     """Return the bounds that choose a band, without F3's if that is zero."""
     rows = np.reshape(region, (-1, 2))

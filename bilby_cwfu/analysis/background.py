@@ -37,15 +37,6 @@ class Background:
             raise InputError("A background needs finite samples, and a count of 0 or more.")
         object.__setattr__(self, "samples", samples)
 
-    @classmethod
-    def of(cls, first: pd.DataFrame, last: pd.DataFrame, total: int) -> "Background | None":
-        """Return that of a run of `total` candidates, from those that have finished."""
-        samples = last["rho2_background"].dropna().to_numpy() if "rho2_background" in last else ()
-        if not len(samples):
-            return None
-        share = could_be_noise(first["rho2"], first["nsegs"]).mean()
-        return cls(np.asarray(samples), float(total * share))
-
     def false_alarms(self, power: ArrayLike, quantile: float | None = None) -> Array:
         """Return the expected number at `power` or above, or a `quantile` of what it may be."""
         ranks = np.arange(1, len(self.samples) + 1.0)

@@ -11,11 +11,11 @@ import pandas as pd
 from ..arrays import Array
 from ..fstat.antenna import NOISE_TWO_F
 from ..fstat.noise_ceiling import noise_ceiling
+from ..hierarchy.stage import ALL
 from ..likelihood import SemiCoherentLikelihood, statistic_of, track_of
 from ..lines.no_doppler import fit_lines
 from ..lines.rules import is_line
 
-ALL = "all"
 _CUMULATIVE_STEPS = 100
 
 

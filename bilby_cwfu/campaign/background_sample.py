@@ -1,34 +1,35 @@
 """Which of a run's candidates are scrambled, and the numbers that come of it."""
 
 import hashlib
-import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from ..fstat.noise_ceiling import could_be_noise
-from ..hierarchy.handover import best_point
-from ..hierarchy.ladder import Ladder
-from ..hierarchy.scrambling import can_scramble, scrambled_power
-from ..hierarchy.stage import Stage
+from ..hierarchy.by_need import Climb, may_look_quickly
+from ..hierarchy.scrambling import can_scramble
+from ..store.folder import Store
 
-_SHARE, _SMALL_RUN = 0.12, 8  # a scramble costs about two thirds of a candidate
+_SHARE = 0.12
+_SMALL_RUN, _SMALL_QUICK_RUN = 8, 40  # a scramble costs 2/3 of a survey, or 1/4 of a quick look
 _MOST = 100_000
 _OWN_SCRAMBLES = 4
 
 
 def scrambles(
-    first: Stage, ladder: Ladder, name: str, total: int, survives: bool
+    run: Store, name: str, climb: Climb, first: Mapping[str, float], survives: bool
 ) -> dict[str, float]:
-    """Return the columns that scrambling gives one of a run's `total` candidates."""
-    values = {"rho2_background": math.nan, "rho2_scrambled": math.nan}
-    if not can_scramble(first, ladder):
+    """Return the columns that scrambling gives the candidate `name`, with its `first` row."""
+    ladder, total, values = run.settings.ladder, run.manifest["candidates"], dict[str, float]()
+    if not can_scramble(first["nsegs"], first["dimension"], ladder):
         return values
     digest = int(hashlib.sha256(name.encode()).hexdigest(), 16)
     rng = np.random.default_rng([ladder.sampling_seed or 0, digest])
-    is_chosen = rng.random() * total < min(_SMALL_RUN + _SHARE * total, _MOST)
-    if is_chosen and could_be_noise(best_point(first.result)[1], first.likelihood.nsegs):
-        values["rho2_background"] = scrambled_power(first, ladder, rng)
+    is_quick = may_look_quickly(ladder) and "asini" not in run.columns
+    size = min((_SMALL_QUICK_RUN if is_quick else _SMALL_RUN) + _SHARE * total, _MOST)
+    if rng.random() * total < size and could_be_noise(first["rho2"], first["nsegs"]):
+        values["rho2_background"] = climb.scrambled_power(rng)
     if survives:
-        powers = [scrambled_power(first, ladder, rng) for _ in range(_OWN_SCRAMBLES)]
+        powers = [climb.scrambled_power(rng) for _ in range(_OWN_SCRAMBLES)]
         values["rho2_scrambled"] = float(np.mean(powers))
     return values

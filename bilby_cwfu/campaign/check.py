@@ -10,6 +10,7 @@ import pandas as pd
 from bilby.core.prior import PriorDict
 
 from ..errors import InputError
+from ..hierarchy.by_need import quick_plan
 from ..likelihood import SemiCoherentLikelihood, statistic_of
 from ..priors import extent
 from ..sampling.cwfu import Cwfu
@@ -19,7 +20,8 @@ from .injections import draw_population
 from .setup import Setup
 
 # Measured on the reference workload, and good to a factor of two.
-_SURVEY_EVALUATIONS, _STAGE_SECONDS, _SECONDS_PER_NSTAR = 4500, 0.1, 3e-9
+_SURVEY_EVALUATIONS, _STAGE_SECONDS, _SECONDS_PER_NSTAR = 4500, 0.1, 7e-10
+_QUICK_EVALUATIONS, _QUICK_STAGE_SECONDS = 7000, 0.015  # the former is what its sums cost
 _SCRAMBLING = 0.08
 _NESTED_EVALUATIONS_PER_LIVE_POINT = 500, 100  # at the first stage, and at later ones
 
@@ -98,15 +100,16 @@ def _describe(setup: Setup, candidate: pd.Series, count: int) -> Iterator[str]:
         nstar = extent.nstar(priors, likelihood.meta_data["metric"])
         label = "last" if setup.ladder.listed(stage) is None else stage
         yield f"{label:>5}{len(segments):>10}{segments.duration / 86400:>12.2f}{nstar:>19.2g}"
-    seconds = _cost(setup, likelihood, priors, _first_nstar(setup, candidate))
+    seconds = _cost(setup, candidate, likelihood, priors)
     seconds *= 1 + _SCRAMBLING
     hours = seconds * count / 3600
     yield f"\nEstimated cost: {seconds:.2g} s a candidate, {hours:.2g} core-hours in all"
 
 
 def _cost(
-    setup: Setup, likelihood: SemiCoherentLikelihood, priors: PriorDict, nstar: float
+    setup: Setup, candidate: pd.Series, likelihood: SemiCoherentLikelihood, priors: PriorDict
 ) -> float:
+    nstar = _first_nstar(setup, candidate)
     batch = {name: np.full(50, value) for name, value in extent.centre(priors).items()}
     likelihood.log_likelihood_ratios(batch)
     started = time.process_time()
@@ -119,6 +122,8 @@ def _cost(
         search = _SECONDS_PER_NSTAR * nstar
         if chart.orbit:
             search = each * min(DRAWS_PER_NSTAR * nstar, first * nlive[0])
+        if quick_plan(_likelihood(setup, candidate, 0), priors, setup.ladder):
+            return search + len(nlive) * _QUICK_STAGE_SECONDS + _QUICK_EVALUATIONS * each
         return search + len(nlive) * (_STAGE_SECONDS + _SURVEY_EVALUATIONS * each)
     overhead = 0 if setup.ladder.sampler.lower() == "cwfu" else 3e-4
     return (first * nlive[0] + later * sum(nlive[1:])) * (each + overhead)

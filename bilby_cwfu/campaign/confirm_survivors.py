@@ -48,7 +48,7 @@ def confirm_survivors(store: OpenRun, setup: Setup, rows: pd.DataFrame) -> None:
     outcomes = drop_torn_tail(journal)
     signals = rows[rows["verdict"] == SIGNAL].sort_values("F0")
     todo = signals[[not outcomes.get(row) for row in signals.index]] if len(signals) else signals
-    save = save_policy(own, len(store.table), store.holds_injections) != "none"
+    save = save_policy(own, store.manifest["candidates"], store.holds_injections) != "none"
 
     records = store.whole_records(todo.index)
     folder = store.folder / "results" / journal.stem if save else None
@@ -87,7 +87,7 @@ def _open_journal(store: OpenRun, new_data: SFTData, time: float, names: list[st
 def _confirmed(
     store: OpenRun, last: pd.Series, posterior: GaussianMixture, new_data: SFTData, ladder: Ladder
 ) -> Confirmation:
-    setup, candidate = store.setup, store.table.iloc[int(last.name)].to_dict()
+    setup, candidate = store.setup, store.candidates.row(int(last.name))
     truth, time = data_for(setup, candidate)[1], setup.config.reference_time
     data = kept_data_for(setup, candidate, last.get("masked_share"))
     priors = setup.priors(candidate)

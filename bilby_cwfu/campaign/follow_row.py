@@ -5,19 +5,28 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from bilby.core.result import Result
 
 from ..data.sfts import SFTData
 from ..data.signal import KNOWN_KEYS, SIGNAL_KEYS, checked_signal
 from ..errors import InputError
+from ..hierarchy.by_need import Climb
+from ..hierarchy.quick_look import AnyStage
 from ..hierarchy.result_files import save_result
-from ..hierarchy.stage import Stage
-from ..hierarchy.stages import climb, screened
+from ..hierarchy.stages import screened
 from ..mixture.packing import pack_mixtures
 from ..parameters import PARAMETERS
 from ..store.folder import file_label
 from ..store.journal import Record
 from .background_sample import scrambles
-from .measures import LAST_ROW_COLUMNS, is_survivor, measure, measure_last, model_details
+from .measures import (
+    LAST_ROW_COLUMNS,
+    is_survivor,
+    measure,
+    measure_last,
+    model_details,
+    outline_of,
+)
 from .open_run import OpenRun
 from .setup import Setup
 
@@ -29,27 +38,26 @@ def follow(run: OpenRun, row: int, save: str) -> Record:
     setup, candidate = run.setup, run.table.iloc[row].to_dict()
     stages, numbers, ok, message = [], [], True, ""
     try:
-        for stage, values in measured_stages(setup, candidate):
+        course = Course(setup, candidate)
+        for stage, values in course.stages():
             stages.append(stage)
             numbers.append(values)
         numbers[-1] |= measure_last(stages[-1], numbers[-1])
-        if stages[-1].next_priors is not None:
+        if not stages[-1].is_last:
             message = "stopped here, as rho2 is below stop-below-rho2"
         if "rho2_background" in run.columns:
             survives = not message and is_survivor(numbers[-1])
-            numbers[-1] |= scrambles(
-                stages[0], setup.ladder, candidate["name"], len(run.table), survives
-            )
+            numbers[-1] |= scrambles(run, candidate["name"], course.climb, numbers[0], survives)
     except OSError:
         raise
     except Exception as error:
         ok, message = False, failure_message(error)
     if save == "all" or (save == "signals" and numbers and is_survivor(numbers[-1])):
         for stage in stages:
-            save_result(stage.result, Path(setup.config.outdir) / "results")
+            save_result(course.result_of(stage), Path(setup.config.outdir) / "results")
     blank = dict.fromkeys(LAST_ROW_COLUMNS, np.nan)
     matrix = np.array([[(blank | values)[key] for key in run.columns] for values in numbers], "<f8")
-    details = model_details(stages[-1].result) if ok and run.keeps_models else {}
+    details = model_details(stages[-1]) if ok and run.keeps_models else {}
     mixtures = pack_mixtures([stage.posterior for stage in stages])
     return Record(row, ok, message, matrix.tobytes(), mixtures, details)
 
@@ -67,21 +75,26 @@ def save_policy(setup: Setup, count: int, injections: bool) -> str:
     return "all" if count <= _ALL_SAVED_UP_TO else "none" if injections else "signals"
 
 
-def measured_stages(
-    setup: Setup, candidate: Mapping[str, Any]
-) -> Iterator[tuple[Stage, dict[str, float]]]:
-    """Yield each stage, and the numbers that are stored for it."""
-    priors, first_evidence = setup.priors(candidate), None
-    data, truth = data_for(setup, candidate)
-    for stage in climb(data, priors, setup.ladder, file_label(candidate["name"])):
-        if first_evidence is None:
-            first_evidence = stage.result.log_evidence
-        values = measure(stage, priors, first_evidence, truth)
-        stage.result.injection_parameters = truth or None
-        yield stage, values
-        floor = setup.config.stop_below_rho2
-        if floor is not None and values["rho2"] < floor:
-            return
+class Course:
+    """One candidate's way through its stages."""
+
+    def __init__(self, setup: Setup, candidate: Mapping[str, Any]) -> None:
+        self._priors, (data, self._truth) = setup.priors(candidate), data_for(setup, candidate)
+        label, floor = file_label(candidate["name"]), setup.config.stop_below_rho2
+        self.climb = Climb(data, self._priors, setup.ladder, label, floor)
+
+    def stages(self) -> Iterator[tuple[AnyStage, dict[str, float]]]:
+        """Yield each stage, and the numbers that are stored for it."""
+        first_evidence = None
+        for stage in self.climb.stages():
+            outline = outline_of(stage, self._priors)
+            if first_evidence is None:
+                first_evidence = outline.ln_evidence
+            yield stage, measure(stage, outline, first_evidence, self._truth)
+
+    def result_of(self, stage: AnyStage) -> Result:
+        stage.result.injection_parameters = self._truth or None
+        return stage.result
 
 
 def kept_data_for(setup: Setup, candidate: Mapping[str, Any], masked: Any) -> SFTData:

@@ -18,7 +18,7 @@ from ..data.sfts import SFTData
 from ..errors import InputError
 from ..likelihood import statistic_of, track_of
 from ..parameters import whole_point
-from ..store.summary import first_and_last, stored_judgement
+from ..store.stage_rows import first_and_last
 from .follow_row import kept_data_for
 from .open_run import OpenRun
 from .setup import Setup
@@ -28,21 +28,32 @@ _SECOND_OPINION = ("rho2_pyfstat", "h0", "cosi", "psi", "phi0")
 logger = logging.getLogger("bilby_cwfu")
 
 
-def check_loud(store: OpenRun, rows: pd.DataFrame) -> dict[str, dict[str, Any]]:
-    """Go back to the data for the few candidates that may be signals or known lines."""
+def check_loud(
+    store: OpenRun, rows: pd.DataFrame, earlier: dict[str, Any]
+) -> tuple[dict[str, dict[str, Any]], Array]:
+    """Go back to the data for the few candidates that may be signals or known lines.
+
+    Returns the checks by row, and the rows of the other loud ones, which no known line is near.
+    What the `earlier` checks have asked of PyFstat is not asked again.
+    """
     setup, (first, last) = store.setup, first_and_last(rows)
     lines = setup.known_lines if setup.config.line_files else None
-    signal = (last["verdict"] == verdict.SIGNAL).to_numpy()
-    loud_first, loud_last = verdict.loud_rows(first), verdict.loud_rows(last)
-    wanted = np.flatnonzero(signal | ((loud_first | loud_last) & (lines is not None))).tolist()
-    earlier, checks = stored_judgement(store)["checks"], {}
-    wanted.sort(key=lambda k: last["F0"].iat[k])
+    signal, loud_last = (last["verdict"] == verdict.SIGNAL).to_numpy(), verdict.loud_rows(last)
+    loud = np.flatnonzero(signal | ((verdict.loud_rows(first) | loud_last) & (lines is not None)))
+    if not len(loud):
+        return {}, loud
+    table, checks = store.candidates.table(last.index.to_numpy()[loud]), {}
+    near = np.zeros(len(last), bool)
+    if lines is not None:
+        near[loud] = _near_lines(setup, table, lines)
+    wanted = sorted(np.flatnonzero(signal | near).tolist(), key=last["F0"].to_numpy().item)
     for k in tqdm(wanted, "checks", unit="candidate", leave=False, disable=not wanted):
         row, stage = int(last.index[k]), (last if signal[k] or loud_last[k] else first).iloc[k]
-        candidate, found = store.table.iloc[row].to_dict(), dict[str, Any]()
+        candidate = table.loc[row].to_dict()
+        found: dict[str, Any] = {} if near[k] or lines is None else {"line_overlap": 0.0}
         try:
             data = cache(partial(kept_data_for, setup, candidate, last.iloc[k].get("masked_share")))
-            if lines is not None:
+            if lines is not None and near[k]:
                 found |= _check_lines(setup, candidate, stage, lines, data)
             if signal[k] and "verdict" not in found:
                 found |= _check_signal(setup, candidate, stage, earlier.get(str(row), {}), data)
@@ -51,7 +62,15 @@ def check_loud(store: OpenRun, rows: pd.DataFrame) -> dict[str, dict[str, Any]]:
         if "warning" in found:
             logger.warning(f"{candidate['name']}:{found['warning'][1:]}")
         checks[str(row)] = found
-    return checks
+    return checks, table.index.to_numpy()[~(signal | near)[loud]]
+
+
+def _near_lines(setup: Setup, table: pd.DataFrame, lines: dict[str, Array]) -> Array:
+    """Return whether a line lies within the bins that each candidate reads."""
+    (low, high), data = table[["low", "high"]].to_numpy().T, setup.data
+    wing = WING_BINS / np.array(data.lengths)[np.searchsorted(data.length_changes, low, "right")]
+    starts, ends = np.sort(np.vstack(list(lines.values()))[:, :2], axis=0).T
+    return np.searchsorted(starts, high + wing) > np.searchsorted(ends, low - wing, "right")
 
 
 def _check_lines(
@@ -61,12 +80,6 @@ def _check_lines(
     lines: dict[str, Array],
     data: Callable[[], SFTData],
 ) -> dict[str, Any]:
-    wing = WING_BINS / setup.data.near(candidate["low"]).tsft
-    edges = np.vstack(list(lines.values()))
-    if not np.any(
-        (edges[:, 1] > candidate["low"] - wing) & (edges[:, 0] < candidate["high"] + wing)
-    ):
-        return {"line_overlap": 0.0}  # without reading the band
     likelihood = setup.likelihood(candidate, stage.to_dict(), data=data())
     track = track_of(likelihood, whole_point(stage))
     found = overlap(track, statistic_of(likelihood).segments.rows, lines)

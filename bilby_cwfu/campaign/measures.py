@@ -11,10 +11,12 @@ from bilby.core.result import Result
 from ..analysis.detectors import line_robust_statistic, split_two_f
 from ..data.pieces import signal_pieces
 from ..fstat.noise_ceiling import is_loud, is_nearly_loud
+from ..fstat.track import Track
 from ..fstat.unsteady.parts import Parts
 from ..fstat.unsteady.statistic import track_of_parts
 from ..hierarchy.handover import best_point
-from ..hierarchy.stage import Stage
+from ..hierarchy.quick_look import AnyStage, QuickStage
+from ..hierarchy.stage import ALL, Outline, Stage
 from ..likelihood import SemiCoherentLikelihood, statistic_of, track_of
 from ..lines.no_doppler import fit_lines
 from ..mixture.model import ellipsoid_count
@@ -48,14 +50,19 @@ def stored_columns(setup: Setup, table: pd.DataFrame, injections: bool) -> list[
     return ["nsegs", *evidence, "rho2", *point, *sizes, *region, *detectors, *last, *truth]
 
 
-def measure_last(stage: Stage, values: dict[str, float]) -> dict[str, float]:
+def measure_last(stage: AnyStage, values: dict[str, float]) -> dict[str, float]:
     """Return what only a candidate's last row says of lines, given that row's other `values`."""
-    meta = stage.result.meta_data
-    found = {key: meta[key] for key in LAST_ROW_COLUMNS if key in meta}
+    found = {key: stage.lines[key] for key in LAST_ROW_COLUMNS if key in stage.lines}
     if values["nsegs"] == 1 and is_nearly_loud(*_loudness(values)):
-        fit = fit_lines(track_of(stage.likelihood, best_point(stage.result)[0]))
+        fit = fit_lines(_best_track(stage))
         found |= {"rho2_line": fit.power, "rho2_without_line": fit.power_left}
     return found
+
+
+def _best_track(stage: AnyStage) -> Track:
+    if isinstance(stage, QuickStage):  # whose own likelihood would have to be made first
+        return track_of(stage.start.likelihood, stage.outline.point)
+    return track_of(stage.likelihood, best_point(stage.result)[0])
 
 
 def is_survivor(values: dict[str, float]) -> bool:
@@ -67,40 +74,55 @@ def _loudness(values: dict[str, float]) -> tuple[float, float, float, float]:
     return values["rho2"], values["nsegs"], values["nstar_region"], values["dimension"]
 
 
-def model_details(result: Result) -> dict[str, Any]:
-    """Return what a last stage's Result says of the models, as columns."""
-    model = {"model": result.meta_data["model"]} if "model" in result.meta_data else {}
-    return model | result.meta_data.get("models", {})
+def model_details(stage: AnyStage) -> dict[str, Any]:
+    """Return what a last stage says of the models, as columns."""
+    meta = stage.result.meta_data if isinstance(stage, Stage) else {}
+    return ({"model": meta["model"]} if "model" in meta else {}) | meta.get("models", {})
+
+
+def outline_of(stage: AnyStage, first_priors: PriorDict) -> Outline:
+    """Return what a run keeps of a stage."""
+    if isinstance(stage, QuickStage):
+        return stage.outline
+    result, likelihood = stage.result, stage.likelihood
+    (point, power), metric = best_point(result), likelihood.meta_data["metric"]
+    return Outline(
+        nsegs=likelihood.nsegs,
+        point=point,
+        power=power,
+        ln_evidence=result.log_evidence,
+        ln_evidence_error=result.log_evidence_err,
+        ln_evidence_first=result.meta_data[EVIDENCE],
+        evaluations=_evaluations(result),
+        metric=metric,
+        nstar_prior=extent.nstar(extent.checked_priors(result.priors), metric),
+        nstar_region=extent.nstar(extent.checked_priors(first_priors), metric),
+        split=split_two_f(likelihood, dict.fromkeys(PARAMETERS, 0.0) | point),
+    )
 
 
 def measure(
-    stage: Stage, first_priors: PriorDict, first_evidence: float, truth: dict[str, float]
+    stage: AnyStage, outline: Outline, first_evidence: float, truth: dict[str, float]
 ) -> dict[str, float]:
     """Return the numbers that are stored for a stage. `truth` is a test signal's, or empty."""
-    result, likelihood, posterior = stage.result, stage.likelihood, stage.posterior
-    (point, power), metric = best_point(result), likelihood.meta_data["metric"]
-    point = dict.fromkeys(PARAMETERS, 0.0) | point
-    volume = posterior.volume(extent.VOLUME_LEVEL)
-    nstar_region = extent.nstar(extent.checked_priors(first_priors), metric)
-    split = split_two_f(likelihood, point)
+    posterior, point = stage.posterior, dict.fromkeys(PARAMETERS, 0.0) | outline.point
+    volume, gain = posterior.volume(extent.VOLUME_LEVEL), outline.ln_evidence - first_evidence
     values = {
-        "nsegs": likelihood.nsegs,
-        "log_evidence": result.log_evidence,
-        "log_evidence_err": result.log_evidence_err,
-        "R": (result.log_evidence - first_evidence) / first_evidence
-        if first_evidence
-        else math.nan,
-        "rho2": power,
+        "nsegs": outline.nsegs,
+        "log_evidence": outline.ln_evidence,
+        "log_evidence_err": outline.ln_evidence_error,
+        "R": gain / first_evidence if first_evidence else math.nan,
+        "rho2": outline.power,
         **point,
-        "nstar_prior": extent.nstar(extent.checked_priors(result.priors), metric),
-        "nstar_posterior": ellipsoid_count(volume, posterior.chart.metric(metric, point)),
-        "evaluations": _evaluations(result),
+        "nstar_prior": outline.nstar_prior,
+        "nstar_posterior": ellipsoid_count(volume, posterior.chart.metric(outline.metric, point)),
+        "evaluations": outline.evaluations,
         "seconds": stage.seconds,
-        EVIDENCE: result.meta_data[EVIDENCE],
-        "nstar_region": nstar_region,
+        EVIDENCE: outline.ln_evidence_first,
+        "nstar_region": outline.nstar_region,
         "dimension": len(posterior.names),
-        **{f"twoF_{name}": split[name].sum() for name in likelihood.data.detectors},
-        "log10_bsgl": line_robust_statistic(split, nstar_region),
+        **{f"twoF_{name}": each.sum() for name, each in outline.split.items() if name != ALL},
+        "log10_bsgl": line_robust_statistic(outline.split, outline.nstar_region),
     }
     if truth:
         place = np.array([[truth.get(name, 0.0) for name in posterior.names]])
@@ -108,7 +130,7 @@ def measure(
             truth["h0"],
             posterior.credible_level(place)[0],
         )
-        values["rho2_true"] = _true_power(likelihood, truth)
+        values["rho2_true"] = _true_power(stage.likelihood, truth)
     return values
 
 

@@ -1,9 +1,10 @@
-"""The merge: thresholds from test signals, the verdicts, and ``summary.csv``."""
+"""The merge: thresholds from test signals, the verdicts, and the tables."""
 
 import dataclasses
 import json
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..analysis import verdict
@@ -11,15 +12,12 @@ from ..analysis.efficiency import efficiency_table
 from ..errors import InputError
 from ..store import identity
 from ..store.folder import INJECTIONS, Store
+from ..store.judgement import as_bits, judged_parts, stored_judgement, with_verdicts
+from ..store.ledger import Ledger
 from ..store.locks import holding_folder
-from ..store.summary import (
-    aligned,
-    first_and_last,
-    stage_rows,
-    stored_judgement,
-    with_verdicts,
-    write_summary,
-)
+from ..store.overview import Overview
+from ..store.stage_rows import aligned, first_and_last
+from ..store.summary import write_tables
 from ..text import write_text
 from .confirm_survivors import confirm_survivors
 from .loud_checks import check_loud
@@ -29,13 +27,13 @@ from .setup import Setup
 from .source_names import name_sources
 
 
-def merge_run(store: OpenRun, setup: Setup) -> tuple[pd.DataFrame, str, pd.DataFrame | None]:
+def merge_run(store: OpenRun, setup: Setup) -> tuple[Overview, str, pd.DataFrame | None]:
     """Judge what is finished, confirm the survivors in any new data of `setup`, and write it down.
 
-    Returns the summary's rows, a note on the verdicts, and for test signals their efficiency.
+    Returns an overview, a note on the verdicts, and for test signals their efficiency.
     """
     with holding_folder(store.path):
-        rows, efficiency = stage_rows(store), None
+        ledger, efficiency = Ledger(store), None
         thresholds, note = (None, "") if store.holds_injections else _thresholds(store)
         judgement: dict[str, Any] = {
             "thresholds": thresholds and dataclasses.asdict(thresholds),
@@ -43,33 +41,51 @@ def merge_run(store: OpenRun, setup: Setup) -> tuple[pd.DataFrame, str, pd.DataF
             "checks": {},
         }
         if store.holds_injections:
-            efficiency = efficiency_table(aligned(rows, store.setup))
+            suspects = ledger.rows()
+            efficiency = efficiency_table(aligned(suspects, store.setup))
             write_text(store.folder / "efficiency.csv", efficiency.to_csv(index=False))
         else:
-            judgement["checks"] = check_loud(store, with_verdicts(store, rows, judgement))
-            judgement["sources"], note = _sources(store, rows, judgement)
+            judgement |= _checks(store, ledger, judgement)
+            suspects = ledger.rows(np.array(sorted(map(int, judgement["checks"])), int))
+            note = _add_sources(store, ledger, _signals(ledger, suspects, judgement), judgement)
         write_text(store.path / "judgement.json", json.dumps(judgement))
         if setup.new_data:
-            confirm_survivors(store, setup, with_verdicts(store, rows, judgement))
-        rows = with_verdicts(store, rows, judgement)
-        write_summary(store, rows)
+            confirm_survivors(store, setup, _signals(ledger, suspects, judgement))
+        overview = write_tables(ledger, judgement, _signals(ledger, suspects, judgement))
         if store.holds_injections:
             write_sensitivity(store.folder.parent)
         else:
-            write_sensitivity(store.folder, rows)
-    return rows, note, efficiency
+            write_sensitivity(store.folder, ledger)
+    return overview, note, efficiency
 
 
-def _sources(
-    store: OpenRun, rows: pd.DataFrame, judgement: dict[str, Any]
-) -> tuple[dict[str, Any], str]:
-    """Return the sources, and the merge's note. Without the SFTs, the earlier sources stay."""
+def _signals(ledger: Ledger, rows: pd.DataFrame, judgement: dict[str, Any]) -> pd.DataFrame:
+    """Return the judged rows of those candidates that are signals."""
+    rows = with_verdicts(ledger, rows, judgement)
+    return rows[rows.index.isin(rows.index[rows["verdict"] == verdict.SIGNAL])]
+
+
+def _checks(store: OpenRun, ledger: Ledger, judgement: dict[str, Any]) -> dict[str, Any]:
+    """Return the judgement's entries for the loud candidates. Every signal has a check."""
+    earlier, checks = stored_judgement(store)["checks"], dict[str, Any]()
+    off_lines = np.zeros(ledger.total, bool)
+    for rows in judged_parts(ledger, judgement):
+        found, clear = check_loud(store, rows, earlier)
+        checks, off_lines[clear] = checks | found, True
+    return {"checks": checks} | ({"off_lines": as_bits(off_lines)} if off_lines.any() else {})
+
+
+def _add_sources(
+    store: OpenRun, ledger: Ledger, signals: pd.DataFrame, judgement: dict[str, Any]
+) -> str:
+    """Add the sources to the judgement, and return the note. Without SFTs, the earlier stay."""
     try:
         judgement["known"] = store.setup.known_sources["name"].tolist()
-        return name_sources(store, with_verdicts(store, rows, judgement)), judgement["note"]
+        judgement["sources"] = name_sources(store, signals, judged_parts(ledger, judgement))
     except InputError as error:
-        note = f"{judgement['note']} The sources could not be grouped again: {error}"
-        return stored_judgement(store).get("sources", {}), note.strip()
+        judgement["sources"] = stored_judgement(store).get("sources", {})
+        return f"{judgement['note']} The sources could not be grouped again: {error}".strip()
+    return judgement["note"]
 
 
 def _thresholds(store: OpenRun) -> tuple[verdict.Thresholds | None, str]:
@@ -87,7 +103,7 @@ def _thresholds(store: OpenRun) -> tuple[verdict.Thresholds | None, str]:
     changes += [text for text, _ in identity.changed_files(tests.manifest, store.manifest)]
     if changes:
         return None, f"The test signals had other settings or data: {changes[0]}. {fallback}"
-    rows = stage_rows(tests)
+    rows = Ledger(tests).rows()
     last = first_and_last(rows)[1]
     found = last[last["recovered"] & ~verdict.was_stopped(last)]
     if found["log_evidence"].isna().any():

@@ -18,7 +18,8 @@ from .._version import __version__
 from ..errors import InputError
 from ..settings.config import MAX_SHARDS, as_ini
 from ..store import identity
-from ..store.folder import FORMAT, INJECTIONS, Store, write_table
+from ..store.candidate_file import CandidateFile
+from ..store.folder import FORMAT, INJECTIONS, Store
 from ..store.locks import holding_folder, holding_shards
 from ..text import write_text
 from .coverage import frequency_ranges, in_bins
@@ -37,7 +38,7 @@ def prepare(
     """Return the store for these settings, refusing to mix them with results of others."""
     outdir = Path(setup.config.outdir)
     folder = outdir / INJECTIONS if injections else outdir
-    table = make_table(setup := _seeded(setup, folder))
+    table = make_table(setup := _as_begun(_seeded(setup, folder), folder))
     (folder / "store").mkdir(parents=True, exist_ok=True)
     with holding_folder(folder / "store"):
         manifest = identity.describe(setup, setup.data.files)
@@ -69,6 +70,16 @@ def _seeded(setup: Setup, folder: Path) -> Setup:
         else secrets.randbits(31)
     )
     return dataclasses.replace(setup, config=dataclasses.replace(setup.config, sampling_seed=seed))
+
+
+def _as_begun(setup: Setup, folder: Path) -> Setup:
+    """Before 0.5.0, a run stored the default nlive as if it were stated. It goes on with that."""
+    outdir = Path(setup.config.outdir)
+    begun = next(filter(Store.exists, (folder, outdir, outdir / INJECTIONS)), None)
+    if setup.config.nlive or not begun or Store(begun).settings.config.nlive != setup.ladder.nlive:
+        return setup
+    config = dataclasses.replace(setup.config, nlive=setup.ladder.nlive)
+    return dataclasses.replace(setup, config=config)
 
 
 def _changes(
@@ -105,7 +116,7 @@ def _lay_out(folder: Path, setup: Setup, table: pd.DataFrame, injections: bool) 
     if any((folder / "store").glob("*.journal")):
         raise InputError(f"{folder}/store has results but no manifest.json; restore it.")
     low, high = frequency_ranges(table, setup.data).T
-    write_table(folder / "store", table.assign(low=low, high=high))
+    CandidateFile(folder / "store").write(table.assign(low=low, high=high))
     shards = setup.config.shards or min(math.ceil(math.sqrt(len(table))), MAX_SHARDS)
     return {
         "format": FORMAT,

@@ -7,21 +7,23 @@ import numpy as np
 import pandas as pd
 
 from ..analysis import verdict
-from ..analysis.background import Background, false_alarms
+from ..analysis.background import false_alarms
 from ..analysis.sensitivity import sensitivity
 from ..errors import InputError
 from ..store.folder import DEPTHS, INJECTIONS, POINTS, Store
-from ..store.summary import first_and_last, stage_rows, stored_judgement
+from ..store.judgement import stored_judgement
+from ..store.ledger import Ledger
+from ..store.stage_rows import first_and_last
 from ..text import write_text
 from .open_run import OpenRun
 
 logger = logging.getLogger("bilby_cwfu")
 
 
-def write_sensitivity(folder: Path, rows: pd.DataFrame | None = None) -> None:
+def write_sensitivity(folder: Path, ledger: Ledger | None = None) -> None:
     """Write the tables for the test signals of a run folder, if they span a range of strengths.
 
-    `rows` are those of the folder's candidates, if they are at hand.
+    `ledger` is that of the folder's candidates, if it is at hand.
     """
     if not Store.exists(folder / INJECTIONS):
         return
@@ -31,14 +33,14 @@ def write_sensitivity(folder: Path, rows: pd.DataFrame | None = None) -> None:
     )
     if low == high:
         return
-    signals = stage_rows(tests)
+    signals = Ledger(tests).rows()
     tried = tests.table.iloc[signals.index.unique()]
     try:
         depths = _depths(tests, tried)
     except InputError as error:
         logger.warning(f"The sensitivity could not be found again: {error}")
         return
-    found = tried.index.isin(_found(tests, signals, folder, rows))
+    found = tried.index.isin(_found(signals, folder, ledger))
     tables = sensitivity(pd.DataFrame({"F0": tried["true_F0"], "depth": depths, "found": found}))
     for name, table in zip((DEPTHS, POINTS), tables or (), strict=False):
         write_text(tests.folder / name, table.to_csv(index=False))
@@ -52,16 +54,12 @@ def _depths(tests: OpenRun, table: pd.DataFrame) -> pd.Series:
     return (levels / ordered["true_h0"])[table.index]
 
 
-def _found(
-    tests: OpenRun, signals: pd.DataFrame, folder: Path, rows: pd.DataFrame | None
-) -> pd.Index:
+def _found(signals: pd.DataFrame, folder: Path, ledger: Ledger | None) -> pd.Index:
     (first, last), thresholds, limit = first_and_last(signals), None, None
     if Store.exists(folder):
         run = Store(folder)
         total, limit = run.manifest["candidates"], run.settings.config.max_false_alarms
-        background = Background.of(
-            *first_and_last(stage_rows(run) if rows is None else rows), total
-        )
+        background = (ledger or Ledger(run)).background
         last = last.assign(false_alarms=false_alarms(first, last, total, background))
         if stored := stored_judgement(run)["thresholds"]:
             thresholds = verdict.Thresholds(**stored)

@@ -3,6 +3,7 @@
 import logging
 import os
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from ..mixture.packing import unpack_mixtures
 from ..priors.extent import alpha_start
 from ..priors.mixture import mixture_priors
 from ..store.folder import file_label
-from .follow_row import measured_stages
+from .follow_row import Course
 from .open_run import OpenRun
 
 Folder = str | os.PathLike[str]
@@ -54,8 +55,8 @@ def stored_results(store: OpenRun, name: str, save: bool = False) -> list[Result
         return [read_in_result(str(path)) for path in paths]
     store.check_data()
     with threadpool_limits(1):
-        stages = measured_stages(store.setup, store.table.iloc[row].to_dict())
-        results = [stage.result for _, (stage, _) in zip(stored, stages, strict=False)]
+        course = Course(store.setup, store.candidates.row(row))
+        results = [course.result_of(stage) for stage in islice(course.climb.stages(), len(stored))]
     evidences = stored[:, store.columns.index("log_evidence")]
     again = [result.log_evidence for result in results]
     if not np.allclose(again, evidences, rtol=0, atol=1e-6, equal_nan=True):

@@ -154,7 +154,9 @@ def resolve(config: Config) -> Setup:
             "make them agree, or leave nsegs out."
         )
     cuts, nlive = stage_settings([*listed, *nsegs[len(listed) :]], config.nlive)
-    setup = Setup(dataclasses.replace(config, nsegs=nsegs[: len(cuts)], nlive=nlive), cuts)
+    setup = Setup(
+        dataclasses.replace(config, nsegs=nsegs[: len(cuts)], nlive=config.nlive and nlive), cuts
+    )
     if setup.new_data and cuts[-1] not in (1, AUTO):
         raise InputError("confirm-sft-files needs a coherent last stage; end nsegs with 1 or auto.")
     for count in nlive:

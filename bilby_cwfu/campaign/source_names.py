@@ -1,5 +1,6 @@
 """Naming the source of each loud candidate of a run."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -7,32 +8,60 @@ import numpy as np
 import pandas as pd
 
 from ..analysis import verdict
-from ..analysis.sources import attribute
+from ..analysis.sources import Attribution, attribute
+from ..arrays import Array
 from ..data.geometry import Geometry
 from ..errors import InputError
 from ..fstat.cover import choose_band
 from ..fstat.track import Track, track_in
 from ..parameters import ORBIT, PARAMETERS, SPINS, whole_point
 from ..spins import carried_spins
-from ..store.summary import first_and_last
+from ..store.stage_rows import first_and_last
 from .coverage import frequency_ranges
 from .open_run import OpenRun
 from .setup import Setup
 
+_AT_ONCE = 100_000  # loud candidates that are no signals
 
-def name_sources(store: OpenRun, rows: pd.DataFrame) -> dict[str, Any]:
-    """Return the judgement's "sources": by row, the name and kind of any other source."""
-    setup, loud = store.setup, _loud_candidates(rows)
-    if not len(loud) or not (loud["is_signal"].any() or setup.config.known_sources):
+
+def name_sources(
+    store: OpenRun, signals: pd.DataFrame, parts: Iterable[pd.DataFrame]
+) -> dict[str, Any]:
+    """Return the judgement's "sources": by row, the name and kind of any other source.
+
+    `signals` are the judged rows of those candidates, and `parts` those of all.
+    """
+    setup, donors = store.setup, _loud_candidates(signals)
+    if not (len(donors) or setup.config.known_sources):
         return {}
-    ranges, found = store.table[["low", "high"]].to_numpy()[loud.index], dict[int, Any]()
-    lengths = np.searchsorted(setup.data.length_changes, ranges.mean(axis=1))
+    ranges = np.column_stack([store.candidates.column(key) for key in ("low", "high")])
+    sources = ranges[donors.index]
+    if len(setup.known_sources):
+        sources = np.vstack([sources, frequency_ranges(setup.known_sources, setup.data)])
+    others, untried, margin = donors[:0], 0, 1 / min(setup.data.lengths)
+    starts, ends = np.sort(sources, axis=0).T
+    for rows in parts:
+        loud = _loud_candidates(rows)
+        low, high = ranges[loud.index].T
+        near = np.searchsorted(starts, high + margin) > np.searchsorted(ends, low - margin)
+        loud = loud[near & ~loud["is_signal"].to_numpy()]
+        others, untried = pd.concat([others, loud]), untried + len(loud)
+        if untried > _AT_ONCE:  # only signals lend power, so the rest can be tried in turns
+            found = _attributed(store, pd.concat([donors, others]).sort_index(), ranges)
+            others, untried = others[others.index.isin(found)], 0
+    found = _attributed(store, pd.concat([donors, others]).sort_index(), ranges)
+    return {str(row): [each.source, each.kind] for row, each in found.items()}
+
+
+def _attributed(store: OpenRun, loud: pd.DataFrame, ranges: Array) -> dict[int, Attribution]:
+    setup, own, found = store.setup, ranges[loud.index], dict[int, Attribution]()
+    lengths = np.searchsorted(setup.data.length_changes, own.mean(axis=1))
     for length in np.unique(lengths):
         group = loud[lengths == length]
         geometry = _geometry(store, int(group.index[0]))
-        known = _known_near(setup, ranges[lengths == length])
+        known = _known_near(setup, own[lengths == length])
         found |= attribute(group, known, geometry, setup.config.reference_time)
-    return {str(row): [each.source, each.kind] for row, each in found.items()}
+    return found
 
 
 def _loud_candidates(rows: pd.DataFrame) -> pd.DataFrame:
@@ -51,10 +80,10 @@ def _loud_candidates(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _geometry(store: OpenRun, row: int) -> Geometry:
-    return store.setup.band(store.table.iloc[row].to_dict()).geometry
+    return store.setup.band(store.candidates.row(row)).geometry
 
 
-def _known_near(setup: Setup, ranges: np.ndarray) -> pd.DataFrame:
+def _known_near(setup: Setup, ranges: Array) -> pd.DataFrame:
     """Return the known sources that share frequencies with `ranges`, and their power."""
     known, time = setup.known_sources, setup.config.reference_time
     if len(known):

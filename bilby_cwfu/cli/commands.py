@@ -16,8 +16,8 @@ from ..cluster.submit import submit_jobs, write_jobs
 from ..errors import InputError
 from ..settings.config import Config, load_config
 from ..store.folder import Store
+from ..store.judgement import stored_judgement
 from ..store.progress import read_progress
-from ..store.summary import stored_judgement
 from . import printing
 from .parser import DRAWN, config_of, folder_of
 
@@ -132,7 +132,8 @@ def _run_here(store: OpenRun, retry_failed: bool) -> int:
 
 
 def _finish(store: OpenRun, confirming: Setup | None = None) -> int:
-    rows, note, efficiency = merge_run(store, confirming or store.setup)
+    overview, note, efficiency = merge_run(store, confirming or store.setup)
+    rows = overview.rows()
     if efficiency is not None:
         printing.show_efficiency(efficiency, store.setup.is_automatic)
         if Store.exists(store.folder.parent) and store.setup.config.false_dismissal:
@@ -141,4 +142,4 @@ def _finish(store: OpenRun, confirming: Setup | None = None) -> int:
         printing.show_leaders(rows, stored_judgement(store).get("known", ()))
     printing.show_sensitivity(store)
     confirmed = printing.show_confirmations(rows)
-    return OK if printing.show_outcome(store, rows, note) and confirmed else SOME_FAILED
+    return OK if printing.show_outcome(store, overview, rows, note) and confirmed else SOME_FAILED

@@ -6,13 +6,14 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from ..analysis.background import Background
 from ..analysis.efficiency import CONFIDENCE
 from ..analysis.verdict import LINE, NOISE, SIGNAL
 from ..store.confirmation_columns import FAILED
 from ..store.folder import Store
+from ..store.judgement import stored_judgement
+from ..store.overview import Overview
 from ..store.sources import source_rows
-from ..store.summary import first_and_last, stored_judgement
+from ..store.summary import SUMMARY, VERDICTS
 from .terminal import MOST_LISTED, printable
 
 
@@ -47,18 +48,16 @@ def show_sources(rows: pd.DataFrame, known: Collection[str]) -> None:
         print(f"{unknown}, {len(names)} known ({listed})." if names else f"{unknown}.")
 
 
-def show_background(store: Store, rows: pd.DataFrame) -> None:
+def show_background(store: Store, overview: Overview) -> None:
     """Print where `false_alarms` comes from, and the power that reaches the run's limit."""
-    first, last = first_and_last(rows)
-    background = Background.of(first, last, store.manifest["candidates"])
-    if background is not None:
+    if (background := overview.background) is not None:
         limit, tail = store.settings.false_alarm_limit, (1 - CONFIDENCE) / 2
         middle, low, high = (background.threshold(limit, each) for each in (None, tail, 1 - tail))
         print(
             f"By {len(background.samples)} scrambled candidates, {limit:g} false alarms are "
             f"expected above rho2 = {middle:.0f} ({low:.0f} to {high:.0f})."
         )
-    elif len(last):
+    elif overview.verdicts:
         print("No candidate was scrambled, so false_alarms is for unselected Gaussian noise.")
 
 
@@ -112,22 +111,22 @@ def show_confirmations(rows: pd.DataFrame) -> bool:
     return failed.empty
 
 
-def show_outcome(store: Store, rows: pd.DataFrame, note: str) -> bool:
+def show_outcome(store: Store, overview: Overview, rows: pd.DataFrame, note: str) -> bool:
     """Print the failures and the counts. Return whether every candidate finished."""
-    failed, counts = rows[rows["status"] != "ok"], rows["verdict"].value_counts()
-    for row in failed[:MOST_LISTED].itertuples():
+    failed, counts = overview.failed, overview.verdicts
+    for row in rows[rows["status"] != "ok"][:MOST_LISTED].itertuples():
         print(f"bilby_cwfu: {printable(row.name)} failed: {row.message}", file=sys.stderr)
     verdicts = {name: counts.get(name, 0) for name in (SIGNAL, LINE, NOISE)}
     finished = sum(verdicts.values())
-    waiting = store.manifest["candidates"] - finished - len(failed)
+    waiting = store.manifest["candidates"] - finished - failed
     print(
         f"\n{finished} finished ({', '.join(f'{n} {name}' for name, n in verdicts.items())}), "
-        f"{len(failed)} failed{f', {waiting} still to do' if waiting else ''}."
+        f"{failed} failed{f', {waiting} still to do' if waiting else ''}."
     )
     if not store.holds_injections:
         show_sources(rows, stored_judgement(store).get("known", ()))
-        show_background(store, rows)
+        show_background(store, overview)
     if note:
         print(note)
-    print(f"Results: {store.folder / 'summary.csv'}")
-    return not (len(failed) or waiting)
+    print(f"Results: {store.folder / SUMMARY}, and a row for each candidate in {VERDICTS}")
+    return not (failed or waiting)

@@ -18,7 +18,7 @@ def _show_progress(store: Store, progress: Progress) -> None:
         listed = ", ".join(map(str, shards[:20])) + (", ..." if len(shards) > 20 else "")
         print(f"{len(shards)} of {len(store.shards)} shards are unfinished: {listed}")
     for row, message in sorted(progress.failures.items())[:MOST_LISTED]:
-        print(f"{printable(store.table['name'].iat[row])} failed: {message}")
+        print(f"{printable(store.candidates.row(row)['name'])} failed: {message}")
     if failed > MOST_LISTED:
         print(f"... and {failed - MOST_LISTED} more; `bilby_cwfu merge` lists them in summary.csv.")
 

@@ -70,9 +70,13 @@ class Stretch:
     ) -> None:
         self.catalogue, self._first, self._end = catalogue, first, end
         sfts = _loaded(catalogue, first, end, injection, notches)
-        self._bins, self._noise = _normalised(sfts)
         self._injection, self._notches = injection, notches
+        bins, noise = _normalised(sfts)
         self._geometry = catalogue.geometry(sfts)
+        self._bins = bins[self._geometry.order]
+        self._noise = np.ascontiguousarray(
+            noise.T
+        )  # so that a band's levels are read in one stream
 
     def holds(self, first: int, end: int) -> bool:
         return self._first <= first and end <= self._end
@@ -81,12 +85,11 @@ class Stretch:
         """Return the band for signals within `cover`."""
         first, end = needed_bins(cover, self.catalogue.tsft)
         columns = slice(first - self._first, end - self._first - 2 * _MEDIAN_BINS)
-        order = self._geometry.order
-        weights = 1 / self._noise[order, columns].mean(axis=1)
+        weights = 1 / self._noise[columns].mean(axis=0)[self._geometry.order]
         return Band(
             cover=cover,
             first_bin=first + _MEDIAN_BINS,
-            bins=self._bins[order, columns],
+            bins=self._bins[:, columns].copy(),
             weights=weights / weights.mean(),
             geometry=self._geometry,
             catalogue=self.catalogue,

@@ -8,6 +8,8 @@ from ..arrays import Array
 from ..jit.decorators import compiled, inlined
 
 MAX_CONDITION = 1e4  # beyond it LALSuite gives up on a segment
+# For eigenvalues in the ratio r, determinant / trace² = r / (1 + r)².
+LEAST_DETERMINANT = MAX_CONDITION / (1 + MAX_CONDITION) ** 2
 NOISE_TWO_F = 4.0
 
 
@@ -81,8 +83,7 @@ def pattern_sums(patterns: Array, gram: Array) -> tuple[float, float, float]:
 @inlined
 def is_usable(aa: float, bb: float, ab: float) -> bool:
     """Return whether a segment's data tell the two polarisations apart."""
-    # For eigenvalues in the ratio r, determinant / trace² = r / (1 + r)².
-    return aa * bb - ab**2 > (aa + bb) ** 2 * (MAX_CONDITION / (1 + MAX_CONDITION) ** 2)
+    return aa * bb - ab**2 > (aa + bb) ** 2 * LEAST_DETERMINANT
 
 
 @inlined

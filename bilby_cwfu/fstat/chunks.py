@@ -6,12 +6,14 @@ double precision, once for each chunk, and the remainder in single precision.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..data.band import Band
+from ..data.geometry import Geometry
 from ..data.segments import Segments
 from ..jit.simd import LANES
 
@@ -61,34 +63,53 @@ class BandArrays(NamedTuple):
 
 def lay_out(band: Band, segments: Segments, reference_time: float) -> Chunks:
     """Return the band's SFTs as chunks, in order of time."""
-    geometry = band.geometry
-    tensor = weighted_tensor(band)
+    geometry, tensor = band.geometry, weighted_tensor(band)
+    headers, motion, tau = _motion(
+        geometry, tuple(map(tuple, segments.rows.tolist())), reference_time
+    )
+    rows = aligned_zeros(len(motion), ROW_COUNT, LANES)
+    rows[:, :TENSOR], rows[:, TENSOR:] = motion, grouped(tensor, headers)
+    gram = np.array([tensor[part].T @ tensor[part] for part in segments.slices()])
+    return Chunks(headers, rows, gram, tau)
+
+
+@lru_cache(8)
+def _motion(
+    geometry: Geometry, parts: tuple[tuple[int, int], ...], reference_time: float
+) -> tuple[Array, Array, Array]:
+    """Return the headers, the rows before `TENSOR`, and τ, which all bands of some SFTs share."""
+    headers = chunk_headers(geometry, np.array(parts), reference_time)
+    columns = np.zeros((len(geometry.clock), TENSOR))
+    for header in headers:
+        run = slice(header["first"], header["first"] + header["count"])
+        tau = geometry.clock[run] - (geometry.clock[run][0] + geometry.clock[run][-1]) / 2
+        straightened = geometry.position[run] - np.outer(tau, header["velocity"])
+        remainders = straightened - header["position"], geometry.velocity[run] - header["velocity"]
+        columns[run] = np.column_stack([tau, *remainders])
+    return headers, grouped(columns, headers).astype(np.float32), columns[:, TAU].copy()
+
+
+def chunk_headers(geometry: Geometry, parts: Array, reference_time: float) -> Array:
+    """Return the headers of the chunks within `parts`, which are pairs of first and end rows."""
     runs = [
         (segment, run)
-        for segment, rows in enumerate(segments.slices())
-        for run in _runs(geometry.clock, rows)
+        for segment, (first, end) in enumerate(parts.tolist())
+        for run in _runs(geometry.clock, slice(first, end))
     ]
     headers = np.zeros(len(runs), HEADER)
     groups = np.array([math.ceil((run.stop - run.start) / LANES) for _, run in runs])
     first_group = np.cumsum(groups) - groups
-    columns = np.zeros((len(geometry.clock), ROW_COUNT))
     for index, (segment, run) in enumerate(runs):
         clock = geometry.clock[run]
         middle, half_span = (clock[0] + clock[-1]) / 2, max((clock[-1] - clock[0]) / 2, 1.0)
         tau = clock - middle
         velocity = geometry.velocity[run].mean(axis=0)
-        straightened = geometry.position[run] - np.outer(tau, velocity)
-        position = straightened.mean(axis=0)
+        position = (geometry.position[run] - np.outer(tau, velocity)).mean(axis=0)
         time = geometry.epoch - reference_time + middle
         nodes = _sun_at_nodes(geometry.from_sun[run], tau / half_span)
         place = run.start, len(tau), first_group[index], groups[index], segment
         headers[index] = *place, time, half_span, position, velocity, nodes
-        remainders = straightened - position, geometry.velocity[run] - velocity
-        columns[run] = np.column_stack([tau, *remainders, tensor[run]])
-    rows = aligned_zeros(groups.sum(), ROW_COUNT, LANES)
-    rows[:] = grouped(columns, headers)
-    gram = np.array([tensor[part].T @ tensor[part] for part in segments.slices()])
-    return Chunks(headers, rows, gram, columns[:, TAU].copy())
+    return headers
 
 
 def grouped(columns: Array, headers: Array) -> Array:

@@ -9,16 +9,33 @@ import numpy as np
 from ..arrays import Array
 from ..data.geometry import Geometry
 from ..data.segments import Segments
+from ..jit.decorators import compiled, vectorised
 from ..orbit import delay_gradient
 from .phase import arrivals, seen_from, source_vectors, track
 
 
 def phase_gradient(geometry: Geometry, reference_time: float, source: Array) -> Array:
     """Return the derivatives of each SFT's phase (cycles) by F0 to F3, x, y, z at `source`."""
-    time, frequency, _ = track(geometry, reference_time, source)
-    half_square = time**2 / 2
-    spins = time, half_square, time**3 / 6, half_square**2 / 6
-    return np.column_stack([*spins, frequency[:, None] * geometry.position])
+    return _gradient(
+        float(geometry.epoch - reference_time),
+        geometry.clock,
+        geometry.position,
+        np.array(source, float),
+    )
+
+
+@compiled
+def _gradient(start: float, clock: Array, position: Array, source: Array) -> Array:
+    gradient, (f0, f1, f2, f3, x, y, z) = np.empty((len(clock), 7)), source
+    for i in range(len(clock)):
+        time = start + clock[i] + (position[i, 0] * x + position[i, 1] * y + position[i, 2] * z)
+        frequency, power = f0 + time * (f1 + time * (f2 + time * f3 / 3) / 2), 1.0
+        for order in range(4):
+            power *= time * (1 / (order + 1))
+            gradient[i, order] = power
+        for axis in range(3):
+            gradient[i, 4 + axis] = frequency * position[i, axis]
+    return gradient
 
 
 def point_gradient(geometry: Geometry, reference_time: float, point: Array) -> Array:
@@ -37,6 +54,29 @@ def phase_metric(gradient: Array, segments: Segments) -> Array:
     It is the covariance of the phase's derivatives (in radians) over each segment's SFTs, averaged
     over the segments.
     """
-    parts = [gradient[rows] for rows in segments.slices() if rows.stop > rows.start]
-    centred = np.vstack([(part - part.mean(axis=0)) / np.sqrt(len(part)) for part in parts])
-    return (2 * np.pi) ** 2 * centred.T @ centred / len(parts)
+    rows = segments.rows[segments.counts > 0]
+    products = centred_products(gradient, rows) / np.diff(rows)[:, :, None]
+    return (2 * np.pi) ** 2 * products.mean(axis=0)
+
+
+@vectorised
+def centred_products(columns: Array, rows: Array) -> Array:
+    """Return Σ (c_i − its mean)(c_j − its mean) within each (first, end) pair of `rows`."""
+    width = columns.shape[1]
+    products = np.empty((len(rows), width, width))
+    for k in range(len(rows)):
+        part = columns[rows[k, 0] : rows[k, 1]]
+        centred = np.empty((width, len(part)))
+        for i in range(width):
+            own, mean = centred[i], 0.0
+            for row in range(len(own)):
+                own[row] = part[row, i]
+                mean += own[row]
+            for row in range(len(own)):
+                own[row] -= mean / len(own)
+            for j in range(i + 1):
+                other, total = centred[j], 0.0
+                for row in range(len(own)):
+                    total += own[row] * other[row]
+                products[k, i, j] = products[k, j, i] = total
+    return products

@@ -36,6 +36,27 @@ def source_vectors(points: Array) -> Array:
     return sources
 
 
+@compiled
+def flat_sources(coordinates: Array, sides: Array, axes: Array, fixed: Array) -> Array:
+    """Return source vectors whose `axes` are `coordinates`, and whose others are `fixed`.
+
+    If those end with x and y, the direction is what `sky.lift` gives in the hemispheres `sides`.
+    """
+    sources = np.empty((len(coordinates), 7))
+    for i in range(len(sources)):
+        for axis in range(7):
+            sources[i, axis] = fixed[axis]
+        for column, axis in enumerate(axes):
+            sources[i, axis] = coordinates[i, column]
+        if axes[-1] == 5:
+            distance2, side = sources[i, 4] ** 2 + sources[i, 5] ** 2, sides[i]
+            if distance2 > 1:
+                sources[i, 4], sources[i, 5] = sources[i, 4] / distance2, sources[i, 5] / distance2
+                distance2, side = 1 / distance2, -side
+            sources[i, 6] = side * math.sqrt(1 - distance2)
+    return sources
+
+
 def arrivals(geometry: Geometry, point: Array) -> tuple[Array, Array]:
     """Return each SFT's time at the barycentre, and the orbit, both from the geometry's epoch."""
     orbit = point[len(ISOLATED) :] - np.array([0, 0, 0, geometry.epoch, 0])
@@ -75,9 +96,15 @@ def heterodyne(band: Band, reference_time: float, source: Array) -> tuple[Array,
 
 
 def _heterodyne(geometry: Geometry, reference_time: float, source: Array) -> tuple[Array, Array]:
+    kappa, turns = bins_and_turns(geometry, reference_time, source)
+    return kappa, np.exp(-2j * np.pi * turns)
+
+
+def bins_and_turns(geometry: Geometry, reference_time: float, source: Array) -> tuple[Array, Array]:
+    """Return where a template lies in each SFT, in bins from 0 Hz, and its phase within a cycle."""
     _, frequency, phase = track(geometry, reference_time, source)
     kappa = frequency * (geometry.rate + geometry.velocity @ source[4:]) * geometry.tsft
-    return kappa, np.exp(-2j * np.pi * (phase - np.floor(phase)))
+    return kappa, phase - np.floor(phase)
 
 
 def bins_and_phasors(
@@ -89,7 +116,8 @@ def bins_and_phasors(
 
 def places_in(band: Band, reference_time: float, point: Array) -> Array:
     """Return where a template lies in each SFT, in the band's bins."""
-    return bins_and_phasors(band.geometry, reference_time, point)[0] - band.first_bin
+    geometry, source = seen_from(band.geometry, point), source_vectors(point[None])[0]
+    return bins_and_turns(geometry, reference_time, source)[0] - band.first_bin
 
 
 @inlined

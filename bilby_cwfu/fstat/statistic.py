@@ -63,17 +63,21 @@ class Statistic:
         if not self.segments.counts.any():
             raise InputError("No SFT lies in the listed segments; give GPS times within the data.")
         self._limits = *self._span, *search.cover
-        self.engine = _start_engine(self.band, self.segments, search)
         self._stray_engine = lru_cache(4)(partial(_engine_at, data, search))
         self._part_engine = lru_cache(4)(partial(_part_engine_at, data, search))
+
+    @cached_property
+    def engine(self) -> Engine:
+        """The engine of the search's own band."""
+        return _start_engine(self.band, self.segments, self._search)
 
     @cached_property
     def metric(self) -> Array:
         """The phase metric at the search's centre."""
         return phase_metric(self._gradient, self.segments)
 
-    def metric_with(self, nsegs: int) -> Array:
-        """Return the metric that another number of segments would have."""
+    def metric_with(self, nsegs: Cut) -> Array:
+        """Return the metric that other segments would have."""
         return phase_metric(self._gradient, cut_segments(self.band.geometry, nsegs))
 
     @cached_property

@@ -132,7 +132,7 @@ def scrambled_rho2(
     )
     priors = without_changes(priors) if change_names(priors) else priors
     count, first = whole_number("count", count, 1), next(climb(data, priors, ladder, "scrambled"))
-    if not can_scramble(first, ladder):
+    if not can_scramble(first.likelihood.nsegs, len(first.posterior.names), ladder):
         raise InputError(
             "Scrambling needs a later stage, and a first one of 2.5 segments for each sampled "
             "parameter and at least 10; give more segments."

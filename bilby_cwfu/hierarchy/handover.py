@@ -1,5 +1,8 @@
 """From one stage's Result to the next stage's priors."""
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 from bilby.core.prior import PriorDict
 from bilby.core.result import Result
@@ -11,7 +14,7 @@ from ..parameters import PARAMETERS
 from ..priors import extent
 from ..priors.changes import change_names
 from ..priors.constraints import changed
-from ..priors.mixture import mixture_priors, with_first_priors
+from ..priors.mixture import mixture_of, mixture_priors, with_first_priors
 from ..priors.usable import check_density
 from ..sampling.cwfu import PEAK_ARRAYS
 from ..sampling.result_weights import best_samples, first_prior_weights, own_weights, was_reweighted
@@ -19,6 +22,7 @@ from ..sampling.result_weights import best_samples, first_prior_weights, own_wei
 HANDOVERS = ("wide", "paper")
 STEADY_BEST = "steady_best"  # in the meta_data of a steady star whose F2 is left open
 _COVERED_LEVEL = 0.9
+_SAME_POWER = 1.0
 
 
 def next_stage_priors(result: Result, handover: str = "wide") -> PriorDict:
@@ -60,17 +64,42 @@ def fit_posterior(
 
 def priors_after(result: Result, posterior: GaussianMixture, handover: str) -> PriorDict:
     """Return the next stage's priors, given the mixture fitted to `result`."""
-    stage, first = stage_data(result), None
     if handover == "wide":
         if "peaks" in result.meta_data:
             arrays = (np.asarray(result.meta_data["peaks"][key]) for key in PEAK_ARRAYS)
             peaks = GaussianMixture(posterior.chart, *arrays)
             missing = ~posterior.contains(peaks.centres, _COVERED_LEVEL)
             posterior = posterior.joined(peaks.selected(missing))
-        posterior = widened(posterior, best_point(result)[1], int(stage["nsegs"]))
-        check_density(first := with_first_priors(result.priors))
-    mixture = mixture_priors(posterior, stage["region"], first, float(stage["reference_time"]))
-    return changed(result.priors, mixture)
+        posterior = widened(posterior, best_point(result)[1], int(stage_data(result)["nsegs"]))
+    return as_priors(posterior, result.priors, stage_data(result), handover == "wide")
+
+
+def as_priors(
+    mixture: GaussianMixture, priors: PriorDict, stage: dict[str, Any], remembers: bool = True
+) -> PriorDict:
+    """Return some stage's `priors` with a mixture in their place, which `remembers` the first."""
+    first = None
+    if remembers:
+        check_density(first := with_first_priors(priors))
+    time = float(stage["reference_time"])
+    return changed(priors, mixture_priors(mixture, stage["region"], first, time))
+
+
+@dataclass(frozen=True)
+class Known:
+    """A peak of the last stage that a quick look has found, and its ρ²."""
+
+    mode: GaussianMixture
+    power: float
+
+    def beats(self, result: Result) -> bool:
+        return self.power > best_point(result)[1] + _SAME_POWER
+
+    def added_to(self, result: Result) -> PriorDict:
+        """Return a later stage's priors, with this peak as half of them."""
+        mixture = mixture_of(result.priors)
+        assert mixture is not None
+        return as_priors(mixture.joined(self.mode), result.priors, stage_data(result))
 
 
 def best_point(result: Result) -> tuple[dict[str, float], float]:

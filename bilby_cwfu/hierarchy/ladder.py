@@ -31,6 +31,7 @@ class Ladder:
     remove_lines: bool = True
     model: str | None = None  # "auto" or one of `MODELS`; None samples the priors as they are
     transient_window: str | None = None
+    by_need: bool = False  # whether what is plainly noise may get a quick look alone
 
     @property
     def ends_coherent(self) -> bool:

@@ -33,7 +33,8 @@ from .ladder import Ladder
 from .model_stage import model_columns, model_stage
 from .stage import Stage
 
-_TEMPLATES = 1e20  # a candidate that so large a search could pick out of noise gets no closer look
+# A candidate that so large a search could pick out of noise gets no closer look.
+SEARCHED_TEMPLATES = 1e20
 _PERSISTS = 0.9
 _MISFIT = 1e-4  # the p-value below which a steady wave surely does not fit
 _MOST_EXCESS = 2.0
@@ -160,7 +161,7 @@ def _deserves_a_look(first: Stage, last: Stage, bests: Sequence[Best], priors: P
     """Return whether a candidate is loud at any stage, and no line."""
     nstar = extent.nstar(extent.checked_priors(priors), statistic_of(last.likelihood).metric)
     ends_loud = is_loud(bests[-1].power, 1, nstar, len(last.posterior.names))
-    if not ends_loud and all(could_be_noise(b.power, b.nsegs, _TEMPLATES) for b in bests):
+    if not ends_loud and all(could_be_noise(b.power, b.nsegs, SEARCHED_TEMPLATES) for b in bests):
         return False
     track, rows = (
         track_of(first.likelihood, bests[0].point),

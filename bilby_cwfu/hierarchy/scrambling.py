@@ -21,10 +21,9 @@ from .stages import climb_on
 _SEGMENTS_PER_PARAMETER = 2.5  # with fewer, a template can undo most of the phases
 
 
-def can_scramble(first: Stage, ladder: Ladder) -> bool:
-    """Return whether there are later stages, and enough segments for scrambling to tell."""
-    nsegs, dimension = first.likelihood.nsegs, max(len(first.posterior.names), 4)
-    return len(ladder.nsegs) > 1 and nsegs >= _SEGMENTS_PER_PARAMETER * dimension
+def can_scramble(nsegs: float, dimension: float, ladder: Ladder) -> bool:
+    """Return whether there are later stages, and enough first segments for scrambling to tell."""
+    return len(ladder.nsegs) > 1 and nsegs >= _SEGMENTS_PER_PARAMETER * max(dimension, 4)
 
 
 def scrambled_power(first: Stage, ladder: Ladder, rng: np.random.Generator) -> float:

@@ -3,7 +3,7 @@
 import itertools
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..data.sfts import SFTData
 from ..errors import finite_number, whole_number
 from ..likelihood import SemiCoherentLikelihood, statistic_of
 from ..lines.screening import Screening, screen
+from ..models.compare import Request
 from ..priors import extent
 from ..priors.changes import without_changes
 from ..priors.mixture import with_first_priors
@@ -20,10 +21,22 @@ from ..priors.usable import check_density, check_samplable
 from ..sampling.cwfu import Cwfu
 from ..sampling.stage import run_stage
 from .automatic import next_nsegs
-from .handover import best_point, fit_posterior, priors_after
+from .handover import Known, best_point, fit_posterior, priors_after
 from .ladder import Ladder
 from .model_choice import Best, request_of, with_best_model
 from .stage import Stage
+
+
+@dataclass(frozen=True)
+class Start:
+    """A candidate that is ready for its first stage, since the `time` of `time.perf_counter`."""
+
+    priors: PriorDict
+    request: Request | None
+    seeds: np.random.SeedSequence
+    screening: Screening
+    likelihood: SemiCoherentLikelihood
+    time: float
 
 
 def climb(data: SFTData, priors: Mapping[str, Any], ladder: Ladder, label: str) -> Iterator[Stage]:
@@ -31,6 +44,11 @@ def climb(data: SFTData, priors: Mapping[str, Any], ladder: Ladder, label: str) 
 
     Unless the ladder has no `model`, the last stage is that of the model that fits best.
     """
+    yield from climb_from(begin(data, priors, ladder), ladder, label)
+
+
+def begin(data: SFTData, priors: Mapping[str, Any], ladder: Ladder) -> Start:
+    """Check the priors, and take out any lines."""
     started, request = time.perf_counter(), None
     if not isinstance(priors, PriorDict):
         priors = PriorDict(dict(priors))
@@ -43,29 +61,44 @@ def climb(data: SFTData, priors: Mapping[str, Any], ladder: Ladder, label: str) 
         check_density(with_first_priors(priors))
     seeds, screening = seed_sequence(ladder, priors), screened(data, priors, ladder)
     likelihood = _likelihood(screening.data, priors, ladder, ladder.listed(0))
-    first = _stage(likelihood, priors, ladder, 0, _sampling(ladder, 0, seeds, label))
-    first, bests = replace(first, seconds=time.perf_counter() - started), []
-    later = climb_on(screening.data, first, ladder, seeds, label)
+    return Start(priors, request, seeds, screening, likelihood, started)
+
+
+def climb_from(
+    start: Start, ladder: Ladder, label: str, known: Known | None = None
+) -> Iterator[Stage]:
+    """Run the stages. The last one is sure to have a `known` peak in its priors, if it needs it."""
+    seeds, screening = start.seeds, start.screening
+    first = _stage(start.likelihood, start.priors, ladder, 0, _sampling(ladder, 0, seeds, label))
+    first, bests = replace(first, seconds=time.perf_counter() - start.time), []
+    later = climb_on(screening.data, first, ladder, seeds, label, known)
     for index, stage in enumerate(itertools.chain([first], later)):
         bests.append(Best.of(stage))
-        if request and stage.next_priors is None:
+        if start.request and stage.next_priors is None:
             sampling = _sampling(ladder, index, seeds, label)
-            stage = with_best_model(first, stage, bests, request, ladder, sampling)
+            stage = with_best_model(first, stage, bests, start.request, ladder, sampling)
         stage.result.meta_data |= screening.meta_data(stage.likelihood, best_point(stage.result)[0])
         yield stage
 
 
 def climb_on(
-    data: SFTData, stage: Stage, ladder: Ladder, seeds: np.random.SeedSequence, label: str
+    data: SFTData,
+    stage: Stage,
+    ladder: Ladder,
+    seeds: np.random.SeedSequence,
+    label: str,
+    known: Known | None = None,
 ) -> Iterator[Stage]:
     """Run the stages that follow a first one."""
     for index in itertools.count(1):
         if (priors := stage.next_priors) is None:
             return
-        started = time.perf_counter()
+        started, sampling = time.perf_counter(), _sampling(ladder, index, seeds, label)
         cut = ladder.listed(index) or next_nsegs(statistic_of(stage.likelihood), priors)
-        likelihood = _likelihood(data, priors, ladder, cut)
-        stage = _stage(likelihood, priors, ladder, index, _sampling(ladder, index, seeds, label))
+        stage = _stage(_likelihood(data, priors, ladder, cut), priors, ladder, index, sampling)
+        if known and stage.next_priors is None and known.beats(stage.result):
+            priors = known.added_to(stage.result)
+            stage = _stage(_likelihood(data, priors, ladder, cut), priors, ladder, index, sampling)
         yield replace(stage, seconds=time.perf_counter() - started)
 
 

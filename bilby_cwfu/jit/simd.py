@@ -8,12 +8,21 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
-from numba import extending, types
+from llvmlite import binding, ir
+from numba import config, extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
-LANES = 8
+
+def _has_wide_registers() -> bool:
+    """Return whether numba compiles for AVX-512. Its settings may name another processor."""
+    features = getattr(config, "CPU_FEATURES", None)
+    if features is None:
+        features = binding.get_host_cpu_features().flatten()
+    return bool(getattr(config, "ENABLE_AVX", True)) and "+avx512f" in features.split(",")
+
+
+LANES = 16 if _has_wide_registers() else 8
 
 # An intrinsic is called without its first argument, which type checkers cannot follow.
 intrinsic: Any = extending.intrinsic
@@ -129,6 +138,47 @@ def store(_: Any, array: Any, row: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def store_at(_: Any, array: Any, place: Any, vector: Any) -> Any:
+    """Write what `load_from` reads. Unchecked."""
+    lanes = _Lanes(array.dtype)
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
+        builder.store(args[2], builder.bitcast(first, lanes.vector.as_pointer()), align=4)
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp, lanes), build
+
+
+@intrinsic
+def gather(_: Any, array: Any, rows: Any, width: Any, columns: Any) -> Any:
+    """Return the singles at the flat places `rows`·`width` + `columns`, and those after them.
+
+    `rows` and `columns` are vectors of whole numbers. Unchecked.
+    """
+    both = types.UniTuple(_singles, 2)
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wholes, word = ir.VectorType(_INDEX, LANES), ir.IntType(64)
+        step = builder.insert_element(wholes(None), builder.trunc(args[2], _INDEX), _INDEX(0))
+        places = builder.mul(builder.fptosi(args[1], wholes), _shuffle(builder, step, [0] * LANES))
+        spilled = cgutils.alloca_once_value(
+            builder, builder.add(places, builder.fptosi(args[3], wholes))
+        )
+        data = context.make_array(array)(context, builder, args[0]).data
+        pairs = ir.VectorType(word, LANES)(None)
+        for lane in map(_INDEX, range(LANES)):
+            place = builder.load(builder.gep(builder.bitcast(spilled, _INDEX.as_pointer()), [lane]))
+            address = builder.bitcast(builder.gep(data, [place]), word.as_pointer())
+            pairs = builder.insert_element(pairs, builder.load(address, align=4), lane)
+        mixed = builder.bitcast(pairs, ir.VectorType(ir.FloatType(), 2 * LANES))
+        parts = [_shuffle(builder, mixed, list(range(k, 2 * LANES, 2))) for k in range(2)]
+        return context.make_tuple(builder, both, parts)
+
+    return both(array, _singles, types.intp, _singles), build
+
+
+@intrinsic
 def nearest_whole(_: Any, vector: Any) -> Any:
     """Round each lane to a whole number."""
 
@@ -145,13 +195,31 @@ def total(_: Any, vector: Any) -> Any:
     """Return the sum of the lanes."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        partial, half = args[0], LANES // 2
-        while half:
-            order = [(lane + half) % LANES for lane in range(LANES)]
-            partial, half = builder.fadd(partial, _shuffle(builder, partial, order)), half // 2
-        return builder.extract_element(partial, _INDEX(0))
+        return builder.extract_element(_folded(builder, args[0], 1), _INDEX(0))
 
     return vector.number(vector), build
+
+
+@intrinsic
+def pair_totals(_: Any, vector: Any) -> Any:
+    """Return the sums of the even and of the odd lanes, such as real and imaginary parts."""
+    pair = types.UniTuple(vector.number, 2)
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        partial = _folded(builder, args[0], 2)
+        sums = [builder.extract_element(partial, _INDEX(lane)) for lane in range(2)]
+        return context.make_tuple(builder, pair, sums)
+
+    return pair(vector), build
+
+
+def _folded(builder: Any, partial: Any, left: int) -> Any:
+    """Add a vector's upper half to its lower half, until `left` lanes hold all."""
+    half = LANES // 2
+    while half >= left:
+        order = [(lane + half) % LANES for lane in range(LANES)]
+        partial, half = builder.fadd(partial, _shuffle(builder, partial, order)), half // 2
+    return partial
 
 
 def _lane_by_lane(instruction: Callable[[Any, Any, Any], Any]) -> Any:
@@ -189,3 +257,6 @@ _define("fmul", operator.mul, operator.imul)
 _define("fdiv", operator.truediv)
 larger = _lane_by_lane(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 smaller = _lane_by_lane(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+is_above = _lane_by_lane(
+    lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), a.type)
+)

@@ -20,6 +20,19 @@ _SIN = _fit(lambda x: np.sin(2 * np.pi * x), range(1, 10, 2)).astype("f4")
 _COS = _fit(lambda x: np.cos(2 * np.pi * x), range(0, 10, 2)).astype("f4")
 _HALF_SIN = _fit(lambda x: np.sin(np.pi * x), range(1, 12, 2))
 _HALF_COS = _fit(lambda x: np.cos(np.pi * x), range(0, 14, 2))
+# sin(πx)/π as a polynomial in w = x(1 − x), which keeps its relative error small at both ends.
+_FRACTIONS = (np.arange(32) + 0.5) / 64
+_W = _FRACTIONS * (1 - _FRACTIONS)
+_ARCH = np.linalg.lstsq(np.vander(_W, 4, True), np.sin(np.pi * _FRACTIONS) / (np.pi * _W))[0]
+_ARCH = _ARCH.astype("f4")
+
+
+@inlined
+def arch(x: Any) -> tuple[Any, Any]:
+    """Return sin(πx)/π and its slope, for x from 0 to 1."""
+    w, c = x * (1 - x), _ARCH
+    slope = (1 - 2 * x) * (c[0] + w * (2 * c[1] + w * (3 * c[2] + w * (4 * c[3]))))
+    return w * (c[0] + w * (c[1] + w * (c[2] + w * c[3]))), slope
 
 
 @inlined

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,11 +17,12 @@ _STEPS_PER_BIN = 200
 _KNOWN_SIGMAS = 3.5
 _SAFETY = 1.25  # on the largest eigenvalue that noise gives
 
+_remembered_basis = lru_cache(1024)(Notch.basis)
+
 
 def fit_notches(band: Band, allowed: Array) -> tuple[Notch, ...]:
     """Return notches that take all patches out of the `allowed` SFTs, the loudest first."""
     bins, notches, geometry = band.bins.astype(complex), list[Notch](), band.geometry
-    power = np.abs(band.bins) ** 2
 
     def take_out(name: str, own: Array, patch: Patch, fit: tuple[float, int, Array]) -> None:
         breaks = np.flatnonzero(np.diff(np.searchsorted(own, patch.rows)) > 1) + 1
@@ -35,14 +37,15 @@ def fit_notches(band: Band, allowed: Array) -> tuple[Notch, ...]:
         own = np.flatnonzero(geometry.detector == index)
         for size in SCALES:
             # A line near the limit marks only some short blocks, and is sought in those between.
-            for patch in find_patches(power, own[allowed[own]], size) if size > SCALES[0] else ():
+            longer = find_patches(band.bins, own[allowed[own]], size) if size > SCALES[0] else []
+            for patch in longer:
                 rest = replace(
                     patch, rows=patch.rows[~is_done[patch.rows, patch.low : patch.high].any(axis=1)]
                 )
                 frequency, first_bin, shapes = _fit(band, band.bins, patch)
                 if _holds(band, bins, rest, frequency):
                     take_out(name, own, rest, (frequency, first_bin, shapes[:0]))
-            patches = find_patches(np.abs(bins) ** 2, own[allowed[own]], size)
+            patches = find_patches(bins, own[allowed[own]], size)
             for patch in sorted(patches, key=lambda patch: -patch.excess):
                 take_out(name, own, patch, _fit(band, bins, patch))
     return tuple(notches)
@@ -77,7 +80,9 @@ def _fit(band: Band, bins: Array, patch: Patch) -> tuple[float, int, Array]:
 
 
 def _basis(notch: Notch, band: Band) -> Array:
-    return notch.basis(band.first_bin, band.bins.shape[1], band.geometry.tsft, band.window)
+    return _remembered_basis(
+        notch, band.first_bin, band.bins.shape[1], band.geometry.tsft, band.window
+    )
 
 
 def masked_shares(band: Band, notches: Sequence[Notch], kappa: Array) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..arrays import Array
+from ..fstat.spectrogram import summed_power
 
 # Numbers of SFTs that are averaged: few for what is loud or passes, and all for what is faint.
 SCALES = (64, 512, 10**9)
@@ -34,13 +35,26 @@ class Patch:
         return 1 / np.maximum(np.pi * (distance - 0.5), 1) ** 2
 
 
-def find_patches(power: Array, rows: Array, size: int) -> list[Patch]:
-    """Return the patches of one detector's `rows` of `power`, in blocks of about `size` SFTs."""
+def find_patches(bins: Array, rows: Array, *sizes: int) -> list[Patch]:
+    """Return the patches of one detector's `rows` of `bins`, in blocks of about `sizes` SFTs."""
     if not len(rows):
         return []
-    edges = np.linspace(0, len(rows), max(round(len(rows) / size), 1) + 1).astype(int)
+    numbers = (max(round(len(rows) / size), 1) for size in sizes)
+    cuts = [np.linspace(0, len(rows), number + 1).astype(int) for number in numbers]
+    finest = np.unique(np.concatenate(cuts))
+    sums = summed_power(bins, rows, finest)
+    return [
+        patch
+        for edges in cuts
+        for patch in _marked(
+            np.add.reduceat(sums, np.searchsorted(finest, edges[:-1])), rows, edges
+        )
+    ]
+
+
+def _marked(sums: Array, rows: Array, edges: Array) -> list[Patch]:
     counts = np.diff(edges)
-    means = np.add.reduceat(power[rows], edges[:-1], dtype=float) / counts[:, None]
+    means = sums / counts[:, None]
     levels = np.clip(np.median(means, axis=1), *NOISE_LEVELS)
     limits = levels * chdtri(2 * counts, _CHANCE) / (2 * counts) + _LEVEL_ERROR
     marked, patches = means > limits[:, None], []

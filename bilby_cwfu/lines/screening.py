@@ -116,9 +116,8 @@ def as_kept(track: Track) -> Track:
 
 
 def _all_patches(band: Band) -> list[Patch]:
-    power = band.bins.real**2 + band.bins.imag**2
     own = [np.flatnonzero(band.geometry.detector == k) for k in range(len(band.detectors))]
-    return [patch for rows in own for size in SCALES for patch in find_patches(power, rows, size)]
+    return [patch for rows in own for patch in find_patches(band.bins, rows, *SCALES)]
 
 
 def _reaching_power(

@@ -78,6 +78,15 @@ class Chart:
             coordinates[:, self._orbit_axes] = self.orbit.coordinates(points[:, self._orbit_axes])
         return coordinates, stretch
 
+    def located(self, points: Array) -> tuple[Array, Array]:
+        """Return each point's coordinates seen from its own hemisphere, and that hemisphere."""
+        if self.orbit or not self.has_sky:
+            sides = self.hemispheres(points)
+            return self.coordinates(points, sides)[0], sides
+        coordinates, directions = np.array(points, float), self.directions(points)
+        coordinates[:, self.sky_axes] = directions[:, :2]
+        return coordinates, sky.hemisphere_of(directions)
+
     def parameters(self, coordinates: Array, hemisphere: ArrayLike) -> Array:
         """Invert `coordinates`."""
         points = np.array(coordinates, float)

@@ -44,8 +44,7 @@ def fit_mixture(
     points = points[equal_weight_indices(weights, settings.max_samples)]
     if "Alpha" in chart.names and chart.has_one_angle:
         points = _unwrapped(points, chart.names.index("Alpha"))
-    sides = chart.hemispheres(points)
-    coordinates = chart.coordinates(points, sides)[0]
+    coordinates, sides = chart.located(points)
     origin, whiten = coordinates.mean(axis=0), whitening(metric)
     white = (coordinates - origin) @ whiten
     expected = _expected_covariance(white, max(power, MIN_POWER))
@@ -68,7 +67,7 @@ def fit_mixture(
 
 def spread_metric(chart: Chart, points: Array, weights: Array, power: float) -> Array:
     """Return the metric under which weighted `points` are as wide as a peak of ρ² = `power`."""
-    coordinates = chart.coordinates(points, chart.hemispheres(points))[0]
+    coordinates = chart.located(points)[0]
     shares = (weights / weights.sum() + 1e-3 / len(weights))[:, None]  # no set of points is flat
     offsets = (coordinates - np.sum(shares * coordinates, axis=0) / shares.sum()) * np.sqrt(shares)
     inverse = scaled_inverse(np.linalg.qr(offsets).R.T)

@@ -1,9 +1,8 @@
 """A Gaussian mixture over the phase-evolution parameters."""
 
-import itertools
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
@@ -11,12 +10,12 @@ from scipy.special import chdtri, ndtri
 
 from ..arrays import Array
 from .chart import Chart, scaled_inverse, whitening
-from .mode_sum import ln_sum_of_modes
+from .kernels import count_within, ln_sum_of_modes
 
 _TINY = 2.0**-53
 MAX_SIGMA = float(-ndtri(_TINY))  # as far as the unit cube reaches
 _LEVEL_DRAWS = 100_000
-_VOLUME_DRAWS = 1000
+_VOLUME_DRAWS = 500
 
 
 def ellipsoid_count(volume: float, metric: Array) -> float:
@@ -35,6 +34,13 @@ def box_count(edges: Array, metric: Array) -> float:
 
 def _unit_ball(dimension: int) -> float:
     return math.pi ** (dimension / 2) / math.gamma(dimension / 2 + 1)
+
+
+@cache
+def _ball_points(dimension: int) -> Array:
+    """Return points spread uniformly over the unit ball, as the shadow of a sphere is."""
+    sphere = np.random.default_rng(0).standard_normal((_VOLUME_DRAWS, dimension + 2))
+    return (sphere / np.linalg.norm(sphere, axis=1, keepdims=True))[:, :dimension]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +80,7 @@ class GaussianMixture:
 
     def from_normal(self, mode: Array, normal: Array) -> Array:
         """Return the parameters at offsets of `normal` standard deviations in the given modes."""
-        coordinates = self.means[mode] + np.einsum("nij,nj->ni", self.scales[mode], normal)
-        return self.chart.parameters(coordinates, self.hemispheres[mode])
+        return self.chart.parameters(self._at(mode, normal), self.hemispheres[mode])
 
     def ln_density(self, points: Array) -> Array:
         """Return the log density in the parameters themselves."""
@@ -87,6 +92,8 @@ class GaussianMixture:
 
     def likeliest_modes(self, points: Array) -> Array:
         """Return the mode that each point is nearest to, whatever the weights."""
+        if len(self.weights) == 1:
+            return np.zeros(len(points), int)
         return replace(self, weights=np.ones(len(self.weights)))._sum_modes(points)[1]
 
     def contains(self, points: Array, level: float) -> Array:
@@ -114,17 +121,28 @@ class GaussianMixture:
     def volume(self, level: float) -> float:
         """Return the coordinate volume of the credible region, with overlaps counted once."""
         modes, dimension = self._credible_modes(level), len(self.names)
-        volumes, rng = modes.volumes(level), np.random.default_rng(0)
-        mode = rng.choice(len(volumes), _VOLUME_DRAWS, p=volumes / volumes.sum())
-        ball = rng.standard_normal((_VOLUME_DRAWS, dimension + 2))  # a sphere's shadow is uniform
-        ball = (ball / np.linalg.norm(ball, axis=1, keepdims=True))[:, :dimension]
-        points = modes.from_normal(mode, math.sqrt(chdtri(dimension, 1 - level)) * ball)
-        return float(volumes.sum() * np.mean(1 / np.maximum(modes._cover_count(points, level), 1)))
+        volumes, is_plain = modes.volumes(level), not self.chart.orbit
+        if is_plain and len(volumes) == 1:
+            return float(volumes[0])
+        quantiles = volumes.sum() * (np.arange(_VOLUME_DRAWS) + 0.5) / _VOLUME_DRAWS
+        mode, limit = np.searchsorted(np.cumsum(volumes), quantiles), chdtri(dimension, 1 - level)
+        offsets = math.sqrt(limit) * _ball_points(dimension)
+        if is_plain and np.ptp(modes.hemispheres) == 0:
+            counts = modes._count(modes._at(mode, offsets), modes.hemispheres[0], limit)
+        else:
+            counts = modes._cover_count(modes.from_normal(mode, offsets), level)
+        return float(volumes.sum() * np.mean(1 / np.maximum(counts, 1)))
 
     def selected(self, modes: Array) -> Self:
         """Return some of the modes, with the weights that they had."""
         arrays = self.weights, self.means, self.scales, self.hemispheres
         return type(self)(self.chart, *(array[modes] for array in arrays))
+
+    def heaviest(self, share: float) -> Self:
+        """Return the mixture without its faintest modes, which hold under `share` together."""
+        order = np.argsort(self.weights, kind="stable")
+        kept = self.selected(np.sort(order[np.cumsum(self.weights[order]) >= share]))
+        return replace(kept, weights=kept.weights / kept.weights.sum())
 
     def joined(self, other: Self) -> Self:
         """Return the modes of both mixtures, with the weights scaled to sum to one."""
@@ -141,24 +159,31 @@ class GaussianMixture:
 
     def _credible_modes(self, level: float) -> Self:
         """Leave out the faintest modes, as long as they hold under a tenth of what lies outside."""
-        order = np.argsort(self.weights, kind="stable")
-        return self.selected(order[np.cumsum(self.weights[order]) >= (1 - level) / 10])
+        return self.heaviest((1 - level) / 10)
 
     def _sum_modes(self, points: Array) -> tuple[Array, Array]:
+        total, likeliest = np.full(len(points), -np.inf), np.zeros(len(points), int)
+        for side, modes, *terms in self._by_hemisphere:
+            coordinates, stretch = self.chart.coordinates(points, side)
+            for mirror in self.chart.mirrors:
+                part, best = ln_sum_of_modes(np.ascontiguousarray(coordinates * mirror), *terms)
+                part += np.log(stretch)
+                likeliest = np.where(part > total, modes[best], likeliest)
+                total = np.logaddexp(total, part)
+        return total, likeliest
+
+    @cached_property
+    def _by_hemisphere(self) -> list[tuple[int, Array, Array, Array, Array]]:
+        """Each side, its modes, and those as `ln_sum_of_modes` takes them."""
         ln_peaks = np.log(self.weights / self._determinants)
         ln_peaks -= len(self.names) / 2 * math.log(2 * math.pi)
-        total, likeliest = np.full(len(points), -np.inf), np.zeros(len(points), int)
-        for side, mirror in itertools.product(np.unique(self.hemispheres), self.chart.mirrors):
-            modes = np.flatnonzero(self.hemispheres == side)
-            coordinates, stretch = self.chart.coordinates(points, side)
-            inverse = self.inverse_scales[modes].transpose(1, 2, 0)
-            arrays = coordinates * mirror, self.means[modes].T, inverse
-            places, means, inverses = (np.array(array, float, order="C") for array in arrays)
-            part, best = ln_sum_of_modes(places, means, inverses, ln_peaks[modes])
-            part += np.log(stretch)
-            likeliest = np.where(part > total, modes[best], likeliest)
-            total = np.logaddexp(total, part)
-        return total, likeliest
+        sides = [(side, np.flatnonzero(self.hemispheres == side)) for side in (-1, 1)]
+        means, inverses = self.means.T.astype(float), self.inverse_scales.transpose(1, 2, 0)
+        return [
+            (side, own, means.take(own, -1), inverses.take(own, -1), ln_peaks[own])
+            for side, own in sides
+            if len(own)
+        ]
 
     @cached_property
     def _determinants(self) -> Array:
@@ -168,11 +193,17 @@ class GaussianMixture:
     def inverse_scales(self) -> Array:
         return scaled_inverse(self.scales)
 
+    def _at(self, mode: Array, normal: Array) -> Array:
+        return self.means[mode] + np.einsum("nij,nj->ni", self.scales[mode], normal)
+
     def _cover_count(self, points: Array, level: float) -> Array:
         counts, limit = np.zeros(len(points), int), chdtri(len(self.names), 1 - level)
         for side in np.unique(self.hemispheres):
-            coordinates = self.chart.coordinates(points, side)[0]
-            for mode in np.flatnonzero(self.hemispheres == side):
-                normal = (coordinates - self.means[mode]) @ self.inverse_scales[mode].T
-                counts += np.einsum("ij,ij->i", normal, normal) <= limit
+            counts += self._count(self.chart.coordinates(points, side)[0], side, limit)
         return counts
+
+    def _count(self, coordinates: Array, side: int, limit: float) -> Array:
+        own = self.hemispheres == side
+        arrays = coordinates, self.means[own], self.inverse_scales[own]
+        places, means, inverses = (np.array(array, float, order="C") for array in arrays)
+        return count_within(places, means, inverses, limit)

@@ -41,13 +41,17 @@ def ln_flat_density(priors: PriorDict, chart: Chart, points: Array) -> Array:
 
 def ln_density(priors: PriorDict, table: dict[str, Array]) -> Array:
     """Return the log density of the parameters that are columns of `table`."""
-    usual = {n: priors[n] for n in table if is_uniform(priors[n])}
-    usual |= {n: priors[n] for n in table if isinstance(priors[n], JointMember)}
-    # A dict of its own, as constraints would be normalised by random draws.
-    total = PriorDict(usual).ln_prob({n: table[n] for n in usual}, axis=0) if usual else 0.0
-    for name in [name for name in table if name not in usual]:
-        prior, values = priors[name], table[name]
-        if is_conditional(prior):
+    total: Array | float = 0.0
+    for name, values in table.items():
+        prior = priors[name]
+        if isinstance(prior, JointMember):
+            if name == prior.joint.names[0]:
+                points = np.column_stack([table[n] for n in prior.joint.names])
+                total = total + prior.joint.ln_density(points)
+        elif is_uniform(prior):
+            inside = (prior.minimum <= values) & (values <= prior.maximum)
+            total = total + np.where(inside, -np.log(prior.maximum - prior.minimum), -np.inf)
+        elif is_conditional(prior):
             known = fixed_values(priors, len(values)) | table
             total = total + np.log(conditioned(prior, "prob", values, known))
         elif not isinstance(prior, JointPrior):

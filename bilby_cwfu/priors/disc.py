@@ -92,7 +92,7 @@ class Disc(_UniformOnPlane):
         """Return whether each ecliptic unit vector lies in the region."""
         inside = np.zeros(len(vectors), bool)
         for side, centre in self.centres.items():
-            distance = np.linalg.norm(vectors[:, :2] - centre * self.ray, axis=1)
+            distance = np.hypot(*(vectors[:, :2] - centre * self.ray).T)
             inside |= (vectors[:, 2] * side > -1e-14) & (distance <= self.radius + 1e-14)
         return inside
 

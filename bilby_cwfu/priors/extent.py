@@ -2,7 +2,7 @@
 
 import hashlib
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -152,12 +152,18 @@ def nstar(priors: PriorDict, metric: Array) -> float:
     Unbounded priors and mixtures count with their `VOLUME_LEVEL` region. Other priors than a
     mixture count as a box, as `box_count` measures it.
     """
-    chart, point, metric = sampled_chart(priors), centre(priors), whole_metric(metric)
+    return nstar_by_metric(priors)(metric)
+
+
+def nstar_by_metric(priors: PriorDict) -> Callable[[Array], float]:
+    """Return `nstar` as a function of the metric alone."""
+    chart, point = sampled_chart(priors), centre(priors)
     if mixture := mixture_of(priors):
-        return ellipsoid_count(mixture.volume(VOLUME_LEVEL), chart.metric(metric, point))
+        volume = mixture.volume(VOLUME_LEVEL)
+        return lambda metric: ellipsoid_count(volume, chart.metric(metric, point))
     if not chart.names:
-        return 1.0
-    tangents = chart.tangents(point, len(metric))
+        return lambda _: 1.0
+    tangents = chart.tangents(point, len(point) + 1)  # a direction has three axes
     if chart.orbit:
         regular = regular_tangents(np.array([point[name] for name in ORBIT]))
         if isinstance(priors["tp"], NodeBox | Mixture):
@@ -166,7 +172,7 @@ def nstar(priors: PriorDict, metric: Array) -> float:
         tangents[-len(rows) :, -len(ORBIT) :] = regular[rows]
     edges = _edges(priors, chart) @ tangents
     used = edges.any(axis=0)
-    return box_count(edges[:, used], metric[np.ix_(used, used)])
+    return lambda metric: box_count(edges[:, used], whole_metric(metric)[np.ix_(used, used)])
 
 
 def _edges(priors: PriorDict, chart: Chart) -> Array:

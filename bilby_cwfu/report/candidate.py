@@ -38,7 +38,7 @@ def draw_candidate(
     if not set(SKY).isdisjoint(results[0].search_parameter_keys):
         figures["sky"] = plot_sky(results)
     try:
-        data = data_for(store.setup, store.table.iloc[store.row_named(name)].to_dict())[0]
+        data = data_for(store.setup, store.candidates.row(store.row_named(name)))[0]
         figures["track"] = plot_track(results[-1], data, store.setup.known_lines)
         figures["fit"] = plot_fit(results[-1], data)
         figures["cumulative"] = plot_cumulative(results[-1], data)

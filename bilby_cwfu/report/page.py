@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,7 @@ from ..parameters import CHANGES, MODELS, TRANSIENT
 from ..settings.config import as_ini
 from ..store.confirmation_columns import latest_confirmation
 from ..store.folder import file_label
+from ..store.overview import LEADERS
 from ..store.sources import source_rows
 from ..text import write_text
 from . import calibration, population, significance
@@ -24,7 +24,6 @@ from .candidate import CAPTIONS, DPI, draw_candidate
 from .confirmation import plot_confirmation
 from .run_tables import Run
 
-LEADERS = 200
 MOST_PAGES = 2000
 _MOST_FAILURES = 20
 _HISTOGRAMS, _LEAST_FOR_HISTOGRAM = ("evidences", "volumes", "offsets"), 30
@@ -67,7 +66,10 @@ def write_report(folder: Path, drawn: int) -> Path:
     (out / "candidates").mkdir(parents=True, exist_ok=True)
     rank = run.last["verdict"].map({SIGNAL: 0, LINE: 1, NOISE: 2})
     last = run.last.assign(rank=rank).sort_values(["rank", "log_evidence"], ascending=[True, False])
-    signals, failed = last[last["verdict"] == SIGNAL], run.rows[run.rows["status"] != "ok"]
+    signals = last[last["verdict"] == SIGNAL]
+    counts, failed = (
+        (run.overview.verdicts, run.overview.failed) if run.candidates else (Counter(), 0)
+    )
     sources = source_rows(last, run.judgement.get("known", ()))
     paged = sources.index.append(signals.index).drop_duplicates()[:MOST_PAGES]
     pages = {
@@ -76,23 +78,22 @@ def write_report(folder: Path, drawn: int) -> Path:
     }
     tested = len(run.at(len(run.nsegs) - 1, tests=True)) > 0
     confirmed = len(run.confirmations()) + len(run.confirmations(tests=True)) > 0
-    failures = failed.groupby("message", sort=False)["name"].agg(["first", "count"])
     index = _render(
         "index.html",
         run=run,
         label=run.store.settings.config.label,
-        counts={name: int((last["verdict"] == name).sum()) for name in (SIGNAL, LINE, NOISE)},
-        failed=len(failed),
-        waiting=run.candidates - len(last) - len(failed),
+        counts={name: counts[name] for name in (SIGNAL, LINE, NOISE)},
+        failed=failed,
+        waiting=run.candidates - counts.total() - failed,
         sources=_records(sources[:MOST_PAGES], pages),
         source_counts={key: int((sources["known"] == key).sum()) for key in (False, True)},
         depths=run.sensitivity[0].to_dict("records") if run.sensitivity else [],
-        failures=failures.nlargest(_MOST_FAILURES, "count").reset_index().to_dict("records"),
+        failures=_failures(run),
         leaders=_records(last[:LEADERS], pages),
         figures=_draw(run, out, _CAMPAIGN_FIGURES if len(run.at(0)) or tested else ()),
         test_figures=_draw(run, out, _TEST_FIGURES if tested else ()),
         efficiency=_efficiency(run) if tested else [],
-        ladders=_ladders(run.rows) if run.store.settings.is_automatic else {},
+        ladders=_ladders(run) if run.store.settings.is_automatic else {},
         outcomes=_outcomes(run.rows),
         test_outcomes=_outcomes(run.tests),
         confirmation_figures=_draw(run, out, _CONFIRMATION_FIGURES if confirmed else ()),
@@ -108,14 +109,16 @@ def _efficiency(run: Run) -> list[dict[str, Any]]:
     return [row | {"name": run.stage_name(row["stage"])} for row in rows]
 
 
-def _ladders(rows: pd.DataFrame) -> dict[str, int]:
+def _ladders(run: Run) -> dict[str, int]:
     """Return the commonest ladders of the finished candidates, and how many took each."""
-    rows = rows[rows.index.isin(rows.index[rows["verdict"] != ""])]
-    stages = zip(rows.index.tolist(), rows["nsegs"].tolist(), strict=True)
-    counts = Counter(
-        ", ".join(str(nsegs) for _, nsegs in own) for _, own in groupby(stages, itemgetter(0))
-    )
-    return dict(counts.most_common(_MOST_LADDERS))
+    ladders = run.overview.ladders.most_common(_MOST_LADDERS) if run.candidates else []
+    return {", ".join(map(str, ladder)): count for ladder, count in ladders}
+
+
+def _failures(run: Run) -> list[dict[str, Any]]:
+    failures = run.overview.failures.items() if run.candidates else ()
+    groups = [{"message": text, "first": name, "count": count} for text, (name, count) in failures]
+    return sorted(groups, key=itemgetter("count"), reverse=True)[:_MOST_FAILURES]
 
 
 def _outcomes(rows: pd.DataFrame) -> dict[str, int]:

@@ -15,16 +15,24 @@ from ..errors import InputError
 from .run_tables import Run, as_run
 from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, new_figure, panels, shared_legend
 
+CANDIDATES = "candidates"
+
 Folder = str | os.PathLike[str] | Run
 
 
-def histograms(axes: Axes, groups: dict[str, tuple[Any, str, str]], logarithmic: bool) -> None:
-    """Draw each label's values, with its colour and dashes, as counts in common bins."""
+def histograms(
+    axes: Axes,
+    groups: dict[str, tuple[Any, str, str]],
+    logarithmic: bool,
+    weights: pd.Series | None = None,
+) -> None:
+    """Draw each label's values, with its colour and dashes, as counts in common bins.
+
+    Where a label begins with `CANDIDATES`, each value counts for its row of `weights`.
+    """
     floor = 0 if logarithmic else -np.inf
-    kept = {
-        k: np.asarray(v)[np.isfinite(v) & (np.asarray(v) > floor)]
-        for k, (v, _, _) in groups.items()
-    }
+    usable = {k: np.isfinite(v) & (np.asarray(v) > floor) for k, (v, _, _) in groups.items()}
+    kept = {k: np.asarray(v)[usable[k]] for k, (v, _, _) in groups.items()}
     every = np.concatenate([np.empty(0), *kept.values()])
     if not len(every):
         return
@@ -36,7 +44,12 @@ def histograms(axes: Axes, groups: dict[str, tuple[Any, str, str]], logarithmic:
     )
     for label, values in kept.items():
         if len(values):
-            counts = np.histogram(values, edges)[0]
+            own = (
+                weights[usable[label]]
+                if weights is not None and label.startswith(CANDIDATES)
+                else None
+            )
+            counts = np.histogram(values, edges, weights=own)[0]
             axes.stairs(
                 counts,
                 edges,
@@ -70,7 +83,7 @@ def _power(value: float) -> str:
 
 def _both(run: Run, stage: int, column: str, dashes: str = "-", suffix: str = "") -> dict:
     return {
-        f"candidates{suffix}": (run.at(stage)[column], BLUE, dashes),
+        f"{CANDIDATES}{suffix}": (run.at(stage)[column], BLUE, dashes),
         f"test signals{suffix}": (run.at(stage, tests=True)[column], ORANGE, dashes),
     }
 
@@ -79,9 +92,8 @@ def plot_evidences(run: Folder) -> Figure:
     """Return the distribution of ln Z at the first stage."""
     run, figure = as_run(run), new_figure(6.5, 4)
     groups, axes = _both(run, 0, "log_evidence"), figure.subplots()
-    histograms(
-        axes, groups, logarithmic=all((values > 0).all() for values, _, _ in groups.values())
-    )
+    logarithmic = all((values > 0).all() for values, _, _ in groups.values())
+    histograms(axes, groups, logarithmic, run.at(0)["weight"])
     axes.set(xlabel="ln $Z$", title=run.stage_name(0))
     shared_legend(figure)
     return figure
@@ -140,7 +152,8 @@ def plot_volumes(run: Folder) -> Figure:
     figure, grid = panels(len(run.nsegs), 3, (3.3, 2.5))
     for stage, axes in enumerate(grid):
         groups = _both(run, stage, "nstar_prior", ":", ": prior")
-        histograms(axes, groups | _both(run, stage, "nstar_posterior", "-", ": posterior"), True)
+        groups |= _both(run, stage, "nstar_posterior", "-", ": posterior")
+        histograms(axes, groups, True, run.at(stage)["weight"])
         axes.set(xlabel="$N$★", title=run.stage_name(stage))
     shared_legend(figure, 4 if len(grid) > 2 else 2)
     return figure
@@ -177,5 +190,7 @@ def plot_costs(run: Folder) -> Figure:
 
 
 def _quantiles(run: Run, column: str, tests: bool) -> Array:
-    columns = [run.at(stage, tests)[column] for stage in range(len(run.nsegs))]
+    stride, stages = 1 if tests else run.overview.stride, range(len(run.nsegs))
+    tables = (run.at(stage, tests) for stage in stages)
+    columns = [rows[column][rows.index % stride == 0] for rows in tables]
     return np.array([each.quantile([0.05, 0.5, 0.95]) for each in columns], float).T

@@ -10,12 +10,18 @@ from ..analysis.background import Background
 from ..analysis.verdict import Thresholds
 from ..campaign.open_run import OpenRun
 from ..errors import InputError
-from ..store.summary import aligned, first_and_last, stage_rows, stored_judgement, with_verdicts
+from ..store.judgement import judged_parts, stored_judgement
+from ..store.ledger import Ledger
+from ..store.overview import Overview
+from ..store.stage_rows import aligned
 from .style import stage_name
 
 
 class Run:
-    """The `rows` of the candidates and of the test signals (`tests`); either may be empty."""
+    """The `rows` of the candidates and of the test signals (`tests`); either may be empty.
+
+    Of a large run, they are those that its `overview` keeps.
+    """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder).absolute()
@@ -23,12 +29,11 @@ class Run:
         self.store = stores.get(False) or stores[True]
         self.nsegs = self.store.settings.nsegs
         self.judgement = stored_judgement(self.store)
-        tables = {
-            kind: with_verdicts(store, stage_rows(store), stored_judgement(store))
-            for kind, store in stores.items()
-        }
-        empty = next(iter(tables.values()))[:0]
-        self.rows, self.tests = tables.get(False, empty), tables.get(True, empty)
+        self.overview = _overview(self.store)
+        shown = self.overview.rows()
+        self.rows, self.tests = (shown, shown[:0]) if False in stores else (shown[:0], shown)
+        if len(stores) > 1:
+            self.tests = _overview(stores[True]).rows()
         self.aligned_rows = aligned(self.rows, self.store.settings)
         self.aligned_tests = aligned(self.tests, self.store.settings)
         self.candidates = stores[False].manifest["candidates"] if False in stores else 0
@@ -42,9 +47,9 @@ class Run:
         """The finished candidates' last rows."""
         return self.rows[self.rows["verdict"] != ""]
 
-    @cached_property
+    @property
     def background(self) -> Background | None:
-        return Background.of(*first_and_last(self.rows), self.candidates)
+        return self.overview.background
 
     @cached_property
     def sensitivity(self) -> tuple[pd.DataFrame, pd.DataFrame] | None:
@@ -73,6 +78,13 @@ class Run:
                 f"{self.folder} has no finished test signals; run `bilby_cwfu inject`."
             )
         return rows
+
+
+def _overview(store: OpenRun) -> Overview:
+    overview = Overview(ledger := Ledger(store))
+    for rows in judged_parts(ledger, stored_judgement(store)):
+        overview.add(rows)
+    return overview
 
 
 def as_run(run: "str | os.PathLike[str] | Run") -> Run:

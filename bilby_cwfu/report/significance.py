@@ -1,7 +1,6 @@
 """Figures of how a run's candidates stand out from its noise, and of how deep it reaches."""
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 
 from ..analysis.efficiency import CONFIDENCE
@@ -31,14 +30,16 @@ def plot_background(run: Folder) -> Figure:
     axes.plot(powers, background.false_alarms(powers), color="black", label="scrambled background")
     axes.fill_between(powers, low, high, color=GREY, alpha=0.25, linewidth=0, label=label)
     axes.axhline(limit, color=GREY, linestyle="--", label="max-false-alarms")
-    ranks, top = np.arange(1, len(last) + 1), 3 * powers[-1]
+    ranks, top = last["weight"].cumsum().to_numpy(), 3 * powers[-1]
     for name, colour, marker in _MARKS:
         if (own := (last["verdict"] == name).to_numpy()).any():
             shown, face = last["rho2"][own].clip(1, top), "none" if name == SIGNAL else colour
             axes.plot(
                 shown, ranks[own], marker, color=colour, mfc=face, label=name, rasterized=True
             )
-    axes.set(xscale="log", yscale="log", ylim=(least, 2 * max(len(last), background.count)))
+    axes.set(
+        xscale="log", yscale="log", ylim=(least, 2 * max(last["weight"].sum(), background.count))
+    )
     beyond = f" (louder ones at {top:.0f})" if last["rho2"].max() > top else ""
     axes.set(xlabel=f"last ρ²{beyond}", ylabel="candidates at least as loud")
     axes.xaxis.set_minor_formatter("{x:g}" if top < 10 * powers[0] else "")
@@ -57,7 +58,7 @@ def plot_frequencies(run: Folder) -> Figure:
             axes.plot(
                 own["F0"], powers, marker, color=colour, mfc=face, label=name, rasterized=True
             )
-    lines = last.get("line_frequency", pd.Series(dtype=float)).dropna().round(3).unique()
+    lines = sorted(run.overview.line_frequencies) if run.candidates else []
     if len(lines):
         across, label = axes.get_xaxis_transform(), "a line that was taken out"
         axes.vlines(lines, 0, 1, ORANGE, transform=across, zorder=0, label=label, rasterized=True)

@@ -93,6 +93,7 @@ def stage_of_samples(
     samples: WeightedSamples,
     keys: Sequence[str],
     label: str,
+    method: str = "importance",
 ) -> Result:
     """Return what `run_stage` does, for rows of `keys` that were drawn by importance sampling."""
 
@@ -101,8 +102,11 @@ def stage_of_samples(
         return sampler.result_of(replace(samples, points=samples.points[:, columns]), 0)
 
     with tempfile.TemporaryDirectory() as scratch, _only_warnings_from_bilby():
-        result = _run_directly(likelihood, priors, given, outdir=scratch, label=label)
-    result.outdir, result.meta_data["method"] = str(Path("outdir").resolve()), "importance"
+        # soft_init spares a trial of the likelihood, for which an engine would be started.
+        result = _run_directly(
+            likelihood, priors, given, outdir=scratch, label=label, soft_init=True
+        )
+    result.outdir, result.meta_data["method"] = str(Path("outdir").resolve()), method
     return result
 
 

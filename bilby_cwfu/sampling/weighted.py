@@ -1,9 +1,9 @@
 """What a sampler returns."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.special import logsumexp
 
 from ..arrays import Array
 from ..mixture.model import GaussianMixture
@@ -19,9 +19,9 @@ class WeightedSamples:
     ln_evidence_error: float
     peaks: GaussianMixture | None = None  # those worth carrying to the next stage
 
-    @property
+    @cached_property
     def ln_evidence(self) -> float:
-        return float(logsumexp(self.ln_weights))
+        return float(np.logaddexp.reduce(self.ln_weights))
 
     @property
     def weights(self) -> Array:

@@ -74,7 +74,7 @@ class Config:
     )
     nlive: tuple[int, ...] | None = _key(
         read.counts,
-        "samples or live points: one number or one for each stage; by default 1500, 750, then 500",
+        "samples or live points: one number or one for each stage; by default as a candidate needs",
         shapes="all",
     )
     engine: str = _key(read.choice("fast", "pyfstat"), "fast or pyfstat", "fast", "all")

@@ -45,4 +45,5 @@ class RunSettings:
             remove_lines=config.line_removal == "auto",
             model=config.model,
             transient_window=config.transient_window,
+            by_need=config.nlive is None,
         )

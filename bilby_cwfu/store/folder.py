@@ -17,7 +17,7 @@ from ..errors import InputError
 from ..hierarchy.ladder import checked_rungs
 from ..settings.config import from_json
 from ..settings.run_settings import RunSettings
-from ..text import replacing
+from .candidate_file import CandidateFile
 from .journal import Record, read_records
 
 FORMAT = 4
@@ -43,7 +43,7 @@ class Store:
                 f"reads up to {FORMAT}; upgrade bilby_cwfu."
             )
         self.columns: list[str] = self.manifest["columns"]
-        self.shards = range(self.manifest["shards"])
+        self.shards, self.candidates = range(self.manifest["shards"]), CandidateFile(self.path)
 
     @classmethod
     def all_in(cls, folder: Path) -> list[Self]:
@@ -69,9 +69,7 @@ class Store:
     @cached_property
     def table(self) -> pd.DataFrame:
         """The candidates in their own order, with the range of frequency that each needs."""
-        with np.load(self.path / "candidates.npz") as arrays:
-            names = pd.Series(arrays["name"].tobytes().decode().split("\0"), dtype=object)
-            return pd.DataFrame({key: names if key == "name" else arrays[key] for key in arrays})
+        return self.candidates.table(np.arange(self.manifest["candidates"]))
 
     @property
     def keeps_models(self) -> bool:
@@ -103,10 +101,9 @@ class Store:
             yield from {record.row: record for record in read_records(self.journal(shard))}.values()
 
     def row_named(self, name: str) -> int:
-        rows = np.flatnonzero(self.table["name"] == name)
-        if not len(rows):
+        if (row := self.candidates.find(name)) is None:
             raise InputError(f"{self.folder} has no candidate {name!r}; see its summary.csv.")
-        return int(rows[0])
+        return row
 
     def record(self, row: int) -> Record:
         """Return one candidate's record, with its mixtures."""
@@ -120,23 +117,15 @@ class Store:
                 records = read_records(self.journal(shard), with_mixtures=True)
                 found |= {record.row: record for record in records if record.row in wanted}
         for row in wanted - found.keys():
-            name = self.table["name"].iat[row]
+            name = self.candidates.row(row)["name"]
             raise InputError(f"{name!r} has not been followed up yet; finish the run first.")
         return found
 
     @cached_property
     def _rows(self) -> list[Array]:
         return np.array_split(
-            np.argsort(self.table["low"].to_numpy(), kind="stable"), len(self.shards)
+            np.argsort(self.candidates.column("low"), kind="stable"), len(self.shards)
         )
-
-
-def write_table(store: Path, table: pd.DataFrame) -> None:
-    """Write the file that `Store.table` reads."""
-    arrays = {key: table[key].to_numpy() for key in table}
-    arrays["name"] = np.frombuffer("\0".join(table["name"]).encode(), np.uint8)
-    with replacing(store / "candidates.npz") as partial:
-        np.savez(partial, **arrays)
 
 
 def file_label(name: str) -> str:

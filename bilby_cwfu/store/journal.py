@@ -7,10 +7,12 @@ import json
 import os
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
+
+from ..errors import InputError
 
 # The checksum of the rest of the header and of the two parts after it; the candidate's row;
 # whether it finished; the bytes of its numbers, its message and its mixtures; their checksum.
@@ -35,27 +37,46 @@ class Record:
 
 def read_records(path: Path, with_mixtures: bool = False) -> Iterator[Record]:
     """Yield a journal's whole records. A later one for the same row replaces an earlier."""
+    return (record for _, record in placed_records(path, with_mixtures))
+
+
+def placed_records(path: Path, with_mixtures: bool = False) -> Iterator[tuple[int, Record]]:
+    """Yield the same, each after the place at which it begins."""
     if path.exists():
         with path.open("rb") as file:
-            yield from _records(file, with_mixtures)
+            size, place = os.fstat(file.fileno()).st_size, 0
+            while record := _next_record(file, size, with_mixtures):
+                yield place, record
+                place = file.tell()
 
 
-def _records(file: BinaryIO, with_mixtures: bool) -> Iterator[Record]:
-    size = os.fstat(file.fileno()).st_size
-    while len(header := file.read(_HEADER.size)) == _HEADER.size:
-        checksum, row, ok, numbers, message, mixtures, mixture_sum = _HEADER.unpack(header)
-        end = file.tell() + numbers + message + mixtures
-        if end > size:
-            return
-        body = file.read(numbers + message)
-        packed = file.read(mixtures) if with_mixtures else b""
-        damaged = with_mixtures and zlib.crc32(packed) != mixture_sum
-        if damaged or zlib.crc32(header[4:] + body) != checksum:
-            return
-        file.seek(end)
-        text, _, rest = body[numbers:].partition(_DETAILS)
-        details = json.loads(rest) if rest else {}
-        yield Record(row, bool(ok), text.decode(), body[:numbers], packed, details)
+def records_at(path: Path, places: Iterable[int]) -> Iterator[Record]:
+    """Yield the records at places that `placed_records` gave, without their mixtures."""
+    with path.open("rb", buffering=0) as file:
+        size = os.fstat(file.fileno()).st_size
+        for place in places:
+            file.seek(place)
+            if (record := _next_record(file, size, False)) is None:
+                raise InputError(f"{path} has changed while it was read; try again.")
+            yield record
+
+
+def _next_record(file: BinaryIO, size: int, with_mixtures: bool) -> Record | None:
+    if len(header := file.read(_HEADER.size)) < _HEADER.size:
+        return None
+    checksum, row, ok, numbers, message, mixtures, mixture_sum = _HEADER.unpack(header)
+    end = file.tell() + numbers + message + mixtures
+    if end > size:
+        return None
+    body = file.read(numbers + message)
+    packed = file.read(mixtures) if with_mixtures else b""
+    damaged = with_mixtures and zlib.crc32(packed) != mixture_sum
+    if damaged or zlib.crc32(header[4:] + body) != checksum:
+        return None
+    file.seek(end)
+    text, _, rest = body[numbers:].partition(_DETAILS)
+    details = json.loads(rest) if rest else {}
+    return Record(row, bool(ok), text.decode(), body[:numbers], packed, details)
 
 
 def drop_torn_tail(path: Path) -> dict[int, bool]:
@@ -63,9 +84,10 @@ def drop_torn_tail(path: Path) -> dict[int, bool]:
     outcomes, end = {}, 0
     if path.exists():
         with path.open("r+b") as file:
-            for record in _records(file, with_mixtures=True):
+            size = os.fstat(file.fileno()).st_size
+            while record := _next_record(file, size, with_mixtures=True):
                 outcomes[record.row], end = record.ok, file.tell()
-            if end < os.fstat(file.fileno()).st_size:
+            if end < size:
                 file.truncate(end)
     return outcomes
 

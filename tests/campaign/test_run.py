@@ -92,7 +92,7 @@ def test_every_stages_mixture_is_stored(finished, results):
 @pytest.mark.parametrize(
     ("flags", "seeds", "difference"),
     [
-        (["--nlive", "300"], SEEDS, r"nlive was \[1500, 750, 500\] and is now \[300, 300, 300\]"),
+        (["--nlive", "300"], SEEDS, r"nlive was None and is now \[300, 300, 300\]"),
         (["--detectors", "H1"], SEEDS, r"detectors were \[H1, L1\] and are now \[H1\]"),
         ([], SEEDS | {"signal": SEED | {"F0": 100.03}}, "F0 of candidate 'signal' was 100.02"),
         ([], noise_seeds(2), "there were 4 candidates and are now 2"),

@@ -24,15 +24,11 @@ from helpers import (
 from scipy.special import logsumexp
 
 import bilby_cwfu as cwfu
-from bilby_cwfu import sky
 from bilby_cwfu.analysis.detectors import split_two_f
 from bilby_cwfu.data.lalsuite import ephemeris
 from bilby_cwfu.fstat.atoms import atom
-from bilby_cwfu.fstat.tables.build import build_tables, table_steps
-from bilby_cwfu.fstat.tables.local_maps import local_maps
-from bilby_cwfu.fstat.tables.lookup import loudest_templates, quantise
 from bilby_cwfu.likelihood import statistic_of
-from bilby_cwfu.mixture.mode_sum import ln_sum_of_modes
+from bilby_cwfu.mixture.kernels import ln_sum_of_modes
 
 SUN = np.radians(16.0)  # its ecliptic longitude five days into the data
 THREE = {"H1": SQRT_PSD, "L1": 0.6 * SQRT_PSD, "V1": 3 * SQRT_PSD}
@@ -200,40 +196,6 @@ def test_kernel_is_the_plain_sum_over_sfts(likelihood):
     assert 2 * likelihood.log_likelihood_ratios(table) + 32 == pytest.approx(
         plain, rel=1e-3, abs=0.05
     )
-
-
-def test_tables_hold_each_segments_two_f(likelihood):
-    statistic, point = statistic_of(likelihood), SEED | {"F2": 0.0}
-    anchor = np.array(
-        [point["F0"], point["F1"], 0, 0, *sky.direction(point["Alpha"], point["Delta"])]
-    )
-    maps = local_maps(statistic.band, statistic.segments, TREF, anchor)
-    steps = table_steps(statistic.segments.duration, 1800, 0.1)
-    tables = build_tables(statistic.band, maps, steps, TREF, anchor, np.array([2e-4, 1e-11]))
-    middle = np.array(tables.shape) // 2
-    for column in (-250, 0, 41, 250):
-        exact = split_two_f(likelihood, point | {"F0": point["F0"] + column * steps.frequency})[
-            "all"
-        ]
-        assert np.sqrt(tables[:, middle[1], middle[2] + column]) == pytest.approx(
-            np.sqrt(exact), abs=0.2
-        )
-
-
-@pytest.mark.parametrize("stride", [1, 2])
-def test_scan_is_a_sum_of_shifted_rows(stride):
-    tables = np.random.default_rng(0).chisquare(4, (11, 3, 900)).astype(np.float32)
-    small, unit = quantise(tables, stride)
-    to_index = np.zeros((2, 11, 6))
-    to_index[0, :, 0], to_index[0, :, 1] = 1, np.arange(11)
-    starts, spins = np.eye(6)[:1] * -300, np.outer(np.arange(5), np.eye(6)[1])
-    found = loudest_templates(small, to_index, starts, spins, 150, 10)[0]
-    counts = np.minimum(np.floor(tables[:, 1] / unit + 0.5), 31)
-    sums = np.array(
-        [sum(counts[k, 150 + j * k :: stride][:150] for k in range(11)) for j in range(5)]
-    )
-    assert found[:, 0].tolist() == sums[found[:, 2], found[:, 3]].tolist()
-    assert found[:, 0].max() == sums.max()
 
 
 def test_mode_sum_is_logsumexp():

@@ -8,7 +8,9 @@ from scipy import stats
 from bilby_cwfu import sky
 from bilby_cwfu.mixture.chart import Chart
 from bilby_cwfu.mixture.fit import fit_mixture
+from bilby_cwfu.mixture.kernels import apart
 from bilby_cwfu.mixture.model import GaussianMixture, ellipsoid_count
+from bilby_cwfu.mixture.parabola import LEAST_BEND, parabolas, stencil
 
 CHART = Chart(("F0", "F1", "Alpha", "Delta"))
 UNITS = np.array([1e-6, 1e-13, 1e-4, 1e-4])  # offsets of unit mismatch
@@ -141,3 +143,26 @@ def test_samples_that_form_no_cluster_are_still_covered(count):
     assert (
         fit_mixture(CHART, points, np.ones(count), METRIC, 20).contains(points, 0.999).mean() > 0.98
     )
+
+
+@pytest.mark.parametrize("dimension", [1, 4, 9])
+def test_parabolas_are_those_of_a_quadratic_and_always_bend(dimension):
+    rng = np.random.default_rng(dimension)
+    roots, slopes = rng.normal(size=(40, dimension, dimension)), rng.normal(size=(40, dimension))
+    true = roots @ roots.transpose(0, 2, 1) + rng.uniform(-1, 1, (40, 1, 1)) * np.eye(dimension)
+    steps = stencil(dimension)
+    rises = slopes @ steps.T - np.einsum("ni,kij,nj->kn", steps, true, steps) / 2
+    found_slopes, to_top, curvatures = parabolas(rises, dimension)
+    assert found_slopes == pytest.approx(slopes)
+    assert np.einsum("kij,kj->ki", curvatures, to_top) == pytest.approx(slopes)
+    expected = np.maximum(np.linalg.eigvalsh(true), LEAST_BEND)
+    assert np.linalg.eigvalsh(curvatures) == pytest.approx(expected)
+
+
+def test_points_that_are_kept_apart_cover_the_rest():
+    places = np.random.default_rng(0).random((300, 3))
+    kept = apart(places, 0.04, 300)
+    near = np.sum((places[:, None] - places[kept]) ** 2, axis=2) <= 0.04
+    assert (near[kept] == np.eye(len(kept))).all()
+    assert (near & (kept <= np.arange(300)[:, None])).any(axis=1).all()
+    assert apart(places, 0.04, 5).tolist() == kept[:5].tolist()

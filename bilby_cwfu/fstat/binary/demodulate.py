@@ -24,7 +24,7 @@ from ...jit.simd import (
     spread,
     store,
 )
-from ...jit.sines import rough_sin_cos
+from ...jit.sines import arch, rough_sin_cos
 from ..chunks import ROW_COUNT, TAU, TENSOR
 from .kepler import ARRIVAL, COSINE, SINE, WORK_ROWS, Ellipse
 
@@ -34,14 +34,10 @@ CLOCK, POSITION, RATE, VELOCITY, TIMING_ROWS = 0, 1, 4, 5, 8
 BELOW, FRACTION, A_REAL, A_IMAG, B_REAL, B_IMAG, FACTOR_ROWS = range(7)
 
 _AHEAD = 6  # SFTs
+_VECTORS = 4 * KERNEL_BINS // LANES  # that hold the bins of one atom
 
 # From the signal's whole bin to each of its 16, twice each as bins are pairs of numbers.
 DISTANCES = np.repeat(KERNEL_BINS - 1 - np.arange(2 * KERNEL_BINS), 2).astype("f4")
-# sin(πx)/π as a polynomial in w = x(1 − x), which keeps its relative error small at both ends.
-_X = (np.arange(32) + 0.5) / 64
-_W = _X * (1 - _X)
-_SINC = np.linalg.lstsq(np.vander(_W, 4, True), np.sin(np.pi * _X) / (np.pi * _W))[0].astype("f4")
-
 
 Groups = tuple[int, int]  # a chunk's first group of SFTs, and how many it has
 
@@ -118,8 +114,7 @@ def fill_factors(
         tau, fraction = load(rows, row + TAU), load(factors, FRACTION * stride + group)
         turns = load(factors, A_REAL * stride + group) + load(extra, group)
         sin, cos = rough_sin_cos(turns + (s0 + tau * (s1 + tau * s2)))
-        w = fraction * (1 - fraction)
-        scale = w * (_SINC[0] + w * (_SINC[1] + w * (_SINC[2] + w * _SINC[3])))
+        scale = arch(fraction)[0]
         a = b = spread(0)
         for component in range(5):
             tensor = load(rows, row + TENSOR + component)
@@ -137,19 +132,22 @@ def sum_bins(
     bins: Array, first: int, count: int, factors: Array, distances: Array, spare: Array
 ) -> tuple[complex, complex]:
     """Return Fa and Fb of `count` SFTs. `bins` has a row of real and imaginary parts for each."""
-    k0, k1, k2, k3 = load(distances, 0), load(distances, 1), load(distances, 2), load(distances, 3)
+    k0, k1 = load(distances, 0), load(distances, 1)
+    k2, k3 = load(distances, 2 % _VECTORS), load(distances, 3 % _VECTORS)
     a_real = a_imag = b_real = b_imag = spread(0)
     place = first * bins.shape[1] - 2 * (KERNEL_BINS - 1)
     for i in range(np.uint64(count)):
         at, fraction = place + 2 * int(factors[BELOW, i]), spread(factors[FRACTION, i])
         for line in range(3):  # the signal moves by a bin or so from one SFT to the next
             prefetch(bins, at + _AHEAD * bins.shape[1] + 16 * line)
-        d0, d1, d2, d3 = k0 + fraction, k1 + fraction, k2 + fraction, k3 + fraction
         # Over a common denominator, as a division costs more than all the rest.
-        low = load_from(bins, at) * d1 + load_from(bins, at + LANES) * d0
-        high = load_from(bins, at + 2 * LANES) * d3 + load_from(bins, at + 3 * LANES) * d2
-        d01, d23 = d0 * d1, d2 * d3
-        terms = (low * d23 + high * d01) / (d01 * d23)
+        d0, d1 = k0 + fraction, k1 + fraction
+        terms, below = load_from(bins, at) * d1 + load_from(bins, at + LANES) * d0, d0 * d1
+        if _VECTORS == 4:
+            d2, d3 = k2 + fraction, k3 + fraction
+            high = load_from(bins, at + 2 * LANES) * d3 + load_from(bins, at + 3 * LANES) * d2
+            terms, below = terms * (d2 * d3) + high * below, below * (d2 * d3)
+        terms = terms / below
         a_real += terms * factors[A_REAL, i]
         a_imag += terms * factors[A_IMAG, i]
         b_real += terms * factors[B_REAL, i]

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...data.band import Band
+from ...data.geometry import Geometry
 from ...data.segments import Segments
 from ...jit.decorators import compiled, inlined, with_data
 from ...jit.simd import LANES
@@ -46,12 +47,21 @@ def kernel_data(
     band: Band, segments: Segments, reference_time: float
 ) -> tuple[Chunks, BandArrays, Timing]:
     """Return a band as `fill_chunk` and `sum_bins` take it."""
-    chunks, geometry = lay_out(band, segments, reference_time), band.geometry
+    chunks = lay_out(band, segments, reference_time)
+    return chunks, paired_bins(band), timing_of(band.geometry, chunks.headers, reference_time)
+
+
+def paired_bins(band: Band) -> BandArrays:
+    """Return a band whose bins are pairs of real numbers."""
+    bins = np.ascontiguousarray(band.bins, np.complex64).view(np.float32)
+    return BandArrays.of(band)._replace(bins=bins)
+
+
+def timing_of(geometry: Geometry, headers: Array, reference_time: float) -> Timing:
+    """Return the timing of the SFTs in some chunks."""
     clock = geometry.epoch - reference_time + geometry.clock
     columns = np.column_stack([clock, geometry.position, geometry.rate, geometry.velocity])
-    bins = np.ascontiguousarray(band.bins, np.complex64).view(np.float32)
-    timing = Timing(grouped(columns, chunks.headers), reference_time)
-    return chunks, BandArrays.of(band)._replace(bins=bins), timing
+    return Timing(grouped(columns, headers), reference_time)
 
 
 @compiled

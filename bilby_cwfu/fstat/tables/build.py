@@ -1,28 +1,33 @@
-"""Each segment's 2F, tabulated by FFT over its local frequency and spin-down."""
+"""Each segment's 2F, tabulated over its local frequency and spin-down.
+
+An FFT gives the row without spin-down. Within a segment any other row's chirp is a short sum of
+cosines, so that row is a short filter of the first.
+"""
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
 
-from ... import sky
 from ...arrays import Array
 from ...data.band import Band
-from ...jit.decorators import compiled, vectorised
-from ..antenna import fill_patterns, is_usable
-from ..chunks import weighted_tensor
-from ..phase import heterodyne
+from ...jit.decorators import compiled
+from ...jit.simd import LANES, load, load_from, spread, store, store_at
 from .local_maps import LocalMaps
+from .series import slow_series
 
 _PADDING = 3  # with a period of 4/3 segments, four table steps to each 1 / (segment length)
-_KERNEL_BINS = 7
+COLUMN_MISMATCH = (math.pi / 4) ** 2 / 3  # of one such step
+_SPARE_TAPS = 6
 
 
 @dataclass(frozen=True)
 class Steps:
-    """The tables' spacing. The FFTs' period is `period_sfts` SFT lengths."""
+    """The tables' spacing, for segments of `duration`. The FFTs' period is `period_sfts` SFTs."""
 
+    duration: float
     period_sfts: int
     frequency: float
     spin_down: float
@@ -32,7 +37,7 @@ def table_steps(duration: float, tsft: float, spin_mismatch: float) -> Steps:
     """Return steps for segments of `duration` s; a whole spin-down step costs `spin_mismatch`."""
     period = fft.next_fast_len(math.ceil(4 / 3 * duration / tsft) + 2)
     spin_down = math.sqrt(180 * spin_mismatch) / (math.pi * duration**2)
-    return Steps(period, 1 / (_PADDING * period * tsft), spin_down)
+    return Steps(duration, period, 1 / (_PADDING * period * tsft), spin_down)
 
 
 def build_tables(
@@ -42,76 +47,67 @@ def build_tables(
 
     `reach` is the largest local frequency and spin-down offset that will be looked up.
     """
-    tsft = band.geometry.tsft
-    period = steps.period_sfts * tsft
+    period = steps.period_sfts * band.geometry.tsft
     spins = math.ceil(reach[1] / steps.spin_down) + 1
-    half_band = reach[0] + spins * steps.spin_down * period / 2 + 6 / period
-    count = 2 * fft.next_fast_len(math.ceil(half_band * period))
-    series = _slow_series(band, maps, steps, reference_time, anchor, count)
-    tau = fft.fftshift(fft.fftfreq(count)) * period
-    rates = steps.spin_down * np.arange(-spins, spins + 1)
-    # The last factor moves zero frequency to the middle of the output.
-    chirps = np.exp(-1j * np.pi * np.outer(rates, tau**2)) * (-1) ** np.arange(count)
-    chirps = chirps.astype(np.complex64)
-    tables = np.empty((len(series), len(rates), _PADDING * count), np.float32)
-    for table, pair in zip(tables, series, strict=True):
-        _fill_power(fft.fft(pair[:, None] * chirps, _PADDING * count), table)
+    taps, lengths = _chirp_taps(steps, spins)
+    half_band = reach[0] + lengths[-1] / period
+    count = 16 * fft.next_fast_len(math.ceil(half_band * period / 8))
+    series = slow_series(band, maps, steps.period_sfts, reference_time, anchor, count)
+    series[..., 1::2] *= -1  # which moves zero frequency to the middle of the output
+    tables = np.empty((len(series), 2 * spins + 1, _PADDING * count), np.float32)
+    _fill_tables(fft.fft(series, _PADDING * count), taps, lengths, tables)
     return tables
 
 
-def _slow_series(
-    band: Band, maps: LocalMaps, steps: Steps, reference_time: float, anchor: Array, count: int
-) -> Array:
-    """Return `count` samples of each segment's data, demodulated at the anchor, in order of time.
+@lru_cache(32)
+def _chirp_taps(steps: Steps, spins: int) -> tuple[Array, Array]:
+    """Return the real and imaginary c_m of each row's chirp, and how many it has.
 
-    There are two series for each segment, weighted by orthonormal mixtures of a and b.
+    The chirp is Σ 2 c_m cos(2π m t), where t runs from 0 to 1 over the FFT's period.
     """
-    geometry = band.geometry
-    half_bins = count / 2 / steps.period_sfts
-    per_sft = fft.next_fast_len(max(16, math.ceil(12 * half_bins)))
-    kappa, phasor = heterodyne(band, reference_time, anchor)
-    nearest = np.rint(kappa).astype(int)
-    offsets = np.arange(-(reach := math.ceil(half_bins) + _KERNEL_BINS), reach + 1)
-    times = (np.arange(per_sft) + 0.5) / per_sft - 0.5
-    to_time = np.exp(2j * np.pi * np.outer(offsets, times + 0.5)).astype(np.complex64) / per_sft
-    columns = np.clip(nearest[:, None] + offsets, 0, band.bins.shape[1] - 1)
-    samples = np.take_along_axis(band.bins, columns, axis=1) @ to_time
-    phasor = phasor * (1 - 2 * (nearest % 2))
-    patterns = np.empty((2, 5))
-    alpha, delta = sky.equatorial(anchor[4:])
-    fill_patterns(float(alpha), float(delta), patterns)
-    responses = weighted_tensor(band) @ patterns.T
-    fast = np.zeros((len(maps.rows), 2, steps.period_sfts * per_sft), np.complex64)
-    for out, part, middle in zip(fast, maps.rows, maps.middles, strict=True):
-        gram = responses[part].T @ responses[part]
-        if is_usable(gram[0, 0], gram[1, 1], gram[0, 1]):
-            gains = responses[part] @ np.linalg.inv(np.linalg.cholesky(gram)).T * phasor[part, None]
-            starts = np.rint(((geometry.clock[part] - middle) / geometry.tsft + times[0]) * per_sft)
-            _lay_down(samples[part], gains, (nearest - kappa)[part], starts.astype(int), out)
-    spectra = fft.fft(fast, overwrite_x=True)
-    kept = np.concatenate([spectra[..., : count // 2], spectra[..., -count // 2 :]], axis=-1)
-    return fft.fftshift(fft.ifft(kept), axes=-1)
+    period, rates = 1 / (_PADDING * steps.frequency), steps.spin_down * np.arange(spins + 1)
+    lengths = np.ceil(rates * steps.duration / 2 * period).astype(int) + _SPARE_TAPS
+    lengths[0], taps = 1, np.zeros((spins + 1, lengths[-1], 2), np.float32)
+    tau = np.linspace(0, steps.duration / 2, 4 * lengths[-1])
+    cosines = 2 * np.cos(2 * np.pi * np.outer(tau / period + 0.5, np.arange(lengths[-1])))
+    for row, rate, length in zip(taps, rates, lengths, strict=True):
+        phase = -np.pi * rate * tau**2
+        chirp = np.column_stack([np.cos(phase), np.sin(phase)])
+        row[:length] = np.linalg.lstsq(cosines[:, :length], chirp, 1e-3)[0]
+    return taps, lengths
 
 
 @compiled
-def _lay_down(samples: Array, gains: Array, shifts: Array, starts: Array, out: Array) -> None:
-    """Add each SFT's samples to the two series, moved in frequency by `shifts` bins."""
-    per_sft = samples.shape[1]
-    for i in range(len(samples)):
-        turn = np.exp(2j * np.pi * shifts[i] / per_sft)
-        rotation = np.exp(2j * np.pi * shifts[i] * (0.5 / per_sft - 0.5))
-        for m in range(per_sft):
-            value = samples[i, m] * rotation
-            out[0, starts[i] + m] += gains[i, 0] * value  # negative times wrap, as FFTs take them
-            out[1, starts[i] + m] += gains[i, 1] * value
-            rotation *= turn
-
-
-@vectorised
-def _fill_power(spectra: Array, out: Array) -> None:
-    for row in range(len(out)):
-        first, second = spectra[0, row], spectra[1, row]
-        for j in range(out.shape[1]):
-            power = first[j].real ** 2 + first[j].imag ** 2
-            power += second[j].real ** 2 + second[j].imag ** 2
-            out[row, j] = power + power
+def _fill_tables(spectra: Array, taps: Array, lengths: Array, tables: Array) -> None:
+    """Filter each segment's two spectra. Opposite spin-downs have conjugate taps."""
+    rows, columns = tables.shape[1:]
+    most, middle = taps.shape[1], rows // 2
+    margin = _PADDING * most
+    width = columns + 2 * margin
+    parts, pairs = np.zeros((4, width), np.float32), np.empty((most, 4, LANES), np.float32)
+    for k in range(len(tables)):
+        for series in range(2):
+            for j in range(columns):
+                value = spectra[k, series, j]
+                parts[2 * series, margin + j] = value.real
+                parts[2 * series + 1, margin + j] = value.imag
+        for first in range(0, columns, LANES):
+            for m in range(most):
+                for part in range(4):
+                    at, step = part * width + margin + first, _PADDING * m
+                    pair = load_from(parts, at - step) + load_from(parts, at + step)
+                    store(pairs, 4 * m + part, pair)
+            for row in range(middle + 1):
+                up = down = spread(0)
+                for part in range(0, 4, 2):
+                    rr = ri = ir = ii = spread(0)
+                    for m in range(lengths[row]):
+                        real, imag = load(pairs, 4 * m + part), load(pairs, 4 * m + part + 1)
+                        rr += taps[row, m, 0] * real
+                        ri += taps[row, m, 0] * imag
+                        ir += taps[row, m, 1] * real
+                        ii += taps[row, m, 1] * imag
+                    up += (rr - ii) * (rr - ii) + (ri + ir) * (ri + ir)
+                    down += (rr + ii) * (rr + ii) + (ri - ir) * (ri - ir)
+                store_at(tables, (k * rows + middle + row) * columns + first, up + up)
+                store_at(tables, (k * rows + middle - row) * columns + first, down + down)

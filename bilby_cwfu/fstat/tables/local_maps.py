@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Array
 from ...data.band import Band
 from ...data.segments import Segments
-from ..metric import phase_gradient
+from ..metric import centred_products, phase_gradient
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +18,7 @@ class LocalMaps:
     `spin_down·Δ`. What those two leave out costs the mismatch Δ·`residual`·Δ.
     """
 
-    rows: list[slice]
+    rows: Array  # each segment's first and end
     middles: Array
     frequency: Array
     spin_down: Array
@@ -29,17 +29,13 @@ def local_maps(band: Band, segments: Segments, reference_time: float, anchor: Ar
     """Fit a parabola in time to each derivative of the phase, in each segment."""
     clock = band.geometry.clock
     gradient = phase_gradient(band.geometry, reference_time, anchor)
-    rows = [part for part in segments.slices() if part.stop - part.start > 3]
-    middles = np.array([(clock[part.start] + clock[part.stop - 1]) / 2 for part in rows])
-    scale = max(max(clock[part.stop - 1] - clock[part.start] for part in rows), 1.0)
-    columns = [
-        np.column_stack([np.vander((clock[part] - middle) / scale, 3, True), gradient[part]])
-        for part, middle in zip(rows, middles, strict=True)
-    ]
-    for each in columns:
-        each[:, 3:] -= each[len(each) // 2, 3:].copy()  # or the large constant would round off
-    sums = np.array([each[:, :3].T @ each for each in columns])
-    fits = np.linalg.pinv(sums[..., :3], 1e-11, hermitian=True) @ sums[..., 3:]
-    left = np.vstack([e[:, 3:] - e[:, :3] @ fit for e, fit in zip(columns, fits, strict=True)])
-    residual = (2 * np.pi) ** 2 * left.T @ left / len(left)
-    return LocalMaps(rows, middles, fits[:, 1] / scale, 2 * fits[:, 2] / scale**2, residual)
+    rows = segments.rows[segments.counts > 3]
+    starts, ends = clock[rows[:, 0]], clock[rows[:, 1] - 1]
+    middles, scale = (starts + ends) / 2, max(np.max(ends - starts), 1.0)
+    x = (clock - np.repeat(middles, np.diff([0, *rows[1:, 0], len(clock)]))) / scale
+    sums = centred_products(np.column_stack([x, x * x, gradient]), rows)
+    fits = np.linalg.pinv(sums[:, :2, :2], 1e-11, hermitian=True) @ sums[:, :2, 2:]
+    left = np.sum(sums[:, 2:, 2:] - sums[:, 2:, :2] @ fits, axis=0)
+    np.fill_diagonal(left, np.abs(np.diag(left)))  # rounding may leave a zero below that
+    residual = (2 * np.pi) ** 2 * left / np.diff(rows).sum()
+    return LocalMaps(rows, middles, fits[:, 0] / scale, 2 * fits[:, 1] / scale**2, residual)

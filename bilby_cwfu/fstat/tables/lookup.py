@@ -1,32 +1,22 @@
-"""Summing the tables: along runs of neighbouring frequencies, and at single points.
+"""Summing the tables along runs of neighbouring frequencies, for a whole lattice of templates.
 
 `to_index[0]` and `to_index[1]` turn an offset from the tile's anchor into each segment's offset in
 table columns (frequency) and rows (spin-down).
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ...jit.decorators import compiled, inlined
-from .row_sum import BLOCK, GROUP, LARGEST_ENTRY, sum_block
+from .groups import Groups
+from .row_sum import BLOCK, GROUP, LARGEST_ENTRY, lowest_bit, may_exceed, sum_block, sum_group
 
-RUN = 512  # the longest run, whose rows still fit the fastest cache
 MAX_SEGMENTS = 65535 // LARGEST_ENTRY
 
 
-class _Layout(NamedTuple):
-    """A table has `rows` and `columns`, which lie in `stride` runs of `width` bytes."""
-
-    rows: int
-    columns: int
-    stride: int
-    width: int
-
-
-def quantise(tables: Array, stride: int) -> tuple[Array, float]:
+def quantise(tables: Array, stride: int, margin: int) -> tuple[Array, float]:
     """Return the tables as bytes, with every `stride`-th column adjacent, and a count's worth.
 
     The typical segment sets the scale, so that a glitch in one is clipped and hides nothing.
@@ -34,84 +24,159 @@ def quantise(tables: Array, stride: int) -> tuple[Array, float]:
     count, rows, columns = tables.shape
     unit = max(float(np.median(tables.max(axis=(1, 2)))), 1.0) / LARGEST_ENTRY
     # Runs are summed in whole blocks and groups, hence spare columns and a segment of zeros.
-    small = np.zeros((count + 1, rows, stride, columns // stride + RUN), np.uint8)
-    _fill_bytes(tables, 1 / unit, small)
+    spare = 2 * (margin // stride + BLOCK)
+    small = np.zeros((count + 1, rows, stride, columns // stride + 2 * spare), np.uint8)
+    _fill_bytes(tables, 1 / unit, spare, small)
     return small, unit
 
 
 @compiled
-def _fill_bytes(tables: Array, scale: float, small: Array) -> None:
+def _fill_bytes(tables: Array, scale: float, spare: int, small: Array) -> None:
     count, rows, columns = tables.shape
-    stride = small.shape[2]
+    stride, line = small.shape[2], np.empty(columns, np.uint8)
     for k in range(count):
         for row in range(rows):
+            values = tables[k, row]
+            for j in range(columns):
+                line[j] = np.int32(
+                    min(values[j] * np.float32(scale) + np.float32(0.5), np.float32(LARGEST_ENTRY))
+                )
             for phase in range(stride):
+                out = small[k, row, phase, spare:]
                 for j in range(columns // stride):
-                    value = tables[k, row, np.uint64(phase + j * stride)] * np.float32(
-                        scale
-                    ) + np.float32(0.5)
-                    small[k, row, phase, np.uint64(j)] = min(np.int32(value), LARGEST_ENTRY)
+                    out[j] = line[np.uint64(phase + j * stride)]
 
 
 @compiled
 def loudest_templates(
-    small: Array, to_index: Array, starts: Array, spins: Array, length: int, keep: int
+    small: Array, to_index: Array, groups: Groups, rates: Array, length: int, keep: int
 ) -> tuple[Array, int]:
     """Return the `keep` loudest local maxima of all runs, and the sum that they reach.
 
-    A run has `length` ≤ `RUN` templates, and begins at the offset `starts[i] + spins[j]`. A
-    maximum is a row: its sum, i, j, and its place in the run.
+    A run has `length` templates, and begins at the offset `groups.starts[i]` with the F1
+    `rates[j]`, which rise. A maximum is a row: its sum, i, j, and its place in the run.
     """
-    count, rows, stride, width = len(small) - 1, small.shape[1], small.shape[2], small.shape[3]
-    by_start, by_spin = (
-        np.empty((2, count), np.float32),
-        np.empty((len(spins), 2, count), np.float32),
-    )
-    for j in range(len(spins)):
-        _place(to_index, spins[j], 0.0, 0.0, by_spin[j])
+    count, stride = len(groups.steps), small.shape[2]
+    width = ((length + 2 * groups.margin // stride) // BLOCK + 2) * BLOCK
+    # Each group keeps its sums for the latest steps in F1, by the step's lowest bits.
+    shared = np.zeros((count, groups.slots, stride, width), np.uint8)
     found, size, threshold = np.empty((2 * keep + length, 4), np.int64), 0, 0
-    sums, places = np.empty(RUN, np.uint16), np.empty(-(-count // GROUP) * GROUP, np.int32)
-    for k in range(count, len(places)):
-        places[k] = count * rows * stride * width
-    columns = (width - RUN) * stride
-    for i in range(len(starts)):
-        _place(to_index, starts[i], columns // 2 + 0.5, rows // 2 + 0.5, by_start)
-        for j in range(len(spins)):
-            _locate(by_start, by_spin, j, _Layout(rows, columns, stride, width), places)
-            for first in range(0, length, BLOCK):
-                if sum_block(small, places, first, sums) <= threshold:
-                    continue
-                end = min(first + BLOCK, length)
-                for m in range(first, end):
-                    here, after = sums[m], sums[m + 1] if m + 1 < end else 0
-                    if here > threshold and here >= sums[max(m - 1, first)] and here > after:
-                        found[size, 0], found[size, 1] = here, i
-                        found[size, 2], found[size, 3] = j, m
-                        size += 1
-            if size > 2 * keep:
-                size, threshold = _prune(found, size, keep)
+    sums, members = np.empty(BLOCK, np.uint16), np.empty(GROUP, np.int32)
+    centre, filled = np.empty((2, to_index.shape[1])), np.empty(count, np.int64)
+    places = np.empty((len(groups.starts), count), np.int32)
+    for patch in range(len(groups.centres)):
+        first, end = groups.patches[patch], groups.patches[patch + 1]
+        place(to_index, groups.centres[patch], -groups.margin, 0.0, centre)
+        filled[:] = -(2**62)
+        for j in range(len(rates)):
+            for g in range(count):
+                low, high = _locate(groups, g, first, end, rates[j], shared, places)
+                segments = groups.edges[g], groups.edges[g + 1]
+                for step in range(max(low, filled[g]), high + 1):
+                    row = (g * groups.slots + (step & (groups.slots - 1))) * stride
+                    rate = step * groups.steps[g]
+                    _fill_sums(small, to_index, centre, segments, rate, members, shared, row)
+                filled[g] = high + 1
+            for i in range(first, end):
+                size = _add_peaks(shared, places, (i, j), length, threshold, sums, found, size)
+                if size > 2 * keep:
+                    size, threshold = _prune(found, size, keep)
     if size > keep:
         size, threshold = _prune(found, size, keep)
     return found[:size], threshold
 
 
 @inlined
-def _locate(by_start: Array, by_spin: Array, j: int, layout: _Layout, places: Array) -> None:
-    rows, columns, stride, width = layout
-    shift, i32 = np.int32(stride // 2), np.int32  # the stride is 1 or 2
-    for k in range(by_start.shape[1]):
-        column = min(max(i32(by_start[0, k] + by_spin[j, 0, k]), i32(0)), i32(columns - 1))
-        row = min(max(i32(by_start[1, k] + by_spin[j, 1, k]), i32(0)), i32(rows - 1))
-        places[k] = ((k * rows + row) * stride + (column & shift)) * width + (column >> shift)
+def _locate(
+    groups: Groups, g: int, first: int, end: int, rate: float, shared: Array, places: Array
+) -> tuple[int, int]:
+    """Write where the starts `first:end` find one group's sums. Return their range of steps."""
+    _, slots, stride, width = shared.shape
+    i32, f32 = np.int32, np.float32
+    whole = math.floor(rate / groups.steps[g])
+    part, columns = f32(rate / groups.steps[g] - whole), f32(groups.times[g] * groups.steps[g])
+    rates, shifts, margin = groups.rates[g], groups.shifts[g], f32(groups.margin + 0.5)
+    low, high, shift = i32(2**30), i32(-(2**30)), i32(stride // 2)  # the stride is 1 or 2
+    for i in range(np.uint64(first), np.uint64(end)):
+        wanted = rates[i] + part
+        step = np.rint(wanted)
+        column, nearest = i32(shifts[i] + columns * (wanted - step) + margin), i32(step)
+        row = (g * slots + ((whole + nearest) & (slots - 1))) * stride + (column & shift)
+        places[i, g] = row * width + (column >> shift)
+        low, high = min(low, nearest), max(high, nearest)
+    return whole + low, whole + high
+
+
+@inlined
+def _add_peaks(
+    shared: Array,
+    places: Array,
+    run: tuple[int, int],
+    length: int,
+    threshold: int,
+    sums: Array,
+    found: Array,
+    size: int,
+) -> int:
+    """Add one run's local maxima above `threshold` to the `size` rows of `found`."""
+    own, count = places[run[0]], places.shape[1]
+    floor = max(math.ceil((threshold - 254) / count), 0)
+    limit = threshold - count * floor
+    for first in range(0, length, BLOCK):
+        if limit < 0 or may_exceed(shared, own, first, floor, limit):
+            loud = sum_block(shared, own, first, sums, threshold)
+            while loud:
+                m, loud = lowest_bit(loud), loud & (loud - 1)
+                if _is_peak(sums, m, min(BLOCK, length - first)):
+                    found[size, 0], found[size, 3] = sums[m], first + m
+                    found[size, 1], found[size, 2] = run
+                    size += 1
+    return size
+
+
+@inlined
+def _is_peak(sums: Array, m: int, end: int) -> bool:
+    return m < end and sums[m] >= sums[max(m - 1, 0)] and (m + 1 == end or sums[m] > sums[m + 1])
+
+
+@inlined
+def _fill_sums(
+    small: Array,
+    to_index: Array,
+    centre: Array,
+    segments: tuple[int, int],
+    rate: float,
+    members: Array,
+    out: Array,
+    row: int,
+) -> None:
+    """Write one group's sums at a patch's `centre` and the F1 `rate`, from `row` of `out` on."""
+    _, rows, stride, whole = small.shape
+    width, shift = out.shape[3] - BLOCK, stride // 2  # the last block is only ever read past a run
+    for phase in range(stride):
+        for member in range(GROUP):
+            k = segments[0] + member
+            members[member] = (len(small) - 1) * rows * stride * whole
+            if k < segments[1]:
+                x = math.floor(centre[0, k] + to_index[0, k, 1] * rate + 0.5) + phase
+                y = math.floor(centre[1, k] + to_index[1, k, 1] * rate + 0.5)
+                x = min(max(x + whole * stride // 2, 0), (whole - width) * stride)
+                line = (k * rows + min(max(y + rows // 2, 0), rows - 1)) * stride + (x & shift)
+                members[member] = line * whole + (x >> shift)
+        for first in range(0, width, BLOCK):
+            sum_group(small, members, first, out, (row + phase) * out.shape[3] + first)
 
 
 @compiled
 def _prune(found: Array, size: int, keep: int) -> tuple[int, int]:
     """Move the `keep` loudest rows to the front. Return their number, and the next one's sum."""
-    counts = np.zeros(65536, np.int64)
+    threshold = 0
+    for row in range(size):
+        threshold = max(threshold, found[row, 0])
+    counts = np.zeros(threshold + 1, np.int64)
     for row in range(size):
         counts[found[row, 0]] += 1
-    threshold, ties = 65535, keep
+    ties = keep
     while counts[threshold] <= ties:
         ties, threshold = ties - counts[threshold], threshold - 1
     kept = 0
@@ -125,59 +190,11 @@ def _prune(found: Array, size: int, keep: int) -> tuple[int, int]:
 
 
 @inlined
-def _place(to_index: Array, offset: Array, column: float, row: float, out: Array) -> None:
+def place(to_index: Array, offset: Array, column: float, row: float, out: Array) -> None:
+    """Write each segment's column and row for an offset, counted from `column` and `row`."""
     for k in range(to_index.shape[1]):
-        out[0, k], out[1, k] = column, row
+        x, y = float(column), float(row)
         for axis in range(7):
-            out[0, k] += to_index[0, k, axis] * offset[axis]
-            out[1, k] += to_index[1, k, axis] * offset[axis]
-
-
-@inlined
-def _interpolate(tables: Array, index: Array, shift: Array, length: float) -> float:
-    count, rows, columns = tables.shape
-    total = 0.0
-    for k in range(count):
-        x = min(max(index[0, k] + length * shift[0, k], 0), columns - 1.001)
-        y = min(max(index[1, k] + length * shift[1, k], 0), rows - 1.001)
-        column, row = np.uint32(x), np.uint32(y)
-        right, up = column + np.uint32(1), row + np.uint32(1)
-        x, y = x - column, y - row
-        below = tables[k, row, column] * (1 - x) + tables[k, row, right] * x
-        above = tables[k, up, column] * (1 - x) + tables[k, up, right] * x
-        total += below + (above - below) * y
-    return total
-
-
-@compiled
-def climb_tables(
-    tables: Array, to_index: Array, anchor: Array, offsets: Array, moves: Array, sweeps: int
-) -> Array:
-    """Move each offset uphill, in place, by parabolas along each of `moves`. Return their Σ 2F."""
-    count, rows, columns = tables.shape
-    values = np.empty(len(offsets))
-    index, shifts = np.empty((2, count)), np.empty((len(moves), 2, count))
-    for m in range(len(moves)):
-        _place(to_index, moves[m], 0.0, 0.0, shifts[m])
-    for i, offset in enumerate(offsets):
-        for _ in range(sweeps):
-            _place(to_index, offset, columns // 2, rows // 2, index)
-            value = _interpolate(tables, index, index, 0.0)
-            for m in range(len(moves)):
-                ahead = _interpolate(tables, index, shifts[m], 1.0)
-                behind = _interpolate(tables, index, shifts[m], -1.0)
-                bend = max(2 * value - ahead - behind, abs(ahead - behind) / 3, 1e-9)
-                length = (ahead - behind) / (2 * bend)
-                there = _interpolate(tables, index, shifts[m], length)
-                if there > value:
-                    value = there
-                    for k in range(count):
-                        index[0, k] += length * shifts[m, 0, k]
-                        index[1, k] += length * shifts[m, 1, k]
-                    for axis in range(7):
-                        offset[axis] += length * moves[m, axis]
-            values[i] = value
-            radius2 = (anchor[4] + offset[4]) ** 2 + (anchor[5] + offset[5]) ** 2
-            height = math.sqrt(max(1 - radius2, 1e-30))
-            offset[6] = math.copysign(height, anchor[6] + offset[6]) - anchor[6]
-    return values
+            x += to_index[0, k, axis] * offset[axis]
+            y += to_index[1, k, axis] * offset[axis]
+        out[0, k], out[1, k] = x, y

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,8 @@ from ...arrays import Array
 from ...data.band import Band
 from ...data.segments import Segments
 from ..metric import phase_gradient, phase_metric
-from .build import Steps, table_steps
+from .build import COLUMN_MISMATCH, Steps, table_steps
+from .groups import cells
 from .local_maps import local_maps
 
 _SLAB_BINS = 3.0  # how far a tile's own range in one spin parameter may move a local frequency
@@ -41,6 +43,10 @@ class Fineness:
     stride: int  # table steps between templates in F0
     spin_mismatch: float  # of a table's step in spin-down
     tile: float  # a tile's side
+    shared: float  # between the templates whose sums over groups of segments stand for all
+
+
+_FINE, _COARSE = Fineness(0.8, 1, 0.1, 0.4, 0.45), Fineness(1.15, 2, 0.25, 0.55, 0.65)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,38 +66,47 @@ class Plan:
     ) -> None:
         self.band, self.segments, self.reference_time = band, segments, reference_time
         self.region = region
-        fine = region.nstar < _FINE_NSTAR
-        self.fineness = Fineness(0.8, 1, 0.1, 0.3) if fine else Fineness(1.25, 2, 0.25, 0.55)
-        duration, tsft = segments.duration, band.geometry.tsft
-        self.steps: Steps = table_steps(duration, tsft, self.fineness.spin_mismatch)
         centre = np.append(region.spins.mean(axis=1), region.directions.mean(axis=0))
-        maps = local_maps(band, segments, reference_time, centre)
-        # The antenna patterns change over a tile too, by about a mismatch of 1 in a radian.
-        self._to_tile = np.linalg.cholesky(maps.residual[4:, 4:] + np.eye(3)) / self.fineness.tile
-        widths = np.append(np.ptp(region.spins, axis=1), np.ptp(region.directions, axis=0)[:2])
+        self._maps = local_maps(band, segments, reference_time, centre)
+        self._widths = np.append(
+            np.ptp(region.spins, axis=1), np.ptp(region.directions, axis=0)[:2]
+        )
         gradient = phase_gradient(band.geometry, reference_time, centre)
-        self.basis = _basis(phase_metric(gradient, segments), widths)
-        self._widths = widths
+        self.basis = _basis(phase_metric(gradient, segments), self._widths)
+        self._set(_FINE if region.nstar < _FINE_NSTAR else _COARSE)
+
+    def coarser(self) -> "Plan | None":
+        """Return the plan of a coarse scan, if this is a fine one."""
+        if self.fineness == _COARSE:
+            return None
+        plan = copy(self)
+        plan._set(_COARSE)
+        return plan
+
+    def _set(self, fineness: Fineness) -> None:
+        maps, tsft, self.fineness = self._maps, self.band.geometry.tsft, fineness
+        self.steps: Steps = table_steps(self.segments.duration, tsft, fineness.spin_mismatch)
+        # The antenna patterns change over a tile too, by about a mismatch of 1 in a radian.
+        self._to_tile = np.linalg.cholesky(maps.residual[4:, 4:] + np.eye(3)) / fineness.tile
         drifts = np.abs(maps.frequency[:, :4]).max(axis=0) * tsft / (2 * _SLAB_BINS)
-        losses = np.sqrt(np.diag(maps.residual)[:4]) / self.fineness.tile
+        losses = np.sqrt(np.diag(maps.residual)[:4]) / fineness.tile
         sizes = np.maximum(
             np.abs(maps.frequency[:, :4]).max(axis=0) / (self.steps.frequency * _SLAB_COLUMNS),
             np.abs(maps.spin_down[:, :4]).max(axis=0) / (self.steps.spin_down * _SLAB_ROWS),
         )
-        self._slabs = np.maximum(np.ceil(widths[:4] * np.max([drifts, losses, sizes], axis=0)), 1)
-
-    @property
-    def tile_count(self) -> float:
-        """About how many tiles there are."""
-        return len(self._sky_tiles(self.region.directions)) * float(self._slabs.prod())
+        slabs = np.ceil(self._widths[:4] * np.max([drifts, losses, sizes], axis=0))
+        self._slabs = np.maximum(slabs, 1)
+        sky_tiles = self._sky_tiles(self.region.directions)
+        self.tile_count = len(sky_tiles) * float(self._slabs.prod())  # about
 
     @property
     def mean_mismatch(self) -> float:
         """What a signal loses, on average, at its nearest template."""
         fineness, sky = self.fineness, bool(self._widths[4])
         lattice = np.count_nonzero(self._widths[1:]) * fineness.spacing**2
-        frequency = (1 + fineness.stride**2) * 0.2
-        return (lattice + frequency + fineness.spin_mismatch + 2 * sky * fineness.tile**2) / 12
+        frequency = (2 + fineness.stride**2) * COLUMN_MISMATCH
+        reuse = 2 * sky * fineness.tile**2 + (1 + sky) * fineness.shared**2
+        return (lattice + frequency + fineness.spin_mismatch + reuse) / 12
 
     def tiles(self) -> list[Tile]:
         """Return the tiles, which together hold the whole lattice."""
@@ -114,13 +129,8 @@ class Plan:
         ]
 
     def _sky_tiles(self, directions: Array) -> list[Array]:
-        scaled = directions @ self._to_tile
-        spans = np.ptp(scaled, axis=0)
-        counts = np.maximum(np.ceil(spans), 1)
-        cells = ((scaled - scaled.min(axis=0)) / (spans + 1e-9) * counts).astype(int)
-        keys = np.ravel_multi_index(tuple(cells.T), tuple(counts.astype(int)))
-        order = np.argsort(keys, kind="stable")
-        return np.split(directions[order], np.flatnonzero(np.diff(keys[order])) + 1)
+        order, edges = cells(directions @ self._to_tile)
+        return np.split(directions[order], edges[1:-1])
 
     def _sky_lattice(self, moves: Array, margins: Array) -> Array:
         known = self.region.directions
@@ -133,13 +143,17 @@ class Plan:
             seen = known[known[:, 2] * side >= 0, :2]
             bounds = zip(seen.min(axis=0), seen.max(axis=0), spare, np.diag(moves), strict=True)
             plane = np.stack(np.meshgrid(*(_grid(*each) for each in bounds)), -1).reshape(-1, 2)
-            touches = np.zeros(len(plane), bool)
-            for corner in itertools.product((0, -0.5, 0.5), repeat=2):
-                probes = plane + moves @ corner
-                untried = ~touches & (np.sum(probes**2, axis=1) < 1)
-                touches[untried] = self.region.holds(_raised(probes[untried], side))
+            touches = self._holds(plane, side)
+            rim = np.array(list(itertools.product((0, -0.5, 0.5), repeat=2))[1:]) @ moves.T
+            probes = (plane[~touches, None] + rim).reshape(-1, 2)
+            touches[~touches] = self._holds(probes, side).reshape(-1, len(rim)).any(axis=1)
             lattice.append(_raised(plane[touches], side))
         return np.vstack(lattice)
+
+    def _holds(self, plane: Array, side: int) -> Array:
+        inside = np.sum(plane**2, axis=1) < 1
+        inside[inside] = self.region.holds(_raised(plane[inside], side))
+        return inside
 
 
 def _raised(plane: Array, side: int) -> Array:

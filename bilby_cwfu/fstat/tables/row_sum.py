@@ -1,4 +1,7 @@
-"""Adding up many runs of bytes, with the totals held in SIMD registers."""
+"""Adding up runs of bytes, `BLOCK` at a time, with the totals held in SIMD registers.
+
+Arrays are contiguous: `flat` is uint8, and `places` int32. Nothing is checked.
+"""
 
 from typing import Any
 
@@ -9,39 +12,104 @@ from numba.core import cgutils
 from ...jit.simd import intrinsic
 
 BLOCK = 64
-GROUP = 8  # runs that are added as bytes, before the sum is widened
+GROUP = 8  # runs that are added as bytes
 LARGEST_ENTRY = 255 // GROUP
 
 _BYTES = ir.VectorType(ir.IntType(8), BLOCK)
 _COUNTS = ir.VectorType(ir.IntType(16), BLOCK)
 
 
-@intrinsic
-def sum_block(_: Any, flat: Any, places: Any, first: Any, sums: Any) -> Any:
-    """Set `sums[j] = Σ flat[places + j]` for `BLOCK` values of j from `first`; return the largest.
+def _arrays(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+    pairs = zip(signature.args, args, strict=True)
+    return [
+        context.make_array(t)(context, builder, a) for t, a in pairs if isinstance(t, types.Array)
+    ]
 
-    `flat` is uint8, `places` int32 and `sums` uint16, all contiguous. `places` has whole groups,
-    and no entry exceeds `LARGEST_ENTRY`. Nothing is checked.
+
+def _run(builder: Any, base: Any, places: Any, index: Any) -> Any:
+    address = builder.gep(base, [builder.load(builder.gep(places.data, [index]))])
+    return builder.load(builder.bitcast(address, _BYTES.as_pointer()), align=1)
+
+
+@intrinsic
+def sum_group(_: Any, flat: Any, places: Any, first: Any, out: Any, at: Any) -> Any:
+    """Set the bytes `out[at + j] = Σ flat[places + first + j]`, for `GROUP` places."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        source, starts, sums = _arrays(context, builder, signature, args)
+        base, total = builder.gep(source.data, [args[2]]), _BYTES(None)
+        for member in range(GROUP):
+            total = builder.add(total, _run(builder, base, starts, starts.nitems.type(member)))
+        target = builder.bitcast(builder.gep(sums.data, [args[4]]), _BYTES.as_pointer())
+        builder.store(total, target, align=1)
+        return context.get_dummy_value()
+
+    return types.void(flat, places, types.int64, out, types.int64), build
+
+
+@intrinsic
+def sum_block(_: Any, flat: Any, places: Any, first: Any, sums: Any, threshold: Any) -> Any:
+    """Set the uint16 `sums[j] = Σ flat[places + first + j]`.
+
+    Return a word whose bit j says whether that exceeds `threshold`.
     """
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        source, starts, out = (
-            context.make_array(signature.args[n])(context, builder, args[n]) for n in (0, 1, 3)
-        )
+        source, starts, out = _arrays(context, builder, signature, args)
         base = builder.gep(source.data, [args[2]])
         running = cgutils.alloca_once_value(builder, _COUNTS(None))
-        number = starts.nitems.type
-        with cgutils.for_range_slice(builder, number(0), starts.nitems, number(GROUP)) as (at, _):
-            group = _BYTES(None)
-            for member in range(GROUP):
-                place = builder.load(builder.gep(starts.data, [builder.add(at, number(member))]))
-                address = builder.bitcast(builder.gep(base, [place]), _BYTES.as_pointer())
-                group = builder.add(group, builder.load(address, align=1))
-            builder.store(builder.add(builder.load(running), builder.zext(group, _COUNTS)), running)
-        total, target = builder.load(running), builder.gep(out.data, [args[2]])
-        builder.store(total, builder.bitcast(target, _COUNTS.as_pointer()), align=2)
-        kind, name = ir.FunctionType(ir.IntType(16), [_COUNTS]), f"umax.v{BLOCK}i16"
-        largest = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.{name}")
-        return builder.call(largest, [total])
+        with cgutils.for_range(builder, starts.nitems) as loop:
+            run = builder.zext(_run(builder, base, starts, loop.index), _COUNTS)
+            builder.store(builder.add(builder.load(running), run), running)
+        total = builder.load(running)
+        builder.store(total, builder.bitcast(out.data, _COUNTS.as_pointer()), align=2)
+        return _above(builder, total, args[4])
 
-    return types.uint16(flat, places, types.int64, sums), build
+    return types.int64(flat, places, types.int64, sums, types.uint16), build
+
+
+@intrinsic
+def may_exceed(_: Any, flat: Any, places: Any, first: Any, floor: Any, limit: Any) -> Any:
+    """Return whether any of `sum_block`'s sums exceeds `limit`, with `floor` off each of its terms.
+
+    It is quicker, as it adds bytes alone. Terms stop at 0, and sums at 255.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        source, starts = _arrays(context, builder, signature, args)
+        base, floors = builder.gep(source.data, [args[2]]), _spread(builder, args[3], _BYTES)
+        kind, running = (
+            ir.FunctionType(_BYTES, [_BYTES] * 2),
+            cgutils.alloca_once_value(builder, _BYTES(None)),
+        )
+        add, subtract = (
+            cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.sat.v{BLOCK}i8")
+            for name in ("uadd", "usub")
+        )
+        with cgutils.for_range(builder, starts.nitems) as loop:
+            run = builder.call(subtract, [_run(builder, base, starts, loop.index), floors])
+            builder.store(builder.call(add, [builder.load(running), run]), running)
+        return cgutils.is_true(builder, _above(builder, builder.load(running), args[4]))
+
+    return types.boolean(flat, places, types.int64, types.uint8, types.uint8), build
+
+
+def _spread(builder: Any, value: Any, kind: Any) -> Any:
+    index = ir.IntType(32)
+    first_lane = builder.insert_element(kind(None), value, index(0))
+    return builder.shuffle_vector(first_lane, first_lane, ir.VectorType(index, BLOCK)(None))
+
+
+def _above(builder: Any, vector: Any, limit: Any) -> Any:
+    is_above = builder.icmp_unsigned(">", vector, _spread(builder, limit, vector.type))
+    return builder.bitcast(is_above, ir.IntType(BLOCK))
+
+
+@intrinsic
+def lowest_bit(_: Any, word: Any) -> Any:
+    """Return the place of the lowest bit that is set in a word."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], cgutils.true_bit)
+
+    return types.int64(types.int64), build

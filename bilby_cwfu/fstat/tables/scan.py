@@ -9,13 +9,14 @@ import numpy as np
 from ...arrays import Array
 from ..antenna import NOISE_TWO_F
 from .build import build_tables
+from .climb import climb_tables
+from .groups import grouped
 from .local_maps import local_maps
-from .lookup import RUN, climb_tables, loudest_templates, quantise
+from .lookup import loudest_templates, quantise
 from .plan import Plan, Tile
-from .row_sum import BLOCK
 
 # Each round keeps this share of the templates, and climbs with this step for this many sweeps.
-_ROUNDS = ((1.0, 0.4, 1), (0.25, 0.2, 1), (0.25, 0.12, 2))
+_ROUNDS = ((1.0, 0.0, 0), (0.5, 0.4, 1), (0.3, 0.2, 1), (0.25, 0.12, 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,25 +45,19 @@ def scan(plan: Plan, climbs: int) -> Scan:
 
 def _scan_tile(plan: Plan, tile: Tile, keep: int) -> Scan:
     maps = local_maps(plan.band, plan.segments, plan.reference_time, tile.anchor)
-    frequencies = tile.spins[0] - tile.anchor[0]
-    starts = np.zeros((len(tile.directions), 7))
-    starts[:, 4:] = tile.directions - tile.anchor[4:]
-    spins = np.zeros((math.prod(map(len, tile.spins[1:])), 7))
-    spins[:, 3:0:-1] = np.array(list(itertools.product(*tile.spins[:0:-1]))) - tile.anchor[3:0:-1]
+    frequencies, rates, starts = _offsets(tile)
     slopes = np.array([maps.frequency, maps.spin_down])
-    reach = np.abs(slopes[..., 4:] @ starts[:, 4:].T).max(axis=2) + np.abs(slopes @ spins.T).max(2)
-    reach = reach.max(axis=1) + np.array([frequencies[-1], 0])
+    by_others = np.abs(slopes[..., 2:] @ starts[:, 2:].T).max(axis=2)
+    reach = np.max(by_others + np.abs(slopes[..., 1] * rates[0]), axis=1)
+    reach[0] += frequencies[-1]
     tables = build_tables(plan.band, maps, plan.steps, plan.reference_time, tile.anchor, reach)
     to_index = slopes / np.array([plan.steps.frequency, plan.steps.spin_down])[:, None, None]
-    small, unit = quantise(tables, plan.fineness.stride)
-    length = math.ceil(len(frequencies) / math.ceil(len(frequencies) / RUN))
-    length = min(math.ceil(length / BLOCK) * BLOCK, len(frequencies))
-    firsts = np.minimum(np.arange(0, len(frequencies), length), len(frequencies) - length)
-    starts = np.repeat(starts, len(firsts), axis=0)
-    starts[:, 0] = np.resize(frequencies[firsts], len(starts))
-    found, threshold = loudest_templates(small, to_index, starts, spins, length, keep)
-    offsets = starts[found[:, 1]] + spins[found[:, 2]]
-    offsets[:, 0] += frequencies[found[:, 3]] - frequencies[0]
+    fineness = plan.fineness
+    groups = grouped(to_index, starts, fineness.spin_mismatch, fineness.shared)
+    small, unit = quantise(tables, fineness.stride, groups.margin)
+    found, threshold = loudest_templates(small, to_index, groups, rates, len(frequencies), keep)
+    offsets = groups.starts[found[:, 1]]
+    offsets[:, 0], offsets[:, 1] = frequencies[found[:, 3]], rates[found[:, 2]]
     values = found[:, 0] * unit
     moves = np.pad(plan.basis.T[plan.basis.any(axis=0)], ((0, 0), (0, 1)))
     for share, step, sweeps in _ROUNDS:
@@ -71,3 +66,13 @@ def _scan_tile(plan: Plan, tile: Tile, keep: int) -> Scan:
         values = climb_tables(tables, to_index, tile.anchor, offsets, step * moves, sweeps)
     noise = NOISE_TWO_F * len(tables)
     return Scan(tile.anchor + offsets, values - noise, threshold * unit - noise)
+
+
+def _offsets(tile: Tile) -> tuple[Array, Array, Array]:
+    """Return the grids in F0 and F1 around the anchor, and the other offsets at the lowest F0."""
+    frequencies, rates, *higher = map(np.subtract, tile.spins, tile.anchor)
+    others = np.array(list(itertools.product(*higher)))
+    starts = np.zeros((len(tile.directions), len(others), 7))
+    starts[..., 0], starts[..., 2:4] = frequencies[0], others
+    starts[..., 4:] = tile.directions[:, None] - tile.anchor[4:]
+    return frequencies, rates, starts.reshape(-1, 7)

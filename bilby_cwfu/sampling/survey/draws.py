@@ -1,12 +1,10 @@
 """Importance samples from many proposals, weighted as draws from their sum."""
 
 import numpy as np
-from scipy.special import logsumexp
 
 from ...arrays import Array
 from ...mixture.model import GaussianMixture
 from ...priors.density import ln_flat_density
-from ...priors.mixture import first_priors
 from .space import Space
 
 
@@ -18,7 +16,6 @@ class Draws:
         self.points = np.empty((0, len(space.chart.names)))
         self.ln_likelihood, self._ln_prior, self._ln_first, self._ln_drawn = np.empty((4, 0))
         self.count = 0  # with those that fell outside the priors
-        self._first = first_priors(space.priors)
         self._proposals: list[tuple[GaussianMixture | None, int]] = []
 
     def add_prior(self, count: int) -> None:
@@ -35,10 +32,17 @@ class Draws:
         """The weights, which sum to the evidence."""
         return self.ln_likelihood + self._ln_prior - self._ln_drawn
 
+    @property
+    def ln_first_weights(self) -> Array:
+        """At a later stage, those that sum to the evidence under the first priors."""
+        return self.ln_likelihood + self._ln_first - self._ln_drawn
+
     def shares(self) -> list[Array]:
         """Return the posterior's weights; then, at a later stage, those under the first priors."""
-        both = [self.ln_weights, self.ln_likelihood + self._ln_first - self._ln_drawn]
-        return [np.exp(each - logsumexp(each)) for each in both if np.isfinite(each).any()]
+        both = self.ln_weights, self.ln_first_weights
+        return [
+            np.exp(each - np.logaddexp.reduce(each)) for each in both if np.isfinite(each).any()
+        ]
 
     def _add(self, points: Array, proposal: GaussianMixture | None) -> None:
         space, count = self.space, len(points)
@@ -46,8 +50,8 @@ class Draws:
         ln_prior = space.ln_prior(points)
         points, ln_prior = points[ln_prior > -np.inf], ln_prior[ln_prior > -np.inf]
         ln_first = np.full(len(points), -np.inf)
-        if self._first is not None:
-            ln_first = ln_flat_density(self._first, space.chart, points)
+        if space.first is not None:
+            ln_first = ln_flat_density(space.first, space.chart, points)
         earlier = np.full(len(points), -np.inf)
         for other, number in self._proposals:
             earlier = np.logaddexp(earlier, _ln_draws(other, number, points, ln_prior))

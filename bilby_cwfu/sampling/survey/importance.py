@@ -6,8 +6,10 @@ import numpy as np
 from scipy.special import softmax
 
 from ...arrays import Array
+from ...mixture.model import GaussianMixture
 from .draws import Draws
 from .peaks import Peaks, peak_roots
+from .space import Space
 
 _PRIOR_DRAWS = 64
 _ROUNDS = 30
@@ -26,13 +28,7 @@ def integrate(draws: Draws, peaks: Peaks, wanted: int) -> bool:
     space = draws.space
     draws.add_prior(_PRIOR_DRAWS)
     if len(peaks):
-        ln_prior = space.ln_prior(space.points(peaks.white, peaks.sides))
-        # Flattened, since a weak peak's mass is known only roughly.
-        shares = softmax(0.8 * (peaks.ln_masses + ln_prior)) + softmax(0.8 * peaks.ln_masses)
-        peaks, shares = peaks[shares > 0.1 / wanted], shares[shares > 0.1 / wanted]
-        widths = np.repeat([1.1, 2.0], len(peaks))  # the wider copy bounds the weights in the tails
-        proposal = peaks.joined(peaks).mixture(space, np.append(6 * shares, shares), widths)
-        draws.add(proposal, int(1.4 * wanted))
+        draws.add(peak_proposal(space, peaks, wanted), int(1.4 * wanted))
     for round_ in range(_ROUNDS):
         shares = draws.shares()
         counts = [effective_count(each) for each in shares]
@@ -46,6 +42,18 @@ def integrate(draws: Draws, peaks: Peaks, wanted: int) -> bool:
         new, weights = _new_modes(draws, np.mean(shares, axis=0))
         draws.add(new.mixture(space, weights, 1.25), int(max(1.5 * lack, wanted / 4)))
     return effective_count(draws.shares()[0]) > wanted / 5
+
+
+def peak_proposal(space: Space, peaks: Peaks, wanted: float) -> GaussianMixture:
+    """Return a mixture around those peaks that matter to `wanted` samples."""
+    ln_prior, ln_masses = space.ln_prior(space.points(peaks.white, peaks.sides)), peaks.ln_masses
+    # Flattened, since a weak peak's mass is known only roughly.
+    shares = softmax(0.8 * ln_masses)
+    if np.isfinite(ln_prior).any():
+        shares += softmax(0.8 * (ln_masses + ln_prior))
+    peaks, shares = peaks[shares > 0.1 / wanted], shares[shares > 0.1 / wanted]
+    widths = np.repeat([1.1, 2.0], len(peaks))  # the wider copy bounds the weights in the tails
+    return peaks.joined(peaks).mixture(space, np.append(6 * shares, shares), widths)
 
 
 def _new_modes(draws: Draws, shares: Array) -> tuple[Peaks, Array]:

@@ -1,15 +1,14 @@
 """Which peaks the next stage should look at."""
 
+from functools import cache
+
 import numpy as np
 from bilby.core.prior import PriorDict
-from scipy.special import softmax
 
 from ...arrays import Array
 from ...fstat.noise_ceiling import is_loud
 from ...mixture.model import GaussianMixture
-from ...priors import extent
 from ...priors.density import ln_flat_density
-from ...priors.mixture import with_first_priors
 from .peaks import Peaks
 from .space import Space
 
@@ -19,26 +18,39 @@ _LEAST_WEIGHT = 1e-10
 _REACH = 2.5  # standard deviations
 
 
-def carried(space: Space, peaks: Peaks) -> GaussianMixture:
-    """Return the peaks that might be a signal, weighted by their share of L.
+def carried(space: Space, peaks: Peaks) -> Peaks:
+    """Return the peaks that might be a signal.
 
     One beyond the first priors must be louder than noise, or noise would lead ever further away.
     """
-    first = with_first_priors(space.priors)
-    nstar = extent.nstar(first, space.statistic.metric)
-    loud = is_loud(2 * peaks.ln_likelihood, space.nsegs, nstar, len(space.chart.names))
-    if (kept := loud | _reaches(space, peaks, first)).any():
+    dimension, first = len(space.chart.names), space.first or space.priors
+    kept = is_loud(2 * peaks.ln_likelihood, space.nsegs, space.region_nstar, dimension)
+    for reach in 0.0, _REACH:
+        if not kept.all():
+            kept[~kept] = _reaches(space, peaks[~kept], first, reach)
+    if kept.any():
         peaks = peaks[kept]
     loudest = peaks.ln_likelihood.max()
-    peaks = peaks[peaks.ln_likelihood > min(_FRACTION * loudest, loudest - _DROP)]
-    return peaks.mixture(space, np.maximum(softmax(peaks.ln_masses), _LEAST_WEIGHT))
+    return peaks[peaks.ln_likelihood > min(_FRACTION * loudest, loudest - _DROP)]
 
 
-def _reaches(space: Space, peaks: Peaks, priors: PriorDict) -> Array:
-    """Return whether each peak's centre, or one of some points on its flank, is within `priors`."""
+def by_mass(space: Space, peaks: Peaks, width: float | Array = 1.0) -> GaussianMixture:
+    """Return peaks as a mixture, weighted by their share of L and made `width` times wider."""
+    ln_masses = peaks.ln_masses
+    shares = np.exp(ln_masses - np.logaddexp.reduce(ln_masses))
+    return peaks.mixture(space, np.maximum(shares, _LEAST_WEIGHT), width)
+
+
+def _reaches(space: Space, peaks: Peaks, priors: PriorDict, reach: float) -> Array:
+    """Return whether any of some points `reach` standard deviations from each peak is allowed."""
     dimension = peaks.white.shape[1]
-    steps = np.random.default_rng(0).standard_normal((8 * dimension, dimension))
-    steps *= _REACH / np.linalg.norm(steps, axis=1, keepdims=True)
-    places = peaks.white[:, None] + np.vstack([0 * steps[:1], steps]) @ peaks.roots
+    steps = reach * _directions(dimension)[: None if reach else 1]
+    places = peaks.white[:, None] + steps @ peaks.roots
     points = space.points(places.reshape(-1, dimension), np.repeat(peaks.sides, places.shape[1]))
     return ln_flat_density(priors, space.chart, points).reshape(len(peaks), -1).max(1) > -np.inf
+
+
+@cache
+def _directions(dimension: int) -> Array:
+    steps = np.random.default_rng(0).standard_normal((8 * dimension, dimension))
+    return steps / np.linalg.norm(steps, axis=1, keepdims=True)

@@ -1,15 +1,16 @@
 """Climbing from seeds to peaks with the exact engine, by Newton's method on all of them at once."""
 
-import itertools
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ...arrays import Array
 from ...mixture.fit import MIN_POWER
+from ...mixture.kernels import apart
 from ...mixture.model import GaussianMixture
+from ...mixture.parabola import parabolas, stencil
 from .space import Space
 
 _ITERATIONS = 12
@@ -29,13 +30,14 @@ class Peaks:
         return len(self.white)
 
     def __getitem__(self, index: Array | slice) -> Self:
-        return type(self)(*(getattr(self, field.name)[index] for field in fields(self)))
+        arrays = self.white, self.sides, self.roots, self.ln_likelihood
+        return type(self)(*(array[index] for array in arrays))
 
     def joined(self, other: Self) -> Self:
         pairs = ((getattr(self, field.name), getattr(other, field.name)) for field in fields(self))
         return type(self)(*map(np.concatenate, pairs))
 
-    @property
+    @cached_property
     def ln_masses(self) -> Array:
         """The integral of L over each peak, in white coordinates."""
         ln_widths = np.linalg.slogdet(self.roots)[1] + self.white.shape[1] / 2 * np.log(2 * np.pi)
@@ -49,14 +51,15 @@ class Peaks:
 
 def distinct(white: Array, sides: Array, values: Array, mismatch: float, most: int) -> Array:
     """Return the indices of the highest points, leaving out any that is near a higher one."""
-    order = np.argsort(-values, kind="stable")[: 40 * most]
-    places = np.column_stack([white[order], 10.0 * sides[order]])
-    tree, hidden, kept = KDTree(places), np.zeros(len(order), bool), list[int]()
-    for index in range(len(order)):
-        if not hidden[index] and len(kept) < most:
-            kept.append(index)
-            hidden[tree.query_ball_point(places[index], np.sqrt(mismatch))] = True
-    return order[kept]
+    order = _highest(values, 40 * most)
+    return order[apart(np.column_stack([white[order], 10.0 * sides[order]]), mismatch, most)]
+
+
+def _highest(values: Array, count: int) -> Array:
+    if len(values) <= count:
+        return np.argsort(-values, kind="stable")
+    some = np.flatnonzero(values >= np.partition(values, -count)[-count])
+    return some[np.argsort(-values[some], kind="stable")][:count]
 
 
 def peak_roots(
@@ -73,32 +76,31 @@ def peak_roots(
     return np.linalg.inv(np.linalg.cholesky(precision)), space.to_white(guide.means[mode]), pulls
 
 
-def climb(space: Space, seeds: Array, values: Array, guide: GaussianMixture) -> Peaks:
+def climb(
+    space: Space, seeds: Array, values: Array, guide: GaussianMixture, iterations: int = _ITERATIONS
+) -> Peaks:
     """Return the distinct peaks of L × `guide` above the seeds, loudest first."""
     white, sides = space.white(seeds)
     roots, guide_means, pulls = peak_roots(space, seeds, values, guide)
     dimension, values = white.shape[1], values.copy()
-    stencil = _stencil(dimension)
     curvature = np.tile(np.eye(dimension), (len(seeds), 1, 1))
 
     def heights(which: Array, places: Array, ln_likelihood: Array) -> Array:
         offsets = (places - guide_means[which, None]) @ pulls[which]
-        return ln_likelihood - np.sum(offsets**2, axis=-1) / 2
+        return ln_likelihood - np.einsum("kni,kni->kn", offsets, offsets) / 2
 
     def explore(which: Array, steps: Array) -> tuple[Array, Array, Array]:
         places = white[which, None] + steps @ roots[which]
-        points = space.points(
-            places.reshape(-1, dimension), np.repeat(sides[which], places.shape[1])
-        )
-        found = space.ln_likelihood(points).reshape(places.shape[:2])
+        own_sides = np.repeat(sides[which], places.shape[1])
+        found = space.ln_likelihood_at(places.reshape(-1, dimension), own_sides)
+        found = found.reshape(places.shape[:2])
         return places, found, heights(which, places, found)
 
     active = np.arange(len(seeds))
-    for _ in range(_ITERATIONS):
+    for _ in range(iterations):
         here = heights(active, white[active, None], values[active, None])
-        near = explore(active, stencil)
-        slope, curvature[active] = _parabola(near[2] - here, dimension)
-        step = np.linalg.solve(curvature[active], slope[..., None])[..., 0]
+        near = explore(active, stencil(dimension))
+        slope, step, curvature[active] = parabolas(near[2] - here, dimension)
         foreseen = np.sum(step * slope, axis=1) / 2
         longest = np.sqrt(np.maximum(values[active], 18) / 2)  # a mismatch of about 1/4
         step /= np.maximum(np.linalg.norm(step, axis=1) / longest, 1)[:, None]
@@ -114,18 +116,3 @@ def climb(space: Space, seeds: Array, values: Array, guide: GaussianMixture) -> 
     white, sides = space.white(space.points(white, sides))  # a climb may cross the ecliptic
     same_peak = 2 / max(2 * values.max(), MIN_POWER)
     return Peaks(white, sides, roots, values)[distinct(white, sides, values, same_peak, len(white))]
-
-
-def _stencil(dimension: int) -> Array:
-    axes = np.eye(dimension)
-    return np.vstack([axes, -axes, *(a + b for a, b in itertools.combinations(axes, 2))])
-
-
-def _parabola(rises: Array, dimension: int) -> tuple[Array, Array]:
-    """Return the slope, and a curvature that is positive definite, from rises on the stencil."""
-    ahead, behind = rises[:, :dimension], rises[:, dimension : 2 * dimension]
-    curvature = -(ahead + behind)[:, :, None] * np.eye(dimension)
-    for place, (i, j) in enumerate(itertools.combinations(range(dimension), 2), 2 * dimension):
-        curvature[:, i, j] = curvature[:, j, i] = ahead[:, i] + ahead[:, j] - rises[:, place]
-    bends, axes = np.linalg.eigh(curvature)
-    return (ahead - behind) / 2, axes * np.maximum(bends, 0.15)[:, None] @ axes.transpose(0, 2, 1)

@@ -6,6 +6,7 @@ import numpy as np
 from bilby.core.utils import logger
 
 from ...arrays import Array
+from ...mixture.model import GaussianMixture
 from ...parameters import ISOLATED
 from ..polish import polish
 from ..target import Target
@@ -13,7 +14,7 @@ from ..weighted import WeightedSamples
 from .draws import Draws
 from .edges import within_priors
 from .importance import integrate
-from .kept_peaks import carried
+from .kept_peaks import by_mass, carried
 from .peaks import Peaks, peak_roots
 from .search import Found, find_peaks
 from .space import Space, Uncovered
@@ -36,13 +37,19 @@ def survey_sample(
             "This posterior is very loud, yet not shaped like a signal's, as near a line or a "
             "louder signal. Its samples are few; method='nested' gives more, at far more cost."
         )
-    shares = draws.shares()[0]
+    best, value = _best_point(draws, inside)
+    return weighted(draws, found, best, value, by_mass(space, carried(space, found.peaks)))
+
+
+def weighted(
+    draws: Draws, found: Found, best: Array, value: float, peaks: GaussianMixture
+) -> WeightedSamples:
+    """Return the draws with their evidence's error, the `best` point and its ln L, and `peaks`."""
+    space, shares = draws.space, draws.shares()[0]
     error = np.hypot(np.sqrt(max(np.sum(shares**2) - 1 / draws.count, 0)), _unseen(draws, found))
     samples = WeightedSamples(
         space.for_target(draws.points), draws.ln_likelihood, draws.ln_weights, float(error)
     )
-    best, value = _best_point(draws, inside)
-    peaks = carried(space, found.peaks)
     return replace(samples.with_best(space.for_target(best), value), peaks=peaks)
 
 
@@ -60,6 +67,8 @@ def _is_disturbed(draws: Draws) -> bool:
 def _unseen(draws: Draws, found: Found) -> float:
     """Return by how much ln Z may fall short, for peaks that the table scan did not find."""
     peaks, space, chances = found.peaks, draws.space, np.maximum(found.chances, 0.1)
+    if chances.min(initial=1) == 1:
+        return 0.0
     ln_masses = peaks.ln_masses + space.ln_prior(space.points(peaks.white, peaks.sides))
     ln_masses -= np.linalg.slogdet(space.whiten)[1] + np.logaddexp.reduce(draws.ln_weights)
     return float(np.log1p(np.exp(np.minimum(ln_masses, 0)) @ ((1 - chances) / chances)))

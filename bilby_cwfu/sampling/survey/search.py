@@ -12,14 +12,13 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...fstat.tables.plan import Plan
-from ...fstat.tables.scan import scan
+from ...fstat.tables.scan import Scan
 from ...mixture.fit import widening
 from ...mixture.model import GaussianMixture
-from ...priors import extent
 from .draws import Draws
 from .peaks import Peaks, climb, distinct
 from .space import Space, Uncovered
-from .table_seeds import chance_found, make_plan, scanned_points
+from .table_seeds import chance_found, make_plan, remembered_scan, scanned_points
 
 MODE_LEVEL = 0.99  # the share of a mode whose N★ is searched
 DRAWS_PER_NSTAR = 40  # enough to find the peaks
@@ -57,7 +56,7 @@ def find_peaks(draws: Draws, count: int | None, max_nstar: float) -> Found:
     if space.mixture is not None:
         peaks = _search_modes(draws, space.mixture, count or default_peak_count(space, 0))
         return Found(peaks, np.ones(len(peaks)))
-    nstar = extent.nstar(space.priors, space.statistic.metric)
+    nstar = space.region_nstar
     check_size(nstar, nstar, max_nstar)
     return _search_region(draws, nstar, count or default_peak_count(space, nstar), max_nstar)
 
@@ -71,10 +70,28 @@ def check_size(nstar: float, cost: float, limit: float) -> None:
         )
 
 
-def _search_region(draws: Draws, nstar: float, count: int, max_nstar: float) -> Found:
-    space, needed = draws.space, int(DRAWS_PER_NSTAR * nstar) + 200
+def table_plan(space: Space, nstar: float, max_nstar: float) -> Plan | None:
+    """Return the plan for a region that is searched by its own tables alone, or else None."""
+    needed, bulk = _region_draws(space, nstar)
+    plan = None if bulk else make_plan(space, nstar)
+    if plan is None or needed <= min(_MAX_DRAWS, plan.tile_count * _DRAWS_PER_TILE):
+        return None
+    is_usable = plan.tile_count <= _MAX_TILES or plan.segments.duration <= _SHORTEST_HALVED
+    return (
+        plan if is_usable and max(nstar, plan.tile_count * _NSTAR_PER_TILE) <= max_nstar else None
+    )
+
+
+def _region_draws(space: Space, nstar: float) -> tuple[int, int]:
+    """Return the draws that would find a region's peaks, and those that weigh what lies between."""
     has_bulk = nstar < _BULK_NSTAR or space.uneven  # which may crowd into a small part
     bulk = int(np.clip(_BULK_DRAWS_PER_NSTAR * nstar, *_BULK_DRAWS)) if has_bulk else 0
+    return int(DRAWS_PER_NSTAR * nstar) + 200, bulk
+
+
+def _search_region(draws: Draws, nstar: float, count: int, max_nstar: float) -> Found:
+    space = draws.space
+    needed, bulk = _region_draws(space, nstar)
     plan = make_plan(space, nstar) if needed > bulk else None
     tiles = math.inf if plan is None else plan.tile_count
     if needed <= min(_MAX_DRAWS, bulk + tiles * _DRAWS_PER_TILE):
@@ -92,8 +109,7 @@ def _search_region(draws: Draws, nstar: float, count: int, max_nstar: float) -> 
         raise Uncovered(f"its tables do not cover {lack}, and the region is too large for draws")
     if tiles > _MAX_TILES and plan.segments.duration > _SHORTEST_HALVED:
         coarser = Draws(space.recut(2 * space.nsegs), draws.rng)
-        smaller = extent.nstar(space.priors, coarser.space.statistic.metric)
-        found = _search_region(coarser, smaller, count, max_nstar)
+        found = _search_region(coarser, coarser.space.region_nstar, count, max_nstar)
         peaks = _search_modes(draws, _widened(coarser.space, found.peaks), count)
         return Found(peaks, np.ones(len(peaks)))
     check_size(nstar, tiles * _NSTAR_PER_TILE, max_nstar)
@@ -104,12 +120,22 @@ def _search_region(draws: Draws, nstar: float, count: int, max_nstar: float) -> 
 
 def _search_tables(draws: Draws, plan: Plan, count: int) -> Found:
     space = draws.space
-    scanned = scan(plan, climbs=max(int(4 * plan.region.nstar**0.48), 20 * count))
-    seeds = scanned_points(space, replace(scanned, sources=scanned.sources[: 200 * count]))
-    seeds = seeds[_leaders(space, seeds, scanned.powers[: len(seeds)] / 2, 4 * count, 4 * count)]
+    scanned = deep_scan(space, plan, count)
+    seeds = table_seeds(space, scanned, count, 4 * count)
     values = np.append(space.ln_likelihood(seeds), draws.ln_likelihood)
     peaks = _climb_best(space, np.vstack([seeds, draws.points]), values, space.guide, count)
     return Found(peaks, chance_found(plan, scanned, 2 * peaks.ln_likelihood))
+
+
+def deep_scan(space: Space, plan: Plan, count: int) -> Scan:
+    """Return a scan that is deep enough for `count` peaks."""
+    return remembered_scan(space.statistic, plan, max(int(7 * plan.region.nstar**0.48), 40 * count))
+
+
+def table_seeds(space: Space, scanned: Scan, count: int, most: int) -> Array:
+    """Return up to `most` distinct points of a scan for `count` peaks."""
+    seeds = scanned_points(space, replace(scanned, sources=scanned.sources[: 200 * count]))
+    return seeds[_leaders(space, seeds, scanned.powers[: len(seeds)] / 2, most, most)]
 
 
 def _search_modes(draws: Draws, modes: GaussianMixture, count: int) -> Peaks:
@@ -153,6 +179,10 @@ def _leaders(space: Space, points: Array, values: Array, most: int, inside: int)
     return best
 
 
+def widths(space: Space, peaks: Peaks) -> Array:
+    """Return by how much each peak is widened for longer segments."""
+    return np.sqrt(widening(2 * peaks.ln_likelihood, space.nsegs))
+
+
 def _widened(space: Space, peaks: Peaks) -> GaussianMixture:
-    widths = np.sqrt(widening(2 * peaks.ln_likelihood, space.nsegs))
-    return peaks.mixture(space, np.ones(len(peaks)), widths)
+    return peaks.mixture(space, np.ones(len(peaks)), widths(space, peaks))

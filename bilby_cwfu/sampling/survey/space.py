@@ -1,7 +1,7 @@
 """One stage's likelihood and priors, seen in the coordinates of their chart."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from bilby.core.prior import JointPrior
@@ -20,11 +20,11 @@ from ...priors.changes import change_names
 from ...priors.density import ln_flat_density, wrapped
 from ...priors.draw import from_unit, is_conditional
 from ...priors.joint import JointMember
-from ...priors.mixture import mixture_of
+from ...priors.mixture import first_priors, mixture_of
 from ...priors.usable import why_no_density
 from ..target import Target, evaluates_batches
 
-SPREAD_POINTS = 4096
+SPREAD_POINTS = 2048
 _FLANK_TAIL = 1e-4
 
 
@@ -57,6 +57,11 @@ def obstacle(target: Target) -> str | None:
     return why_no_density(priors)
 
 
+@cache
+def _even_points(dimension: int) -> Array:
+    return qmc.Sobol(dimension, seed=0).random(SPREAD_POINTS)
+
+
 class Space:
     """Points are rows of `chart.names`. Densities are per unit of the chart's coordinates.
 
@@ -69,15 +74,28 @@ class Space:
         self.statistic: Statistic = statistic or statistic_of(target.likelihood)
         self.chart, self.centre = extent.sampled_chart(self.priors), extent.centre(self.priors)
         self.mixture = mixture_of(self.priors)
-        self.metric = self.chart.metric(self.statistic.metric, self.centre)
+        self.first = first_priors(self.priors)
+        self._measure_by(self.statistic.metric)
+        middle = np.array([[self.centre[name] for name in self.chart.names]])
+        self._origin = self.chart.located(middle)[0][0]
+
+    def _measure_by(self, phase_metric: Array) -> None:
+        self.phase_metric, self.metric = phase_metric, self.chart.metric(phase_metric, self.centre)
         self.whiten = whitening(self.metric)
         self.unwhiten = scaled_inverse(self.whiten)
-        middle = np.array([[self.centre[name] for name in self.chart.names]])
-        self._origin = self.chart.coordinates(middle, self.chart.hemispheres(middle))[0][0]
 
     @property
     def nsegs(self) -> int:
         return len(self.statistic.segments)
+
+    @cached_property
+    def region_size(self) -> Callable[[Array], float]:
+        return extent.nstar_by_metric(self.first or self.priors)
+
+    @cached_property
+    def region_nstar(self) -> float:
+        """The N★ of the first stage's priors, under this stage's metric."""
+        return self.region_size(self.phase_metric)
 
     def recut(self, nsegs: int) -> "Space":
         """Return the same space with another number of segments."""
@@ -96,6 +114,10 @@ class Space:
         full = np.tile(list(self.centre.values()), (len(points), 1))
         full[:, [list(self.centre).index(name) for name in self.chart.names]] = points
         return self.statistic(full) / 2 - 2 * self.nsegs
+
+    def ln_likelihood_at(self, white: Array, sides: Array) -> Array:
+        """Return the same at white coordinates."""
+        return self.ln_likelihood(self.points(white, sides))
 
     def ln_prior(self, points: Array) -> Array:
         return ln_flat_density(self.priors, self.chart, points)
@@ -141,8 +163,8 @@ class Space:
 
     def white(self, points: Array) -> tuple[Array, Array]:
         """Return the white coordinates of points, and their hemispheres."""
-        sides = self.chart.hemispheres(points)
-        return self.to_white(self.chart.coordinates(points, sides)[0]), sides
+        coordinates, sides = self.chart.located(points)
+        return self.to_white(coordinates), sides
 
     def to_white(self, coordinates: Array) -> Array:
         return (coordinates - self._origin) @ self.whiten
@@ -161,7 +183,7 @@ class Space:
     @cached_property
     def spread(self) -> Array:
         """Points spread evenly over the priors."""
-        return self.from_unit(qmc.Sobol(len(self.chart.names), seed=0).random(SPREAD_POINTS))
+        return self.from_unit(_even_points(len(self.chart.names)))
 
     @cached_property
     def guide(self) -> GaussianMixture:

@@ -1,13 +1,16 @@
 """Seeds from the table scan of `fstat.tables`."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 from scipy.special import ndtr
 
 from ... import sky
 from ...arrays import Array
+from ...fstat.statistic import Statistic
 from ...fstat.tables.lookup import MAX_SEGMENTS
 from ...fstat.tables.plan import Plan, Region
-from ...fstat.tables.scan import Scan
+from ...fstat.tables.scan import Scan, scan
 from ...parameters import SPINS
 from ...priors import extent
 from ...priors.bounds import bounds
@@ -17,6 +20,8 @@ from ...spins import carried_spins
 from .space import SPREAD_POINTS, Space
 
 _MIN_SEGMENT_SFTS = 8
+
+_latest_scans = WeakKeyDictionary[Statistic, tuple[tuple[object, ...], Scan]]()
 
 
 def make_plan(space: Space, nstar: float) -> Plan | None:
@@ -48,6 +53,15 @@ def make_plan(space: Space, nstar: float) -> Plan | None:
     )
 
 
+def remembered_scan(statistic: Statistic, plan: Plan, climbs: int) -> Scan:
+    """Return `scan`, which a candidate that is looked at twice needs only once."""
+    region = plan.region
+    key = region.spins.tobytes(), region.directions.tobytes(), plan.reference_time, climbs
+    if statistic not in _latest_scans or _latest_scans[statistic][0] != key:
+        _latest_scans[statistic] = key, scan(plan, climbs)
+    return _latest_scans[statistic][1]
+
+
 def _elapsed(space: Space) -> float:
     prior = space.priors["F0"]
     if isinstance(prior, CarriedBox) and all(
@@ -57,9 +71,9 @@ def _elapsed(space: Space) -> float:
     return 0.0
 
 
-def scanned_points(space: Space, scan: Scan) -> Array:
+def scanned_points(space: Space, scanned: Scan) -> Array:
     """Return a scan's peaks as points. One beyond the rim slides back along its ridge."""
-    chart, sources = space.chart, scan.sources.copy()
+    chart, sources = space.chart, scanned.sources.copy()
     sources[:, :4] = carried_spins(sources[:, :4], _elapsed(space))
     spins = [SPINS.index(name) for name in chart.names if name in SPINS]
     if not chart.has_sky:
@@ -76,9 +90,9 @@ def _unit_rows(matrix: Array) -> Array:
     return matrix / np.linalg.norm(matrix, axis=1, keepdims=True)
 
 
-def chance_found(plan: Plan, scan: Scan, powers: Array) -> Array:
+def chance_found(plan: Plan, scanned: Scan, powers: Array) -> Array:
     """Return about how likely the scan was to find a peak with each ρ²."""
     kept = 1 / (1 + plan.mean_mismatch)
     # The nearest template's value scatters with fresh noise, and with its own mismatch.
     variance = 8 * len(plan.segments) * (1 - kept**2) / 2 + (powers * kept * (1 - kept) / 2) ** 2
-    return ndtr((kept * powers - scan.threshold) / np.sqrt(variance))
+    return ndtr((kept * powers - scanned.threshold) / np.sqrt(variance))

@@ -1,0 +1,179 @@
+"""ρ² for all the stages of one candidate, from sums around as many anchors as its modes need.
+
+A template's marks are its frequencies at a few times and its direction, in units of how far they
+may be from an anchor's. A template that no anchor serves becomes one, and there the sums are exact.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...data.band import Band
+from ...data.cut import Cut
+from ...jit.decorators import compiled, inlined
+from ...jit.simd import LANES, larger, load, spread, store, total
+from ..antenna import two_f_of_sums
+from ..binary.demodulate import DISTANCES
+from ..binary.engine import paired_bins
+from ..cover import covers
+from .anchors import CHANNELS, NORMS, Anchors, fill_anchors
+from .demodulate import Data, detector_sums
+from .layout import Blocks, Layout, block_layout, single_rows
+from .node_sum import Summing, fill_norms, power
+
+_SKY_REACH, _SKY_REACH_HZ = 0.015, 0.8  # the second keeps the Earth's spin to 0.1 rad of phase
+
+
+class OutOfReach(Exception):
+    """Templates are too far apart for the anchors that there is room for, or beyond the band."""
+
+
+class _Marking(NamedTuple):
+    centre: Array
+    slopes: Array  # by axis and mark
+
+
+class BlockEngine:
+    """It serves the isolated templates of a band, for each of `cuts`, with up to `most` anchors.
+
+    A value depends on the anchors that were made before it, but only within its error.
+    """
+
+    def __init__(
+        self, band: Band, cuts: tuple[Cut, ...], reference_time: float, centre: Array, most: int
+    ) -> None:
+        geometry = band.geometry
+        self.layout = layout = block_layout(geometry, cuts, reference_time)
+        gains = single_rows(np.sqrt(band.weights)[:, None], layout.blocks.headers)
+        self._data = Data(layout.blocks, layout.timing, paired_bins(band), gains, DISTANCES)
+        self._marking, self._band = _Marking(centre, _mark_slopes(layout, centre)), band
+        self._limits = geometry.epoch - reference_time, geometry.end - reference_time, *band.cover
+        blocks, self.anchor_count = len(layout.blocks.headers), 0
+        self._anchors = Anchors(  # whose pages take no memory until they are used
+            np.empty((most, 7)),
+            np.empty((most, self._marking.slopes.shape[1]), np.float32),
+            np.empty((most, 2, 3)),
+            np.empty((most, blocks, 4)),
+            np.empty((most, len(layout.blocks.nodes), CHANNELS), np.float32),
+            np.empty((most, blocks, NORMS), np.float32),
+        )
+
+    def powers(self, sources: Array, stage: int, turns: Array | None = None) -> Array:
+        """Return ρ² at source vectors, in the segments of one of the cuts.
+
+        With `turns`, the data of each of the first cut's segments are turned by that many cycles.
+        """
+        anchors, known, owners = self._anchors, self.anchor_count, self.layout.owners
+        served, count = _assign(sources, self._marking, anchors.sources, anchors.marks, known)
+        if count > known:
+            if count > len(anchors.sources) or not covers(
+                np.ascontiguousarray(anchors.sources[known:count, :6]), *self._limits
+            ):
+                raise OutOfReach
+            fill_anchors(anchors, known, count, self._data)
+            self.anchor_count = count
+        by_block = np.zeros(len(owners[0])) if turns is None else turns[owners[0]]
+        summing = Summing(owners[stage], by_block, self._band.geometry.tsft)
+        return _powers(sources, served, anchors, self._data.blocks, summing)
+
+    def split_two_f(self, source: Array, stage: int) -> Array:
+        """Return one template's exact 2F in each segment: for each detector, then for all."""
+        sums = detector_sums(source, self._data)
+        sums = np.concatenate([sums, sums.sum(axis=1, keepdims=True)], axis=1)
+        members = self.layout.owners[stage] == np.arange(len(self.layout.segments[stage]))[:, None]
+        sums = members @ sums.transpose(1, 0, 2)
+        return two_f_of_sums(
+            np.concatenate([sums[..., 0:4:2] + 1j * sums[..., 1:4:2], sums[..., 4:]], -1)
+        )
+
+
+def _mark_slopes(layout: Layout, centre: Array) -> Array:
+    time, velocity = layout.probes[:, 0], layout.probes[:, 1:]
+    slopes = np.zeros((7, -(-(len(time) + 3) // LANES) * LANES))
+    by_spins = np.array([time**0, time, time**2 / 2, time**3 / 6])
+    slopes[:, : len(time)] = np.vstack([by_spins, centre[0] * velocity.T]) / layout.reach
+    slopes[4:, -3:] = np.eye(3) / min(_SKY_REACH, _SKY_REACH_HZ / centre[0])
+    return slopes.astype(np.float32)
+
+
+@compiled
+def _assign(
+    sources: Array, marking: _Marking, places: Array, marks: Array, count: int
+) -> tuple[Array, int]:
+    """Return each template's anchor, after adding any that are needed, and their new number."""
+    served, vectors = np.empty(len(sources), np.int64), marks.shape[1] // LANES
+    own, latest = np.empty(marks.shape[1], np.float32), 0
+    for i in range(len(sources)):
+        for v in range(vectors):
+            mark = spread(0)
+            for axis in range(7):
+                offset = sources[i, axis] - marking.centre[axis]
+                mark += offset * load(marking.slopes, axis * vectors + v)
+            store(own, v, mark)
+        # Templates come mode by mode, so the latest anchor nearly always serves.
+        if latest == count or not _is_near(own, marks, latest):
+            latest = 0
+            while latest < count and not _is_near(own, marks, latest):
+                latest += 1
+        if latest == count:
+            count += 1
+            if count > len(places):
+                break
+            for axis in range(7):
+                places[latest, axis] = sources[i, axis]
+            for v in range(vectors):
+                store(marks, latest * vectors + v, load(own, v))
+        served[i] = latest
+    return served, count
+
+
+@inlined
+def _is_near(own: Array, marks: Array, anchor: int) -> bool:
+    vectors, excess = len(own) // LANES, spread(0)
+    for v in range(vectors):
+        gap = load(own, v) - load(marks, anchor * vectors + v)
+        excess = larger(excess, gap * gap - 1)
+    return total(excess) == 0
+
+
+@compiled
+def _powers(
+    sources: Array, served: Array, anchors: Anchors, blocks: Blocks, summing: Summing
+) -> Array:
+    values, order = np.empty(len(sources)), _sorted_by(served)
+    lanes, found = np.empty((7, LANES)), np.empty(LANES, np.float32)
+    norms = np.empty((summing.owners.max() + 1, NORMS), np.float32)
+    first, anchor = 0, -1
+    while first < len(order):
+        if served[order[first]] != anchor:
+            anchor = served[order[first]]
+            fill_norms(anchors.norms[anchor], summing.owners, norms)
+        count = 1
+        while count < min(LANES, len(order) - first) and served[order[first + count]] == anchor:
+            count += 1
+        for lane in range(LANES):
+            for axis in range(7):
+                lanes[axis, lane] = sources[order[first + min(lane, count - 1)], axis]
+        store(found, 0, power(lanes, anchors, anchor, blocks, summing, norms))
+        for lane in range(count):
+            values[order[first + lane]] = found[lane]
+        first += count
+    return values
+
+
+@compiled
+def _sorted_by(keys: Array) -> Array:
+    """Return the order of small whole numbers, by counting them."""
+    most = 0
+    for key in keys:
+        most = max(most, key)
+    places, order = np.zeros(most + 2, np.int64), np.empty(len(keys), np.int64)
+    for key in keys:
+        places[key + 1] += 1
+    for key in range(most):
+        places[key + 1] += places[key]
+    for i, key in enumerate(keys):
+        order[places[key]] = i
+        places[key] += 1
+    return order

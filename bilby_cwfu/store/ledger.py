@@ -1,0 +1,130 @@
+"""Where each candidate's record lies, so that a run of any size can be read part by part."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..analysis.background import Background
+from ..analysis.recovery import with_offsets
+from ..arrays import Array
+from ..fstat.noise_ceiling import could_be_noise
+from ..parameters import CHANGES, MODELS
+from .folder import Store
+from .journal import Record, placed_records, records_at
+
+MODEL_COLUMNS = (
+    *("model", "p_steady", "p_model", "rho2_steady", "rho2_equivalent"),
+    *(f"log_evidence_{model}" for model in MODELS),
+    *("F3", "braking_index", "braking_index_err", "transient_window"),
+    *(f"{name}{end}" for name in CHANGES for end in ("", "_low", "_high")),
+)
+_TEXT_DETAILS = "model", "transient_window"
+PART = 25_000  # candidates
+
+
+class Ledger:
+    """The records that a store holds now, at ten bytes a candidate, and the run's `background`."""
+
+    def __init__(self, store: Store) -> None:
+        self.store, self.total = store, int(store.manifest["candidates"])
+        self._shards = np.full(self.total, -1, np.min_scalar_type(-len(store.shards) - 1))
+        self._places = np.zeros(self.total, np.int64)
+        details, samples, finished, plain = set[str](), [np.empty(0)], 0, 0
+        for shard in store.shards:
+            latest = {each.row: (at, each) for at, each in placed_records(store.journal(shard))}
+            self._shards[list(latest)] = shard
+            self._places[list(latest)] = [at for at, _ in latest.values()]
+            done = [record for _, record in latest.values() if record.ok]
+            details.update(*(record.details for record in done))
+            if done and "rho2_background" in store.columns:
+                first, last = self._ends(done)
+                samples.append(last["rho2_background"][~np.isnan(last["rho2_background"])])
+                plain += int(could_be_noise(first["rho2"], first["nsegs"]).sum())
+                finished += len(done)
+        self._details = sorted(details - set(store.columns), key=MODEL_COLUMNS.index)
+        powers = np.concatenate(samples)
+        self.background = Background(powers, self.total * plain / finished) if len(powers) else None
+
+    def parts(self) -> Iterator[pd.DataFrame]:
+        """Yield all `rows`, for `PART` candidates at a time."""
+        for first in range(0, self.total, PART):
+            yield self.rows(np.arange(first, min(first + PART, self.total)))
+
+    def rows(self, candidates: Array | None = None) -> pd.DataFrame:
+        """Return a row without a verdict for each stage of some candidates, given in order, or all.
+
+        The index is the candidate's row of the table.
+        """
+        store, wanted = self.store, np.arange(self.total) if candidates is None else candidates
+        wanted = wanted[self._shards[wanted] >= 0]
+        records, blank = self._records(wanted), np.full(len(store.columns), np.nan, "<f8").tobytes()
+        parts = [each.numbers if each.ok else each.numbers + blank for each in records]
+        stages = np.fromiter(map(len, parts), int, len(parts)) // len(blank)
+        numbers = np.frombuffer(bytearray().join(parts), "<f8").reshape(-1, len(store.columns))
+        owner, ends = np.repeat(np.arange(len(wanted)), stages), np.cumsum(stages) - 1
+        stage = np.arange(len(owner)) - (ends + 1 - stages)[owner]
+        rows = pd.DataFrame(numbers, wanted[owner], store.columns, copy=False)
+        leading = {
+            "name": pd.Series(store.candidates.names(wanted)[owner], rows.index, object),
+            "stage": stage,
+            "nsegs": self._nsegs(rows, stage),
+            "status": texts(rows, "ok", ends, ["ok" if each.ok else "failed" for each in records]),
+            "message": texts(rows, "", ends, [each.message for each in records]),
+        }
+        for place, (column, values) in enumerate(leading.items()):
+            rows.insert(place, column, values)
+        details = {
+            end: r.details for end, r in zip(ends.tolist(), records, strict=True) if r.details
+        }
+        rows = self._with_details(rows, details)
+        if not store.holds_injections:
+            return rows
+        truths = store.candidates.table(wanted).filter(regex="^(true_(?!h0)|depth)")
+        rows = rows.assign(**{key: truths[key].to_numpy()[owner] for key in truths})
+        return with_offsets(rows, store.settings.config.injection_model == "steady")
+
+    def _ends(self, records: list[Record]) -> tuple[Array, Array]:
+        """Return the first and the last numbers of some records, with the columns as fields."""
+        kind = np.dtype([(name, "<f8") for name in self.store.columns])
+        first = b"".join(record.numbers[: kind.itemsize] for record in records)
+        last = b"".join(record.numbers[-kind.itemsize :] for record in records)
+        return np.frombuffer(first, kind), np.frombuffer(last, kind)
+
+    def _records(self, rows: Array) -> list[Record]:
+        places = defaultdict[int, list[int]](list)
+        for shard, at in zip(self._shards[rows].tolist(), self._places[rows].tolist(), strict=True):
+            places[shard].append(at)
+        found = (
+            each for k, own in places.items() for each in records_at(self.store.journal(k), own)
+        )
+        return sorted(found, key=lambda record: record.row)
+
+    def _nsegs(self, rows: pd.DataFrame, stage: Array) -> Array:
+        """Take that column out. Format 1 lacks it, and the row of a stage that failed has none."""
+        listed = np.array(self.store.settings.nsegs)
+        listed[-1] *= not self.store.settings.is_automatic
+        nsegs = listed[np.minimum(stage, len(listed) - 1)]
+        stored = rows.pop("nsegs").to_numpy() if "nsegs" in rows else nsegs
+        return np.where(np.isnan(stored), nsegs, stored).astype(int)
+
+    def _with_details(self, rows: pd.DataFrame, details: dict[int, dict[str, Any]]) -> pd.DataFrame:
+        """Add the columns that any record of the run has. `details` are by place in `rows`."""
+        places, added = np.array(list(details), int), {}
+        for name in dict.fromkeys(["model", *self._details]):
+            if name in _TEXT_DETAILS:
+                added[name] = texts(rows, "", places, [d.get(name) or "" for d in details.values()])
+            else:
+                numbers = np.full(len(rows), np.nan)
+                numbers[places] = np.array([d.get(name) for d in details.values()], float)
+                added[name] = pd.Series(numbers, rows.index)
+        return rows.assign(**added)
+
+
+def texts(rows: pd.DataFrame, usual: str, places: Array, values: Any) -> pd.Series:
+    """Return a column of text that has `values` at some places."""
+    column = np.full(len(rows), usual, object)
+    column[places] = values
+    return pd.Series(column, rows.index, object)

@@ -1,0 +1,69 @@
+"""What printouts and the report show of a run: whole counts, and the rows that matter."""
+
+import math
+from collections import Counter
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from ..analysis.verdict import SIGNAL
+from .ledger import Ledger
+
+LEADERS = 200
+_SAMPLE, _LOUDEST, _MOST_MESSAGES = 30_000, 2000, 10_000
+
+
+class Overview:
+    """It takes a run's judged rows part by part, and keeps those of some candidates.
+
+    Those are the signals and their echoes, the leaders, the first failures, and one in `stride` of
+    the rest. A row's `weight` is the number of candidates that it stands for.
+    """
+
+    def __init__(self, ledger: Ledger) -> None:
+        self.background, self.total = ledger.background, ledger.total
+        self.stride = 1 if ledger.store.holds_injections else math.ceil(ledger.total / _SAMPLE)
+        self.verdicts, self.ladders = Counter[str](), Counter[tuple[int, ...]]()
+        self.failed, self.line_frequencies = 0, set[float]()
+        self.failures: dict[str, tuple[str, int]] = {}  # by message: the first name, and the count
+        self._sample: list[pd.DataFrame] = []
+        self._notable: list[pd.DataFrame] = []
+
+    def add(self, rows: pd.DataFrame) -> None:
+        last, failed = rows[rows["verdict"] != ""], rows[rows["status"] != "ok"]
+        self.verdicts.update(last["verdict"].tolist())
+        self.line_frequencies.update(last.get("line_frequency", last["F0"][:0]).dropna().round(3))
+        self.failed += len(failed)
+        for name, message in zip(failed["name"], failed["message"], strict=True):
+            if message in self.failures or len(self.failures) < _MOST_MESSAGES:
+                first, count = self.failures.get(message, (name, 0))
+                self.failures[message] = first, count + 1
+        finished = rows.loc[rows.index.isin(last.index), ["stage", "nsegs"]]
+        nsegs, starts = finished["nsegs"].tolist(), np.flatnonzero(finished["stage"] == 0).tolist()
+        self.ladders.update(tuple(nsegs[a:b]) for a, b in pairwise([*starts, len(nsegs)]))
+        self._sample.append(rows[rows.index % self.stride == 0])
+        if self.stride > 1:
+            self._notable = [_notable(pd.concat([*self._notable, _notable(rows)]))]
+
+    def rows(self) -> pd.DataFrame:
+        """Return the rows that are kept, in the candidates' order."""
+        sample = pd.concat(self._sample).assign(weight=self.stride)
+        for notable in self._notable:
+            sample = pd.concat(
+                [notable.assign(weight=1), sample[~sample.index.isin(notable.index)]]
+            )
+        return sample.sort_index(kind="stable")
+
+
+def _notable(rows: pd.DataFrame) -> pd.DataFrame:
+    last = rows[rows["verdict"] != ""]
+    is_named = (last["source"] != "") & (last["source"] != last["name"])
+    leaders = last.sort_values("log_evidence", ascending=False).groupby("verdict").head(LEADERS)
+    chosen = (
+        last.index[(last["verdict"] == SIGNAL) | is_named],
+        leaders.index,
+        last["rho2"].nlargest(_LOUDEST).index,
+        rows.index[rows["status"] != "ok"][:LEADERS],
+    )
+    return rows[rows.index.isin(np.concatenate(chosen))]
