@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 import workload
-from speed import follow_up_cost
+from speed import compile_kernels, follow_up_cost
 
 # The workload's arguments, and the run's.
 CASES = {
@@ -20,5 +20,7 @@ if __name__ == "__main__":
     for label, (arguments, flags) in CASES.items():
         with tempfile.TemporaryDirectory() as folder:
             workload.main([folder, "--signals=0", *arguments])
-            count, seconds, memory = follow_up_cost(Path(folder), "--save-results=none", *flags)
-        print(f"{label:<25}{count * seconds:7.1f} CPU s  {memory:.2f} GB", flush=True)
+            if label == next(iter(CASES)):
+                compile_kernels(Path(folder), "37")
+            rows, seconds, memory = follow_up_cost(Path(folder), "--save-results=none", *flags)
+        print(f"{label:<25}{len(rows) * seconds:7.1f} CPU s  {memory:.2f} GB", flush=True)

@@ -24,6 +24,7 @@ from bilby_cwfu.store.journal import encoded
 
 LADDER = ("--nsegs", "[24, 12, 6, 3, 2, 1]")
 SIGNALS = 7
+SELECTED_POWER = 160.0  # at the first stage, so that all are loud there, as a search leaves them
 
 
 def write_candidates(folder: Path, count: int, signals: int = 0) -> Path:
@@ -43,7 +44,8 @@ def write_candidates(folder: Path, count: int, signals: int = 0) -> Path:
 
 def fill(store: Store, model: Store) -> None:
     signal, noise = model.record(0), model.record(1)
-    numbers, rng = np.frombuffer(noise.numbers), np.random.default_rng(1)
+    numbers, rng = np.frombuffer(noise.numbers).copy(), np.random.default_rng(1)
+    numbers[store.columns.index("rho2")] = SELECTED_POWER
     for shard in store.shards:
         with store.journal(shard).open("wb") as file:
             for row in store.rows_of(shard).tolist():

@@ -63,7 +63,7 @@ def read_cases(*folders: Path) -> Iterator[Case]:
 
 
 def _table(path: Path) -> dict[str, dict[str, float]]:
-    if not path.exists():
+    if not path.exists() or len(path.read_text().splitlines()) < 2:
         return {}
     return pd.read_csv(path, index_col="name", dtype=str).map(float).to_dict("index")
 
