@@ -1,4 +1,4 @@
-"""Check the sampler's ln Z: over seeds, after a quick look, or against quadrature or dynesty."""
+"""Check the sampler's ln Z: over seeds, after a quick look, or against other integrators."""
 
 import argparse
 import itertools
@@ -86,13 +86,29 @@ def dynesty(case: Case, priors: Any = None, nlive: int = 1500) -> None:
     print(f"{case.name:<16} {'  '.join(cells)}  dynesty's evaluations {calls}", flush=True)
 
 
+def nested(case: Case) -> None:
+    """Compare the first and the last stage with nested sampling of the same priors."""
+    given = case.data, case.priors, case.reference_time, case.first_nsegs
+    results = cwfu.follow_up(*given, sampling_seed=1, model="steady")
+    for own in results[0], results[-1]:
+        nsegs = own.meta_data["likelihood"]["nsegs"]
+        other = stage(case, own.priors, nsegs, method="nested", nlive=400, walks=40)
+        print(
+            f"{case.name:<16} nsegs {nsegs:3}  survey {own.log_evidence:8.2f} ± "
+            f"{own.log_evidence_err:.2f}  nested {other.log_evidence - own.log_evidence:+.2f} ± "
+            f"{other.log_evidence_err:.2f}",
+            flush=True,
+        )
+
+
 def dynesty_quick(case: Case) -> None:
     dynesty(case, shrunk(case, 20), nlive=250)
 
 
 if __name__ == "__main__":
     checks = {
-        check.__name__: check for check in (scatter, quick, quadrature, dynesty, dynesty_quick)
+        check.__name__: check
+        for check in (scatter, quick, quadrature, nested, dynesty, dynesty_quick)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("check", choices=checks)

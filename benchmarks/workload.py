@@ -45,7 +45,7 @@ class Case:
 
     def likelihood(self, nsegs: int, engine: str = "fast") -> cwfu.SemiCoherentLikelihood:
         return cwfu.SemiCoherentLikelihood(
-            self.data, self.priors, self.reference_time, nsegs, engine
+            self.data, self.priors, self.reference_time, nsegs, engine, orbit_drift=True
         )
 
 

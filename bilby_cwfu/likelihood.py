@@ -17,6 +17,7 @@ from .data.signal import check_window
 from .errors import InputError, finite_number
 from .fstat.antenna import NOISE_TWO_F
 from .fstat.cover import choose_band
+from .fstat.drift import report_drift
 from .fstat.statistic import Search, Statistic, check_engine
 from .fstat.track import Track
 from .fstat.unsteady.statistic import Unsteady
@@ -50,6 +51,9 @@ class SemiCoherentLikelihood(Likelihood):
         ``"fast"``, or ``"pyfstat"`` to call PyFstat's `SemiCoherentSearch` for every point.
     transient_window
         ``"rect"``, or ``"exp"`` for an amplitude that falls by e in each transient_duration.
+    orbit_drift
+        Allow for an orbit's drift in frequency within an SFT, if asini is sampled. PyFstat does
+        not, and so finds asini and ecc too small. `follow_up` and runs do.
 
     Attributes
     ----------
@@ -68,6 +72,7 @@ class SemiCoherentLikelihood(Likelihood):
         nsegs: int | ArrayLike,
         engine: str = "fast",
         transient_window: str = "rect",
+        orbit_drift: bool = False,
     ) -> None:
         super().__init__()
         if not isinstance(data, SFTData):
@@ -93,9 +98,12 @@ class SemiCoherentLikelihood(Likelihood):
         self._defaults = dict.fromkeys(opened, 0.0) | self._fixed
         self._absent = extent.UNSUPPORTED.union(ORBIT).difference(centre)
         self.data, self.cover_band = choose_band(data, region, self.reference_time)
+        orbit_drift = bool(orbit_drift) and "asini" in centre and "asini" not in self._fixed
         self._search = Search(
-            engine, cut, self.reference_time, self.cover_band, tuple(centre.values())
+            engine, cut, self.reference_time, self.cover_band, tuple(centre.values()), orbit_drift
         )
+        if "asini" in centre:
+            report_drift(self.data, region)
         self._statistic.report_unusable()
         self._statistic.report_noise()
         self.sqrt_psd, metric = self._statistic.band.sqrt_psd, self._statistic.metric
@@ -112,6 +120,8 @@ class SemiCoherentLikelihood(Likelihood):
             "data_digest": data.digest,
             "prior_digest": extent.digest(priors),
         }
+        if orbit_drift:
+            self.meta_data["orbit_drift"] = True
         if "transient_tstart" in self._changes:
             self.meta_data["transient_window"] = transient_window
 

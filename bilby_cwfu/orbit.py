@@ -22,6 +22,11 @@ def periapsis_lag(period: ArrayLike, argp: ArrayLike) -> Array:
     return np.multiply(argp, period) / (2 * np.pi)
 
 
+def periapsis_period(orbit: Array) -> float:
+    """Return the period of the circular orbit that turns as fast as this one does at periapsis."""
+    return float(orbit[1] * (1 - orbit[2]) ** 1.5 / (1 + orbit[2]) ** 0.5)
+
+
 def to_regular(orbit: Array) -> Array:
     """Return an orbit's regular coordinates."""
     asini, period, ecc, tp, argp = orbit

@@ -7,13 +7,23 @@ import numpy as np
 
 from ..fstat.noise_ceiling import could_be_noise
 from ..hierarchy.by_need import Climb, may_look_quickly
+from ..hierarchy.ladder import Ladder
 from ..hierarchy.scrambling import can_scramble
 from ..store.folder import Store
 
 _SHARE = 0.12
-_SMALL_RUN, _SMALL_QUICK_RUN = 8, 40  # a scramble costs 2/3 of a survey, or 1/4 of a quick look
+_SMALL_RUN, _SMALL_QUICK_RUN = (
+    8,
+    40,
+)  # a scramble costs half a candidate, or 1/4 of an isolated look
 _MOST = 100_000
 _OWN_SCRAMBLES = 4
+
+
+def scrambled_share(ladder: Ladder, total: int, has_orbits: bool) -> float:
+    """Return the share of a run's candidates that are scrambled once."""
+    least = _SMALL_QUICK_RUN if may_look_quickly(ladder) and not has_orbits else _SMALL_RUN
+    return min(min(least + _SHARE * total, _MOST) / total, 1)
 
 
 def scrambles(
@@ -25,9 +35,8 @@ def scrambles(
         return values
     digest = int(hashlib.sha256(name.encode()).hexdigest(), 16)
     rng = np.random.default_rng([ladder.sampling_seed or 0, digest])
-    is_quick = may_look_quickly(ladder) and "asini" not in run.columns
-    size = min((_SMALL_QUICK_RUN if is_quick else _SMALL_RUN) + _SHARE * total, _MOST)
-    if rng.random() * total < size and could_be_noise(first["rho2"], first["nsegs"]):
+    is_chosen = rng.random() < scrambled_share(ladder, total, "asini" in run.columns)
+    if is_chosen and could_be_noise(first["rho2"], first["nsegs"]):
         values["rho2_background"] = climb.scrambled_power(rng)
     if survives:
         powers = [climb.scrambled_power(rng) for _ in range(_OWN_SCRAMBLES)]

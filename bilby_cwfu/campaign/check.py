@@ -1,29 +1,20 @@
 """Checking a configuration without running it."""
 
-import time
 from collections.abc import Iterator
 from datetime import datetime
 
 import lal
 import numpy as np
 import pandas as pd
-from bilby.core.prior import PriorDict
 
 from ..errors import InputError
-from ..hierarchy.by_need import quick_plan
 from ..likelihood import SemiCoherentLikelihood, statistic_of
 from ..priors import extent
-from ..sampling.cwfu import Cwfu
-from ..sampling.survey.search import DRAWS_PER_NSTAR, check_size
+from .background_sample import scrambled_share
+from .cost import expected_cost
 from .coverage import covered, frequency_ranges
 from .injections import draw_population
 from .setup import Setup
-
-# Measured on the reference workload, and good to a factor of two.
-_SURVEY_EVALUATIONS, _STAGE_SECONDS, _SECONDS_PER_NSTAR = 4500, 0.1, 7e-10
-_QUICK_EVALUATIONS, _QUICK_STAGE_SECONDS = 7000, 0.015  # the former is what its sums cost
-_SCRAMBLING = 0.08
-_NESTED_EVALUATIONS_PER_LIVE_POINT = 500, 100  # at the first stage, and at later ones
 
 
 def check_setup(setup: Setup) -> Iterator[str]:
@@ -51,7 +42,8 @@ def check_setup(setup: Setup) -> Iterator[str]:
     # The suspects' own errors name the causes; the largest region is the one that may be refused.
     for row in [*np.flatnonzero(bad)[:3], *usable[np.argsort(sizes[usable])[-1:]]]:
         try:
-            _first_nstar(setup, table.iloc[row])
+            priors = extent.checked_priors(setup.priors(table.iloc[row].to_dict()))
+            expected_cost(_likelihood(setup, table.iloc[row], 0), priors, setup.ladder)
         except InputError as error:
             others = f" (and up to {bad.sum() - 1} more)" if bad.sum() > 1 else ""
             raise InputError(f"{table['name'].iat[row]}{others} would fail: {error}") from error
@@ -60,21 +52,6 @@ def check_setup(setup: Setup) -> Iterator[str]:
 def _likelihood(setup: Setup, candidate: pd.Series, stage: int) -> SemiCoherentLikelihood:
     row = {"stage": stage, "nsegs": setup.nsegs[stage]}
     return setup.likelihood(candidate.to_dict(), row, setup.config.engine)
-
-
-def _surveys(setup: Setup) -> bool:
-    ladder = setup.ladder
-    return ladder.sampler.lower() == "cwfu" and ladder.sampler_kwargs.get("method") != "nested"
-
-
-def _first_nstar(setup: Setup, candidate: pd.Series) -> float:
-    metric = _likelihood(setup, candidate, 0).meta_data["metric"]
-    nstar = extent.nstar(extent.checked_priors(setup.priors(candidate.to_dict())), metric)
-    if _surveys(setup):
-        check_size(
-            nstar, nstar, (Cwfu.default_kwargs | dict(setup.ladder.sampler_kwargs))["max_nstar"]
-        )
-    return nstar
 
 
 def _describe(setup: Setup, candidate: pd.Series, count: int) -> Iterator[str]:
@@ -100,30 +77,11 @@ def _describe(setup: Setup, candidate: pd.Series, count: int) -> Iterator[str]:
         nstar = extent.nstar(priors, likelihood.meta_data["metric"])
         label = "last" if setup.ladder.listed(stage) is None else stage
         yield f"{label:>5}{len(segments):>10}{segments.duration / 86400:>12.2f}{nstar:>19.2g}"
-    seconds = _cost(setup, candidate, likelihood, priors)
-    seconds *= 1 + _SCRAMBLING
-    hours = seconds * count / 3600
-    yield f"\nEstimated cost: {seconds:.2g} s a candidate, {hours:.2g} core-hours in all"
-
-
-def _cost(
-    setup: Setup, candidate: pd.Series, likelihood: SemiCoherentLikelihood, priors: PriorDict
-) -> float:
-    nstar = _first_nstar(setup, candidate)
-    batch = {name: np.full(50, value) for name, value in extent.centre(priors).items()}
-    likelihood.log_likelihood_ratios(batch)
-    started = time.process_time()
-    likelihood.log_likelihood_ratios(batch)
-    each, nlive = (time.process_time() - started) / 50, setup.ladder.nlive
-    first, later = _NESTED_EVALUATIONS_PER_LIVE_POINT
-    chart = extent.sampled_chart(priors)
-    first *= max(len(chart.names) // 4, 1)
-    if _surveys(setup):
-        search = _SECONDS_PER_NSTAR * nstar
-        if chart.orbit:
-            search = each * min(DRAWS_PER_NSTAR * nstar, first * nlive[0])
-        if quick_plan(_likelihood(setup, candidate, 0), priors, setup.ladder):
-            return search + len(nlive) * _QUICK_STAGE_SECONDS + _QUICK_EVALUATIONS * each
-        return search + len(nlive) * (_STAGE_SECONDS + _SURVEY_EVALUATIONS * each)
-    overhead = 0 if setup.ladder.sampler.lower() == "cwfu" else 3e-4
-    return (first * nlive[0] + later * sum(nlive[1:])) * (each + overhead)
+    first = _likelihood(setup, candidate, 0)
+    cost = expected_cost(
+        first, priors, setup.ladder, scrambled_share(setup.ladder, count, "asini" in priors)
+    )
+    if cost.scanned_nsegs != first.nsegs:
+        yield f"The tables need shorter segments: peaks are first found in {cost.scanned_nsegs}."
+    hours = cost.seconds * count / 3600
+    yield f"\nEstimated cost: {cost.seconds:.2g} s a candidate, {hours:.2g} core-hours in all"

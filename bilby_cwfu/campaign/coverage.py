@@ -13,6 +13,8 @@ from ..orbit import MAX_ECC
 from ..parameters import SPINS
 from ..spins import carried_spins
 
+_NEIGHBOUR_BINS = 500  # candidates whose bands start within this are read together
+
 
 def frequency_ranges(table: pd.DataFrame, data: SFTData) -> Array:
     """Return each candidate's lowest and highest detector-frame frequency, to about a bin."""
@@ -59,3 +61,10 @@ def covered(data: SFTData, ranges: Array) -> Array:
         nearest = np.maximum(np.searchsorted(lows, first, "right") - 1, 0)
         held &= (lengths != tsft) | ((lows[nearest] <= first) & (end <= highs[nearest]))
     return held
+
+
+def expect_next(data: SFTData, ranges: Array) -> None:
+    """Say that rows of low and high frequencies are read next, so that neighbours share a read."""
+    low = ranges[0, 0]
+    count = max(np.searchsorted(ranges[:, 0], low + _NEIGHBOUR_BINS / data.tsft), 1)
+    data.expect(low, ranges[:count, 1].max() + 1 / data.tsft)

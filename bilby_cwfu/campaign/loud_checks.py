@@ -19,6 +19,7 @@ from ..errors import InputError
 from ..likelihood import statistic_of, track_of
 from ..parameters import whole_point
 from ..store.stage_rows import first_and_last
+from .coverage import expect_next
 from .follow_row import kept_data_for
 from .open_run import OpenRun
 from .setup import Setup
@@ -46,8 +47,14 @@ def check_loud(
     near = np.zeros(len(last), bool)
     if lines is not None:
         near[loud] = _near_lines(setup, table, lines)
-    wanted = sorted(np.flatnonzero(signal | near).tolist(), key=last["F0"].to_numpy().item)
-    for k in tqdm(wanted, "checks", unit="candidate", leave=False, disable=not wanted):
+    wanted = np.flatnonzero(signal | near)
+    ranges = table.loc[last.index[wanted], ["low", "high"]].to_numpy()
+    order = np.argsort(ranges[:, 0], kind="stable")
+    wanted, ranges = wanted[order], ranges[order]
+    for done, k in enumerate(
+        tqdm(wanted, "checks", unit="candidate", leave=False, disable=not len(wanted))
+    ):
+        expect_next(setup.data, ranges[done:])
         row, stage = int(last.index[k]), (last if signal[k] or loud_last[k] else first).iloc[k]
         candidate = table.loc[row].to_dict()
         found: dict[str, Any] = {} if near[k] or lines is None else {"line_overlap": 0.0}

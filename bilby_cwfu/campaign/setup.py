@@ -104,6 +104,7 @@ class Setup(RunSettings):
             listed if listed and segment_count(listed) == nsegs else nsegs,
             engine,
             row.get("transient_window") or "rect",
+            orbit_drift=True,
         )
 
     def band(self, candidate: Mapping[str, Any]) -> Band:

@@ -6,19 +6,17 @@ from contextlib import closing
 from logging.handlers import BufferingHandler
 from pathlib import Path
 
-import numpy as np
 from tqdm import tqdm
 
 from ..errors import InputError
 from ..store.folder import Store
 from ..store.journal import Record, append_record, drop_torn_tail
 from ..store.locks import holding_shards
+from .coverage import expect_next
 from .follow_row import follow, save_policy
 from .open_run import OpenRun
 from .pool import Crash, run_tasks
 from .setup import Setup
-
-_NEIGHBOUR_BINS = 500  # candidates whose bands start within this are read together
 
 logger = logging.getLogger("bilby_cwfu")
 
@@ -42,13 +40,10 @@ def run_shards(store: OpenRun, shards: Sequence[int], retry_failed: bool) -> Non
 def _work_through(store: OpenRun, todo: list[tuple[int, int]], total: int) -> None:
     setup, table = store.setup, store.table
     save = save_policy(setup, len(table), store.holds_injections)
-    low, high = table[["low", "high"]].to_numpy()[[row for _, row in todo]].T
-    neighbours = np.searchsorted(low, low + _NEIGHBOUR_BINS / setup.data.tsft)
+    ranges = table[["low", "high"]].to_numpy()[[row for _, row in todo]]
 
     def work(task: int) -> Record:
-        setup.data.expect(
-            low[task], high[task : max(neighbours[task], task + 1)].max() + 1 / setup.data.tsft
-        )
+        expect_next(setup.data, ranges[task:])
         return follow(store, todo[task][1], save)
 
     bar = tqdm(desc=setup.config.label, unit="candidate", total=total, initial=total - len(todo))

@@ -1,7 +1,7 @@
 """The normalised SFT bins of one narrow band."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import lalpulsar
@@ -55,6 +55,12 @@ class Band:
         """Return LALSuite's MultiSFTVector behind this band, before it was normalised."""
         bins = needed_bins(self.cover, self.geometry.tsft)
         return _loaded(self.catalogue, *bins, self.injection, self.notches)
+
+
+def turned(edges: Array, turns: Array, band: Band) -> Band:
+    """Return a band that is turned by so many cycles before, between and after the GPS `edges`."""
+    phases = np.exp(2j * np.pi * turns[np.searchsorted(edges, band.geometry.start, "right")])
+    return replace(band, bins=band.bins * phases.astype(np.complex64)[:, None])
 
 
 class Stretch:

@@ -21,8 +21,14 @@ from .simulate import Injection
 MAX_BAND_BINS = 20_000
 _READ_AHEAD_VALUES = 8_000_000  # bins × SFTs; each takes about 35 bytes while it is read
 _SFT_LENGTH_MISMATCH = 0.05  # what LALSuite's F-statistic allows
+_ORBIT_MISMATCH = 1.2  # as LALSuite reckons it; over the whole orbit the loss is up to 40%
 
 logger = logging.getLogger("bilby_cwfu")
+
+
+def longest_sft(frequency: float, asini: float, period: float) -> float:
+    """Return the longest SFT that LALSuite allows, within which a signal drifts by about a bin."""
+    return lalpulsar.FstatMaximumSFTLength(frequency, asini, period, _SFT_LENGTH_MISMATCH)
 
 
 class SFTData:
@@ -174,8 +180,8 @@ class SFTData:
 
     def check_length(self, frequency: float, asini: float = 0.0, period: float = 0.0) -> None:
         """Refuse SFTs that are too long for a signal of this frequency, in this orbit."""
-        longest = lalpulsar.FstatMaximumSFTLength(frequency, asini, period, _SFT_LENGTH_MISMATCH)
-        if self.tsft > longest:
+        longest = longest_sft(frequency, asini, period)
+        if self.tsft > longest * (_ORBIT_MISMATCH / _SFT_LENGTH_MISMATCH) ** (0.25 * bool(asini)):
             raise InputError(
                 f"SFTs of {self.tsft:g} s are too long for a signal at {frequency:.1f} Hz"
                 f"{' in this orbit' if asini else ''}, which drifts across their bins; "

@@ -79,37 +79,54 @@ def _motion(
 ) -> tuple[Array, Array, Array]:
     """Return the headers, the rows before `TENSOR`, and τ, which all bands of some SFTs share."""
     headers = chunk_headers(geometry, np.array(parts), reference_time)
-    columns = np.zeros((len(geometry.clock), TENSOR))
-    for header in headers:
-        run = slice(header["first"], header["first"] + header["count"])
-        tau = geometry.clock[run] - (geometry.clock[run][0] + geometry.clock[run][-1]) / 2
-        straightened = geometry.position[run] - np.outer(tau, header["velocity"])
-        remainders = straightened - header["position"], geometry.velocity[run] - header["velocity"]
-        columns[run] = np.column_stack([tau, *remainders])
+    columns, (rows, own, tau) = np.zeros((len(geometry.clock), TENSOR)), members(geometry, headers)
+    position, velocity = headers["position"][own], headers["velocity"][own]
+    straightened = geometry.position[rows] - tau[:, None] * velocity
+    columns[rows] = np.column_stack(
+        [tau, straightened - position, geometry.velocity[rows] - velocity]
+    )
     return headers, grouped(columns, headers).astype(np.float32), columns[:, TAU].copy()
 
 
-def chunk_headers(geometry: Geometry, parts: Array, reference_time: float) -> Array:
+def chunk_headers(
+    geometry: Geometry, parts: Array, reference_time: float, longest: float = MAX_SECONDS
+) -> Array:
     """Return the headers of the chunks within `parts`, which are pairs of first and end rows."""
+    clock = geometry.clock
     runs = [
-        (segment, run)
+        (segment, run.start, run.stop - run.start)
         for segment, (first, end) in enumerate(parts.tolist())
-        for run in _runs(geometry.clock, slice(first, end))
+        for run in _runs(clock, slice(first, end), longest)
     ]
     headers = np.zeros(len(runs), HEADER)
-    groups = np.array([math.ceil((run.stop - run.start) / LANES) for _, run in runs])
-    first_group = np.cumsum(groups) - groups
-    for index, (segment, run) in enumerate(runs):
-        clock = geometry.clock[run]
-        middle, half_span = (clock[0] + clock[-1]) / 2, max((clock[-1] - clock[0]) / 2, 1.0)
-        tau = clock - middle
-        velocity = geometry.velocity[run].mean(axis=0)
-        position = (geometry.position[run] - np.outer(tau, velocity)).mean(axis=0)
-        time = geometry.epoch - reference_time + middle
-        nodes = _sun_at_nodes(geometry.from_sun[run], tau / half_span)
-        place = run.start, len(tau), first_group[index], groups[index], segment
-        headers[index] = *place, time, half_span, position, velocity, nodes
+    headers["segment"], headers["first"], headers["count"] = np.transpose(runs)
+    headers["groups"] = -(-headers["count"] // LANES)
+    headers["first_group"] = np.cumsum(headers["groups"]) - headers["groups"]
+    starts, ends = clock[headers["first"]], clock[headers["first"] + headers["count"] - 1]
+    headers["time"] = geometry.epoch - reference_time + (starts + ends) / 2
+    headers["half_span"] = np.maximum((ends - starts) / 2, 1.0)
+    rows, own, tau = members(geometry, headers)
+    headers["velocity"] = chunk_means(geometry.velocity[rows], headers)
+    straightened = geometry.position[rows] - tau[:, None] * headers["velocity"][own]
+    headers["position"] = chunk_means(straightened, headers)
+    nodes, rising = np.linspace(starts, ends, 3).T, np.maximum.accumulate(clock)
+    sun = np.stack([np.interp(nodes, rising, axis) for axis in geometry.from_sun.T], axis=-1)
+    headers["sun"] = np.concatenate([sun, np.linalg.norm(sun, axis=-1, keepdims=True)], axis=-1)
     return headers
+
+
+def members(geometry: Geometry, headers: Array) -> tuple[Array, Array, Array]:
+    """Return the band's rows that lie in some chunks, and the chunk and τ of each."""
+    first, count, clock = headers["first"], headers["count"], geometry.clock
+    own = np.repeat(np.arange(len(headers)), count)
+    rows = np.arange(len(own)) + (first - np.cumsum(count) + count)[own]
+    return rows, own, clock[rows] - ((clock[first] + clock[first + count - 1]) / 2)[own]
+
+
+def chunk_means(values: Array, headers: Array) -> Array:
+    """Return each chunk's mean of an array whose first axis has the `members`."""
+    count = headers["count"]
+    return (np.add.reduceat(values, np.cumsum(count) - count).T / count).T
 
 
 def grouped(columns: Array, headers: Array) -> Array:
@@ -133,19 +150,14 @@ def weighted_tensor(band: Band) -> Array:
     return band.geometry.tensor * np.sqrt(band.weights)[:, None]
 
 
-def _runs(clock: Array, rows: slice) -> list[slice]:
+def _runs(clock: Array, rows: slice, longest: float) -> list[slice]:
     count = rows.stop - rows.start
     if count == 0:
         return []
     target = -(-count // -(-count // MAX_SFTS))  # equal parts, none longer than MAX_SFTS
     runs, first = [], rows.start
     while first < rows.stop:
-        in_time = first + np.searchsorted(clock[first : rows.stop], clock[first] + MAX_SECONDS)
+        in_time = first + np.searchsorted(clock[first : rows.stop], clock[first] + longest)
         runs.append(slice(first, min(first + target, in_time)))
         first = runs[-1].stop
     return runs
-
-
-def _sun_at_nodes(from_sun: Array, x: Array) -> Array:
-    nodes = np.column_stack([np.interp([-1, 0, 1], x, axis) for axis in from_sun.T])
-    return np.column_stack([nodes, np.linalg.norm(nodes, axis=1)])

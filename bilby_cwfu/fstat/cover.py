@@ -102,10 +102,15 @@ def is_orbit(orbit: Array) -> bool:
 @compiled
 def covers(points: Array, start: float, end: float, low: float, high: float) -> bool:
     """Return whether all points are possible and stay within the band `low` to `high`."""
-    for point in points:
-        if not math.isfinite(point.sum()) or (len(point) > 6 and not is_orbit(point[6:])):
-            return False
-        least, most = _reach(point[:4], point[6:], start, end)
-        if not (low <= least and most <= high):
-            return False
-    return True
+    return bool(each_covered(points, start, end, low, high).all())
+
+
+@compiled
+def each_covered(points: Array, start: float, end: float, low: float, high: float) -> Array:
+    """Return the same for each point."""
+    inside = np.zeros(len(points), np.bool_)
+    for i, point in enumerate(points):
+        if math.isfinite(point.sum()) and (len(point) <= 6 or is_orbit(point[6:])):
+            least, most = _reach(point[:4], point[6:], start, end)
+            inside[i] = low <= least and most <= high
+    return inside

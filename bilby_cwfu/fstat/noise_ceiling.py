@@ -9,7 +9,9 @@ from ..arrays import Array
 FALSE_ALARM = 1e-4  # that the loudest Gaussian noise of a whole region passes the ceiling
 _PEAKS_PER_NSTAR = 1000  # loud peaks are far narrower than a unit-mismatch ellipsoid
 USUAL_DIMENSION = 4
-_PEAKS_PER_FURTHER_AXIS = 4.0  # about √(ρ²/2π), by which they are narrower along each
+# Each further axis has this many times more, or more still in a region with a higher ceiling.
+# `benchmarks/noise_ceiling.py` measures that.
+_LEAST_PER_AXIS, _PER_AXIS_AND_LN_NSTAR = 4.0, 1 / 6
 _NEARLY = 0.85
 _MOST_TEMPLATES = 1e24  # far more than any search has
 
@@ -19,7 +21,7 @@ def noise_ceiling(
 ) -> Array:
     """Return the ρ² that Gaussian noise hardly reaches anywhere in a region of `nstar`."""
     freedom = 4 * np.asarray(nsegs, float)
-    return chdtri(freedom, FALSE_ALARM / _trials(nstar, dimension)) - freedom
+    return chdtri(freedom, FALSE_ALARM / trials(nstar, dimension)) - freedom
 
 
 def chance_in_region(
@@ -28,12 +30,15 @@ def chance_in_region(
     """Return about the most likely that Gaussian noise can be to reach ρ² = `power` in a region."""
     freedom = 4 * np.asarray(nsegs, float)
     single = chdtrc(freedom, np.maximum(np.asarray(power) + freedom, 0))
-    return -np.expm1(-_trials(nstar, dimension) * single)
+    return -np.expm1(-trials(nstar, dimension) * single)
 
 
-def _trials(nstar: ArrayLike, dimension: ArrayLike) -> Array:
+def trials(nstar: ArrayLike, dimension: ArrayLike) -> Array:
+    """Return how many independent values of ρ² a region has, near the ceiling."""
     further = np.maximum(np.asarray(dimension) - USUAL_DIMENSION, 0)
-    return _PEAKS_PER_NSTAR * _PEAKS_PER_FURTHER_AXIS**further * np.maximum(np.asarray(nstar), 1)
+    size = np.maximum(np.asarray(nstar, float), 1)
+    per_axis = np.maximum(_PER_AXIS_AND_LN_NSTAR * np.log(size), _LEAST_PER_AXIS)
+    return _PEAKS_PER_NSTAR * per_axis**further * size
 
 
 def is_loud(power: ArrayLike, nsegs: ArrayLike, nstar: ArrayLike, dimension: ArrayLike) -> Array:

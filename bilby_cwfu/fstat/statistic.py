@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..data.band import Band
 from ..data.cut import Cut
+from ..data.geometry import Geometry
 from ..data.segments import Segments, cut_segments
 from ..data.sfts import SFTData
 from ..errors import InputError
@@ -17,7 +18,8 @@ from ..parameters import ISOLATED, SPINS
 from .antenna import fill_patterns, is_usable, pattern_sums
 from .binary.engine import BinaryEngine
 from .chunks import weighted_tensor
-from .cover import covers, stray_cover
+from .cover import covers, each_covered, stray_cover
+from .drift import averaged
 from .isolated.engine import FastEngine
 from .metric import phase_metric, point_gradient
 from .noise_check import noise_faults
@@ -48,6 +50,7 @@ class Search:
     reference_time: float
     cover: tuple[float, float]
     centre: tuple[float, ...]
+    orbit_drift: bool = False
 
 
 class Statistic:
@@ -55,14 +58,16 @@ class Statistic:
 
     def __init__(self, data: SFTData, search: Search) -> None:
         self._data, self._search = data, search
-        self.reference_time = search.reference_time
+        self.reference_time, self.cut = search.reference_time, search.nsegs
         self.band = data.band(search.cover)
         self.segments = cut_segments(self.band.geometry, search.nsegs)
         geometry, epoch = self.band.geometry, search.reference_time
         self._span = geometry.epoch - epoch, geometry.end - epoch
         if not self.segments.counts.any():
             raise InputError("No SFT lies in the listed segments; give GPS times within the data.")
+        self.span = geometry.end - geometry.epoch
         self._limits = *self._span, *search.cover
+        self.gradient_at = lru_cache(3)(partial(_gradient, geometry, epoch))
         self._stray_engine = lru_cache(4)(partial(_engine_at, data, search))
         self._part_engine = lru_cache(4)(partial(_part_engine_at, data, search))
 
@@ -74,16 +79,12 @@ class Statistic:
     @cached_property
     def metric(self) -> Array:
         """The phase metric at the search's centre."""
-        return phase_metric(self._gradient, self.segments)
+        return phase_metric(self.gradient_at(self._search.centre), self.segments)
 
-    def metric_with(self, nsegs: Cut) -> Array:
-        """Return the metric that other segments would have."""
-        return phase_metric(self._gradient, cut_segments(self.band.geometry, nsegs))
-
-    @cached_property
-    def _gradient(self) -> Array:
-        centre = np.array(self._search.centre)
-        return point_gradient(self.band.geometry, self.reference_time, centre)
+    def metric_with(self, nsegs: Cut, template: tuple[float, ...] | None = None) -> Array:
+        """Return the metric that other segments would have, at the centre or at a `template`."""
+        gradient = self.gradient_at(template or self._search.centre)
+        return phase_metric(gradient, cut_segments(self.band.geometry, nsegs))
 
     def band_from_star(self) -> Band:
         """Return the band with the centre's orbit, if it has one, folded into its timing."""
@@ -92,14 +93,22 @@ class Statistic:
 
     def track(self, point: Array) -> Track:
         """Return one point's share of the statistic in each SFT."""
+        point = self.seen(point[None])[0]
         if covers(point[None], *self._limits):
             return Track(self.band, self.reference_time, point)
         return track_in(self._data, self._search.cover, self.reference_time, point)
 
-    def can_recut(self, nsegs: int) -> bool:
-        """Return whether `nsegs` segments would each span a good many SFTs."""
-        geometry = self.band.geometry
-        return (geometry.end - geometry.epoch) / nsegs > max(16 * geometry.tsft, nsegs)
+    def seen(self, templates: Array) -> Array:
+        """Return the templates at which the engines find these stars."""
+        return averaged(templates, self._data.tsft) if self._search.orbit_drift else templates
+
+    def in_band(self, templates: Array) -> Array:
+        """Return whether each template stays within the search's own band."""
+        return each_covered(templates, *self._limits)
+
+    def can_recut(self, nsegs: int, sfts: int = 16) -> bool:
+        """Return whether `nsegs` segments would each be longer than so many `sfts`."""
+        return self.span / nsegs > max(sfts * self._data.tsft, nsegs)
 
     def recut(self, nsegs: int) -> "Statistic":
         """Return the statistic of the same data in another number of segments."""
@@ -113,6 +122,7 @@ class Statistic:
         """Return Σ 2F at templates of the centre's kind, which may leave F3 out."""
         if points.shape[1] < len(self._search.centre):
             points = np.insert(points, SPINS.index("F3"), 0.0, axis=1)
+        points = self.seen(points)
         if covers(points, *self._limits):
             return self.engine(points)
         total = np.empty(len(points))
@@ -123,6 +133,7 @@ class Statistic:
 
     def part_sums(self, parts: Parts) -> Array:
         """Return Fa, Fb, A, B and C of each part in each segment."""
+        parts = replace(parts, templates=self.seen(parts.templates))
         sums = np.empty((len(parts.templates), len(self.segments), 5), complex)
         for cover, rows in self._by_cover(parts.templates):
             engine = self.engine if cover == self._search.cover else None
@@ -135,8 +146,7 @@ class Statistic:
         if covers(points, *self._limits):
             return [(self._search.cover, np.arange(len(points)))]
         rows = defaultdict[tuple[float, float], list[int]](list)
-        for row, point in enumerate(points):
-            inside = covers(point[None], *self._limits)
+        for row, (point, inside) in enumerate(zip(points, self.in_band(points), strict=True)):
             cover = (
                 self._search.cover if inside else stray_cover(point, self._span, self._data.tsft)
             )
@@ -172,6 +182,10 @@ class Statistic:
         ):
             for fault in noise_faults(self.band):
                 self._data.warn_once(fault)
+
+
+def _gradient(geometry: Geometry, reference_time: float, template: tuple[float, ...]) -> Array:
+    return point_gradient(geometry, reference_time, np.array(template))
 
 
 def _engine_at(data: SFTData, search: Search, cover: tuple[float, float]) -> Engine:

@@ -7,7 +7,7 @@ from bilby.core.prior import PriorDict
 from ..fstat.statistic import Statistic
 from ..priors import extent
 from ..priors.mixture import mixture_of
-from ..sampling.survey.search import MODE_LEVEL
+from ..sampling.survey.modes import MODE_LEVEL
 
 SAFE_NSTAR = 200  # the survey covers five times that directly, but noise then costs more
 _SAFE_MODE_NSTAR = 2  # allowed for each mode, where they are very many
@@ -20,10 +20,11 @@ def next_nsegs(statistic: Statistic, priors: PriorDict) -> int:
     """
     mixture, centre = mixture_of(priors), extent.centre(extent.checked_priors(priors))
     assert mixture is not None
+    template = tuple(centre.values()) if mixture.chart.orbit else None
     limit = max(SAFE_NSTAR, _SAFE_MODE_NSTAR * len(mixture.weights))
 
     def is_safe(nsegs: int) -> bool:
-        metric = mixture.chart.metric(statistic.metric_with(nsegs), centre)
+        metric = mixture.chart.metric(statistic.metric_with(nsegs, template), centre)
         return bool(mixture.nstars(metric, MODE_LEVEL).sum() <= limit)
 
     return 1 + bisect_left(range(1, len(statistic.segments) // 2), True, key=is_safe)

@@ -10,15 +10,13 @@ from ..data.sfts import SFTData
 from ..fstat.blocks.engine import OutOfReach
 from ..fstat.blocks.layout import blocks_pay
 from ..fstat.noise_ceiling import could_be_noise, noise_ceiling
+from ..fstat.orbit_scan.plan import OrbitPlan
 from ..fstat.tables.plan import Plan
 from ..likelihood import SemiCoherentLikelihood, statistic_of
-from ..parameters import ISOLATED
 from ..priors import extent
-from ..priors.draw import fixed_values
-from ..sampling.cwfu import Cwfu
-from ..sampling.survey.search import table_plan
+from ..sampling.survey.search import orbit_scan_plan, table_plan
 from ..sampling.survey.space import Space, Uncovered, obstacle
-from ..sampling.target import Target
+from ..sampling.target import target_of
 from .handover import Known, best_point
 from .ladder import Ladder
 from .model_choice import SEARCHED_TEMPLATES
@@ -96,24 +94,21 @@ def _quick_look(start: Start, ladder: Ladder) -> QuickLook | None:
 
 def quick_plan(
     first: SemiCoherentLikelihood, priors: PriorDict, ladder: Ladder
-) -> tuple[Space, Plan] | None:
+) -> tuple[Space, Plan | OrbitPlan] | None:
     """Return the first stage's space and scan, if the block engine and the tables both apply."""
     priors, statistic = extent.checked_priors(priors), statistic_of(first)
-    names = extent.sampled_chart(priors).names
-    if (
-        not may_look_quickly(ladder)
-        or tuple(extent.centre(priors)) != ISOLATED
-        or "F3" in names
-        or not names
-        or not blocks_pay(statistic.segments, statistic.band.geometry.tsft)
-    ):
+    chart = extent.sampled_chart(priors)
+    if not may_look_quickly(ladder) or "F3" in chart.names or not chart.names:
         return None
-    fixed = {name: column[0] for name, column in fixed_values(priors, 1).items()}
-    target = Target(first, priors, names, fixed, use_ratio=True)
-    if obstacle(target) or (region := Space(target)).mixture is not None:
+    if obstacle(target := target_of(first, priors, chart.names)):
         return None
-    limit = float((Cwfu.default_kwargs | dict(ladder.sampler_kwargs))["max_nstar"])
-    plan = table_plan(region, region.region_nstar, limit)
+    if (region := Space(target)).mixture is not None:
+        return None
+    plan: Plan | OrbitPlan | None = None
+    if chart.orbit:
+        plan = orbit_scan_plan(region, ladder.max_nstar)
+    elif not region.is_binary and blocks_pay(statistic.segments, statistic.band.geometry.tsft):
+        plan = table_plan(region, ladder.max_nstar)
     return (region, plan) if plan else None
 
 

@@ -91,11 +91,16 @@ class Finding:
         spins = np.tile([self.point[name] for name in SPINS], (len(mixture.means), 1))
         spins[:, sampled] = mixture.means[:, :count]
         spins = spins @ step
-        means, roots = mixture.means.copy(), mixture.scales.transpose(0, 2, 1).copy()
+        means = mixture.means.copy()
         means[:, :count] = spins[:, sampled]
-        roots[..., :count] = roots[..., :count] @ step[np.ix_(sampled, sampled)]
+        chart, change = mixture.chart, np.eye(len(mixture.names))
+        change[:count, :count] = step[np.ix_(sampled, sampled)]
+        if bend := chart.bend:
+            bend = replace(bend, gains=bend.gains @ change, slopes=bend.slopes @ change)
+            chart = replace(chart, bend_values=bend.values)
+        roots = mixture.scales.transpose(0, 2, 1) @ change
         moved = GaussianMixture.from_roots(
-            mixture.chart, mixture.weights, means, roots, mixture.hemispheres
+            chart, mixture.weights, means, roots, mixture.hemispheres
         )
         region = self._region
         middle, reach = region[:4].mean(axis=1) @ step, np.ptp(region[:4], axis=1) / 2 @ abs(step)

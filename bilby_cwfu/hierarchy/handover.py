@@ -1,6 +1,6 @@
 """From one stage's Result to the next stage's priors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -54,10 +54,17 @@ def fit_posterior(
     """Return the mixture that describes a Result's posterior."""
     check_handover(handover)
     chart, (best, power) = extent.sampled_chart(result.priors), best_point(result)
-    metric = chart.metric(np.asarray(stage_data(result)["metric"]), best)
+    metric, peaks = (
+        chart.metric(np.asarray(stage_data(result)["metric"]), best),
+        result.meta_data.get("peaks", {}),
+    )
+    if "metric" in peaks:  # an orbit's is measured where the posterior is
+        bend = tuple(np.ravel(peaks.get("bend", ())).tolist())
+        chart, metric = replace(chart, bend_values=bend), np.asarray(peaks["metric"])
     points = best_samples(result)[list(chart.names)].to_numpy()
     weights = first_prior_weights(result)[0] if handover == "wide" else own_weights(result)
-    if change_names(result.priors):  # which the phase metric knows nothing of
+    # The phase metric knows nothing of changes, and holds only near one point of a bent ridge.
+    if change_names(result.priors) or (chart.bend and "metric" not in peaks):
         metric = spread_metric(chart, points, weights, power)
     return fit_mixture(chart, points, weights, metric, power, settings)
 

@@ -198,7 +198,7 @@ def _fast_statistic(stage: Stage) -> Statistic:
     if likelihood.engine != "fast":
         cut = statistic_of(likelihood).segments
         given = stage.result.priors, likelihood.reference_time, cut.times if cut.listed else 1
-        likelihood = SemiCoherentLikelihood(likelihood.data, *given)
+        likelihood = SemiCoherentLikelihood(likelihood.data, *given, orbit_drift=True)
     return statistic_of(likelihood)
 
 

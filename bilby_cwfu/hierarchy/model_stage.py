@@ -12,7 +12,6 @@ from ..mixture.fit import fit_mixture, spread_metric, widened
 from ..models.compare import Comparison, Fit
 from ..models.wander import WanderFit
 from ..parameters import CHANGES, TRANSIENT, WANDER
-from ..priors import extent
 from ..priors.changes import without_changes
 from ..priors.constraints import changed
 from ..priors.density import ln_flat_density
@@ -35,7 +34,7 @@ def model_stage(
     if fit.priors:
         fit.refine(sampling["nlive"])
     first, samples = comparison.priors, fit.samples()
-    chart, time = extent.sampled_chart(first), ladder.reference_time
+    chart, time = comparison.chart, ladder.reference_time
     points, weights = samples.points[:, : len(chart.names)], samples.weights
     metric = spread_metric(chart, points, weights, fit.power)
     mixture = widened(fit_mixture(chart, points, weights, metric, fit.power), fit.power, 1)
@@ -48,6 +47,7 @@ def model_stage(
         segments.times if segments.listed and fit.nsegs == 1 else fit.nsegs,
         "fast" if fit.priors else ladder.engine,
         fit.window,
+        orbit_drift=True,
     )
     if fit.priors:
         ln_ratios = mixture.ln_flat_density(points) - ln_flat_density(first, chart, points)

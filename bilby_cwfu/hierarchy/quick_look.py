@@ -1,7 +1,7 @@
 """All of a candidate's stages at little cost, which is enough for one that is plainly noise.
 
-The stages are planned before the first, so that one set of block sums serves them all, and any
-scrambles too. bilby's objects are made only for a stage whose Result is asked for.
+The stages are planned before the first, so that an isolated star's block sums serve them all, and
+any scrambles too. bilby's objects are made only for a stage whose Result is asked for.
 """
 
 import itertools
@@ -17,7 +17,7 @@ from bilby.core.result import Result
 
 from ..arrays import Array
 from ..data.cut import Cut, segment_count
-from ..fstat.blocks.engine import BlockEngine
+from ..fstat.orbit_scan.plan import OrbitPlan
 from ..fstat.tables.plan import Plan
 from ..likelihood import SemiCoherentLikelihood
 from ..mixture.fit import widened
@@ -25,11 +25,13 @@ from ..mixture.model import GaussianMixture, ellipsoid_count
 from ..priors import extent
 from ..sampling.stage import stage_of_samples
 from ..sampling.survey import quick
-from ..sampling.survey.block_space import BlockSpace, middle_source
-from ..sampling.survey.kept_peaks import by_mass, carried
-from ..sampling.survey.peaks import Peaks
+from ..sampling.survey.block_space import BlockSpace
+from ..sampling.survey.kept_peaks import by_mass, carried, widths
+from ..sampling.survey.modes import later_peaks, seed_count
+from ..sampling.survey.peaks import Found, Peaks
+from ..sampling.survey.quick_spaces import BinarySpaces, IsolatedSpaces, Spaces
 from ..sampling.survey.sample import weighted
-from ..sampling.survey.search import Found, default_peak_count, widths
+from ..sampling.survey.search import default_peak_count
 from ..sampling.survey.space import Space
 from ..sampling.weighted import WeightedSamples
 from .handover import Known, as_priors
@@ -39,7 +41,6 @@ from .stages import Start
 
 _STEP, _LONGEST_STEP = 2.5, 3.5  # ratios of the numbers of segments
 _NEGLIGIBLE = 1e-5  # a share of the posterior that is not stored
-_ANCHORS_PER_PEAK, _LEAST_ANCHORS = 20, 1500
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,8 @@ class QuickStage:
         first = self.start.likelihood
         if self.prior is None:
             return first
-        return SemiCoherentLikelihood(first.data, self._priors, first.reference_time, self.cut)
+        given = first.data, self._priors, first.reference_time, self.cut
+        return SemiCoherentLikelihood(*given, orbit_drift=True)
 
     @cached_property
     def result(self) -> Result:
@@ -112,51 +114,50 @@ def planned_cuts(ladder: Ladder) -> list[tuple[Cut, bool]]:
 class QuickLook:
     """Its methods raise `Uncovered` or `OutOfReach` where only the whole survey will do."""
 
-    def __init__(self, start: Start, region: Space, plan: Plan, ladder: Ladder) -> None:
-        self._start, self._region, self._cuts = start, region, planned_cuts(ladder)
-        statistic, cuts = region.statistic, tuple(cut for cut, _ in self._cuts)
-        count = default_peak_count(region, region.region_nstar)
-        most = max(_ANCHORS_PER_PEAK * count, _LEAST_ANCHORS)
-        given = statistic.band, cuts, statistic.reference_time, middle_source(region)
-        self._engine = BlockEngine(*given, most)
-        self._metrics = [statistic.metric, *map(statistic.metric_with, cuts[1:])]
-        self._first = self._space(0)
-        self._found = quick.first_peaks(self._first, plan, count)
+    def __init__(self, start: Start, region: Space, plan: Plan | OrbitPlan, ladder: Ladder) -> None:
+        self._start, self._cuts = start, planned_cuts(ladder)
+        cuts, count = (
+            tuple(cut for cut, _ in self._cuts),
+            default_peak_count(region, region.region_nstar),
+        )
+        self._spaces: Spaces = (
+            IsolatedSpaces(region, cuts, plan, count)
+            if isinstance(plan, Plan)
+            else BinarySpaces(region, cuts, plan, count)
+        )
+        self._first, self._found = self._spaces.first, self._spaces.found
         self._peaks = carried(self._first, self._found.peaks)
 
     def stages(self, label: str, rng: np.random.Generator) -> Iterator[QuickStage]:
         """Yield each stage as it ends."""
         started, labels = self._start.time, (f"{label}_stage{k}" for k in itertools.count())
         searches = itertools.chain([(self._first, self._found, self._peaks)], self._later(None))
-        for space, found, kept in searches:
-            if self._cuts[space.index][1]:
-                yield self._stage(space, found, kept, next(labels), started, rng)
+        for index, (space, found, kept) in enumerate(searches):
+            if self._cuts[index][1]:
+                yield self._stage(index, space, found, kept, next(labels), started, rng)
                 started = time.perf_counter()
 
     def scrambled_power(self, rng: np.random.Generator) -> float:
         """Return the last ρ² in one scramble of the first stage's data."""
-        *_, (_, found, _) = self._later(rng.random(self._first.nsegs))
-        return 2 * float(found.peaks.ln_likelihood.max())
+        for _, found, _ in self._later(rng.random(self._first.nsegs)):
+            loudest = found.peaks.ln_likelihood.max()
+        return 2 * float(loudest)
 
     def _later(self, turns: Array | None) -> Iterator[tuple[BlockSpace, Found, Peaks]]:
         """Yield each later search: its space, what it found, and the peaks that it hands on."""
         space, kept, prior, spent = self._first, self._peaks, None, 0
         for index in range(1, len(self._cuts)):
-            modes = by_mass(space, kept, widths(space, kept))
+            modes, power = by_mass(space, kept, widths(space, kept)), 2 * kept.ln_likelihood.max()
             prior, spent = (modes, 0) if self._cuts[index - 1][1] else (prior, space.evaluations)
-            space = self._space(index, prior, turns)
+            space = self._spaces.later(index, modes, power, prior, turns)
             space.evaluations = spent
-            peaks = quick.later_peaks(space, modes, len(self._found.peaks))
+            peaks = later_peaks(space, modes, seed_count(len(self._found.peaks), index))
             kept = carried(space, peaks)
             yield space, Found(peaks, np.ones(len(peaks))), kept
 
-    def _space(
-        self, index: int, prior: GaussianMixture | None = None, turns: Array | None = None
-    ) -> BlockSpace:
-        return BlockSpace(self._region, self._engine, index, self._metrics[index], prior, turns)
-
     def _stage(
         self,
+        index: int,
         space: BlockSpace,
         found: Found,
         kept: Peaks,
@@ -164,7 +165,7 @@ class QuickLook:
         started: float,
         rng: np.random.Generator,
     ) -> QuickStage:
-        start, prior, is_last = self._start, space.mixture, space.index == len(self._cuts) - 1
+        start, prior, is_last = self._start, space.mixture, index == len(self._cuts) - 1
         draws, peaks = quick.few_draws(space, found.peaks, rng), by_mass(space, kept)
         best, value = quick.best_of(draws, found.peaks, polished=is_last or prior is None)
         samples = weighted(draws, found, best, value, peaks)
@@ -172,7 +173,7 @@ class QuickLook:
         point = space.centre | dict(
             zip(space.chart.names, samples.points[-1].tolist(), strict=True)
         )
-        split = self._engine.split_two_f(space.sources(best)[0], space.index)
+        split = space.split_two_f(best[0])
         ln_evidence, volume = samples.ln_evidence, prior and prior.volume(extent.VOLUME_LEVEL)
         outline = Outline(
             nsegs=space.nsegs,
@@ -188,7 +189,7 @@ class QuickLook:
             split=dict(zip((*start.likelihood.data.detectors, ALL), split, strict=True)),
         )
         top = 2 * max(value, float(found.peaks.ln_likelihood[0]))
-        cut, seconds = self._cuts[space.index][0], time.perf_counter() - started
+        cut, seconds = self._cuts[index][0], time.perf_counter() - started
         return QuickStage(
             start, cut, label, prior, samples, posterior, outline, top, seconds, is_last
         )

@@ -10,8 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Array
-from ..data.band import Band
+from ..data.band import turned
 from ..likelihood import statistic_of
 from .handover import best_point
 from .ladder import Ladder
@@ -32,12 +31,7 @@ def scrambled_power(first: Stage, ladder: Ladder, rng: np.random.Generator) -> f
     starts = statistic.band.geometry.start
     rows = statistic.segments.rows[statistic.segments.counts > 0, 0]
     turns = rng.random(len(rows) + 1)
-    data = first.likelihood.data.edited(partial(_turned, starts[rows], turns), f"scrambled {turns}")
+    data = first.likelihood.data.edited(partial(turned, starts[rows], turns), f"scrambled {turns}")
     seeds = np.random.SeedSequence(int(rng.integers(2**63)))
     *_, last = climb_on(data, first, replace(ladder, engine="fast"), seeds, "scrambled")
     return best_point(last.result)[1]
-
-
-def _turned(edges: Array, turns: Array, band: Band) -> Band:
-    phases = np.exp(2j * np.pi * turns[np.searchsorted(edges, band.geometry.start, "right")])
-    return replace(band, bins=band.bins * phases.astype(np.complex64)[:, None])

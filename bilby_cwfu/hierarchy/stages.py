@@ -18,7 +18,6 @@ from ..priors import extent
 from ..priors.changes import without_changes
 from ..priors.mixture import with_first_priors
 from ..priors.usable import check_density, check_samplable
-from ..sampling.cwfu import Cwfu
 from ..sampling.stage import run_stage
 from .automatic import next_nsegs
 from .handover import Known, best_point, fit_posterior, priors_after
@@ -107,10 +106,14 @@ def screened(data: SFTData, priors: PriorDict, ladder: Ladder) -> Screening:
     cut = ladder.listed(0)
     if not (ladder.remove_lines and isinstance(data, SFTData)) or cut is None:
         return Screening(data)
-    limit = (Cwfu.default_kwargs | dict(ladder.sampler_kwargs))["max_nstar"]
     rng = np.random.default_rng(seed_sequence(ladder, priors).spawn(1)[0])
     return screen(
-        data, priors, finite_number("reference_time", ladder.reference_time), cut, float(limit), rng
+        data,
+        priors,
+        finite_number("reference_time", ladder.reference_time),
+        cut,
+        ladder.max_nstar,
+        rng,
     )
 
 
@@ -118,7 +121,9 @@ def _likelihood(
     data: SFTData, priors: PriorDict, ladder: Ladder, cut: Any
 ) -> SemiCoherentLikelihood:
     settings = ladder.engine, ladder.transient_window or "rect"
-    return SemiCoherentLikelihood(data, priors, ladder.reference_time, cut, *settings)
+    return SemiCoherentLikelihood(
+        data, priors, ladder.reference_time, cut, *settings, orbit_drift=True
+    )
 
 
 def _sampling(

@@ -151,6 +151,23 @@ def store_at(_: Any, array: Any, place: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def store_places(_: Any, array: Any, starts: Any, row: Any, vector: Any) -> Any:
+    """Set a row of an int32 `array` to that of `starts`, plus a vector of whole numbers."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wholes = ir.VectorType(_INDEX, LANES)
+        target, source = (
+            builder.gep(builder.bitcast(data, wholes.as_pointer()), [args[2]])
+            for data in (context.make_array(array)(context, builder, a).data for a in args[:2])
+        )
+        places = builder.add(builder.load(source, align=4), builder.fptosi(args[3], wholes))
+        builder.store(places, target, align=4)
+        return context.get_dummy_value()
+
+    return types.void(array, array, types.intp, _singles), build
+
+
+@intrinsic
 def gather(_: Any, array: Any, rows: Any, width: Any, columns: Any) -> Any:
     """Return the singles at the flat places `rows`·`width` + `columns`, and those after them.
 

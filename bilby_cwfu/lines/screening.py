@@ -24,7 +24,7 @@ from ..data.sfts import SFTData
 from ..fstat.antenna import NOISE_TWO_F
 from ..fstat.cover import choose_band
 from ..fstat.phase import places_in
-from ..fstat.track import Track, track_in
+from ..fstat.track import Track
 from ..likelihood import SemiCoherentLikelihood, statistic_of, track_of
 from ..priors import extent
 from ..priors.draw import sampled_keys, table_from_unit
@@ -78,14 +78,15 @@ def screen(
     if reaching.sum() < _MATTERS:
         return Screening(data)
     tempered = part.edited(partial(_tempered, band.geometry.start, 1 + reaching), "tempered")
-    likelihood = SemiCoherentLikelihood(tempered, priors, reference_time, cut)
+    likelihood = SemiCoherentLikelihood(tempered, priors, reference_time, cut, orbit_drift=True)
     points = loudest_points(likelihood, priors, max_nstar, rng)
-    allowed = not_a_signals(track_in(part, cover, reference_time, points[0]), reaching, patches)
+    untempered = statistic_of(likelihood).on(part)
+    allowed = not_a_signals(untempered.track(points[0]), reaching, patches)
     notches = fit_notches(band, allowed)
     kappa = places_in(band, reference_time, points[0])
     if not notches or masked_shares(band, notches, kappa) @ reaching < _MATTERS / 8:
         return Screening(data)
-    raw = statistic_of(likelihood).on(part)(points).max() - NOISE_TWO_F * likelihood.nsegs
+    raw = untempered(points).max() - NOISE_TWO_F * likelihood.nsegs
     frequency = (band.first_bin + (loudest.low + loudest.high - 1) / 2) / part.tsft
     return Screening(part.notched(notches), frequency, float(raw))
 

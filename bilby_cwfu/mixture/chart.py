@@ -2,11 +2,12 @@
 
 Alpha and Delta together become x and y on the ecliptic plane, which has no seam at Alpha = 0 and
 no singular pole. An orbit has the coordinates of `OrbitChart`. Spins are their own coordinates.
+Those plain coordinates may be shifted by a `Bend`. A flat density is always per unit of plain ones.
 """
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +17,7 @@ from .. import sky
 from ..arrays import Array
 from ..parameters import ISOLATED, ORBIT, SKY
 from ..spins import whole_metric
+from .bend import Bend
 from .orbit_chart import OrbitChart
 
 _LEAST_ARGP_METRIC = 1e-4  # in a circular orbit it would be zero, and have no inverse
@@ -31,6 +33,7 @@ class Chart:
     names: tuple[str, ...]
     pivot: tuple[float, ...] = ()
     alpha_start: float = 0.0
+    bend_values: tuple[float, ...] = ()
 
     @cached_property
     def has_sky(self) -> bool:
@@ -51,9 +54,18 @@ class Chart:
         return OrbitChart(names, self.pivot) if names else None
 
     @cached_property
+    def bend(self) -> Bend | None:
+        return Bend.of(self.orbit, self.bend_values) if self.orbit and self.bend_values else None
+
+    @cached_property
+    def plain(self) -> "Chart":
+        """The same chart without any bend."""
+        return replace(self, bend_values=()) if self.bend else self
+
+    @cached_property
     def mirrors(self) -> Array:
         """Rows of signs, by which coordinates may be multiplied and stand for the same point."""
-        mirrored = self.orbit.mirrored if self.orbit else []
+        mirrored = self.orbit.mirrored if self.orbit and not self.bend else []
         return np.array(
             list(itertools.product(*([1, -1][: 1 + (n in mirrored)] for n in self.names)))
         )
@@ -69,7 +81,11 @@ class Chart:
         return sky.direction(*points[:, self.sky_axes].T)
 
     def coordinates(self, points: Array, hemisphere: ArrayLike) -> tuple[Array, Array]:
-        """Return the coordinates seen from `hemisphere`, and how much they stretch the plane."""
+        """Return the coordinates seen from `hemisphere`, and by how much they stretch volumes."""
+        if self.bend:
+            plain, stretch = self.plain.coordinates(points, hemisphere)
+            stretch = stretch * np.abs(np.linalg.det(self.bend.jacobians(plain)))
+            return plain + self.bend.shifts(plain), stretch
         coordinates, stretch = np.array(points, float), np.ones(len(points))
         if self.has_sky:
             plane, stretch = sky.flatten(self.directions(points), hemisphere)
@@ -80,6 +96,9 @@ class Chart:
 
     def located(self, points: Array) -> tuple[Array, Array]:
         """Return each point's coordinates seen from its own hemisphere, and that hemisphere."""
+        if self.bend:
+            plain, sides = self.plain.located(points)
+            return plain + self.bend.shifts(plain), sides
         if self.orbit or not self.has_sky:
             sides = self.hemispheres(points)
             return self.coordinates(points, sides)[0], sides
@@ -87,8 +106,12 @@ class Chart:
         coordinates[:, self.sky_axes] = directions[:, :2]
         return coordinates, sky.hemisphere_of(directions)
 
-    def parameters(self, coordinates: Array, hemisphere: ArrayLike) -> Array:
-        """Invert `coordinates`."""
+    def parameters(self, coordinates: Array, hemisphere: ArrayLike, strict: bool = False) -> Array:
+        """Invert `coordinates`. Bent ones of no point count as plain, or give NaN if `strict`."""
+        if self.bend:
+            plain = self.bend.undone(coordinates)
+            plain[np.any(plain * self.plain.mirrors[-1] > plain, axis=1)] = np.nan
+            coordinates = plain if strict else np.where(np.isnan(plain), coordinates, plain)
         points = np.array(coordinates, float)
         if self.has_sky:
             alpha, delta = sky.equatorial(sky.lift(coordinates[:, self.sky_axes], hemisphere))
@@ -97,8 +120,14 @@ class Chart:
             points[:, self._orbit_axes] = self.orbit.parameters(coordinates[:, self._orbit_axes])
         return points
 
+    def jacobians(self, points: Array) -> Array:
+        """Return the derivatives of the coordinates at each point, in a row for each plain one."""
+        if not self.bend:
+            return np.tile(np.eye(len(self.names)), (len(points), 1, 1))
+        return self.bend.jacobians(self.plain.located(points)[0])
+
     def ln_jacobian(self, points: Array) -> Array:
-        """Return what turns a log density in the coordinates into one in the parameters."""
+        """Return what turns a flat log density into one in the parameters."""
         total = np.zeros(len(points))
         if self.has_sky:
             with np.errstate(divide="ignore"):
@@ -108,7 +137,7 @@ class Chart:
         return total
 
     def bounds(self, lows: Array, highs: Array) -> Array:
-        """Return a lower and an upper bound of each parameter, within a box of coordinates."""
+        """Return a lower and an upper bound of each parameter, within a box of plain ones."""
         box = np.column_stack([lows, highs])
         if self.has_sky:
             box[self.sky_axes] = (
@@ -134,6 +163,9 @@ class Chart:
                 row[ISOLATED.index(name)] = 1
         if self.orbit:
             tangents[self._orbit_axes, -len(ORBIT) :] = self.orbit.tangents(point)
+        if self.bend:
+            row = np.array([[point[name] for name in self.names]])
+            return np.linalg.solve(self.jacobians(row)[0], tangents)
         return tangents
 
     def metric(self, full: Array, point: Mapping[str, float]) -> Array:

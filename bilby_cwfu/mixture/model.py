@@ -78,16 +78,16 @@ class GaussianMixture:
         within = np.column_stack([(unit[:, 0] - edges[mode]) / self.weights[mode], unit[:, 1:]])
         return self.from_normal(mode, ndtri(np.clip(within, _TINY, 1 - _TINY)))
 
-    def from_normal(self, mode: Array, normal: Array) -> Array:
+    def from_normal(self, mode: Array, normal: Array, strict: bool = False) -> Array:
         """Return the parameters at offsets of `normal` standard deviations in the given modes."""
-        return self.chart.parameters(self._at(mode, normal), self.hemispheres[mode])
+        return self.chart.parameters(self._at(mode, normal), self.hemispheres[mode], strict)
 
     def ln_density(self, points: Array) -> Array:
         """Return the log density in the parameters themselves."""
         return self.ln_flat_density(points) + self.chart.ln_jacobian(points)
 
     def ln_flat_density(self, points: Array) -> Array:
-        """Return the log density in the chart's coordinates."""
+        """Return the log density in the chart's plain coordinates."""
         return self._sum_modes(points)[0]
 
     def likeliest_modes(self, points: Array) -> Array:
@@ -146,11 +146,32 @@ class GaussianMixture:
 
     def joined(self, other: Self) -> Self:
         """Return the modes of both mixtures, with the weights scaled to sum to one."""
+        other = other.in_chart(self.chart)
         weights = np.append(self.weights, other.weights)
         pairs = (self.means, other.means), (self.scales, other.scales)
         sides = np.append(self.hemispheres, other.hemispheres)
         means, scales = map(np.concatenate, pairs)
         return type(self)(self.chart, weights / weights.sum(), means, scales, sides)
+
+    def in_chart(self, chart: Chart) -> Self:
+        """Return modes with the same centres and the same shapes there, in another bend."""
+        if chart.bend_values == self.chart.bend_values:
+            return self
+        centres = self.centres
+        change = np.linalg.solve(self.chart.jacobians(centres), chart.jacobians(centres))
+        (means, sides), roots = chart.located(centres), self.scales.transpose(0, 2, 1) @ change
+        return self.from_roots(chart, self.weights, means, roots, sides)
+
+    def bounds(self) -> Array:
+        """Return a lower and an upper bound of each parameter that `from_unit` can give."""
+        reach = MAX_SIGMA * np.abs(self.scales).sum(axis=2)
+        lows, highs = (self.means - reach).min(axis=0), (self.means + reach).max(axis=0)
+        if bend := self.chart.bend:  # an estimate, from the shifts far out in the modes
+            normal = _ball_points(len(self.names))[:100] * np.linspace(1, MAX_SIGMA, 100)[:, None]
+            bent = self._at(np.arange(len(normal)) % len(self.weights), normal)
+            margin = 2 * np.abs(np.nan_to_num(bend.undone(bent) - bent)).max(axis=0)
+            lows, highs = lows - margin, highs + margin
+        return self.chart.bounds(lows, highs)
 
     @property
     def centres(self) -> Array:

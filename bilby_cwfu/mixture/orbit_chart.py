@@ -52,6 +52,10 @@ class OrbitChart:
 
     def parameters(self, coordinates: Array) -> Array:
         """Invert `coordinates`."""
+        return self.whole_orbits(coordinates)[:, self._axes]
+
+    def whole_orbits(self, coordinates: Array) -> Array:
+        """Return the same, as rows of all of `ORBIT`."""
         asini, period, radius, tp, argp = self._whole(coordinates)
         asini, period = np.abs(asini), np.exp(period) if "period" in self.names else period
         if self.is_polar:
@@ -59,8 +63,9 @@ class OrbitChart:
             radius, argp = np.abs(turned), self.pivot[_ARGP] + np.angle(turned)
         if self.uses_tasc:
             tp = tp + periapsis_lag(period, argp)
-        ecc = _ECC_CEILING * np.tanh(np.abs(radius) / _ECC_CEILING)
-        return np.column_stack([asini, period, ecc, tp, argp])[:, self._axes]
+        if "ecc" in self.names:
+            radius = _ECC_CEILING * np.tanh(np.abs(radius) / _ECC_CEILING)
+        return np.column_stack([asini, period, radius, tp, argp])
 
     def ln_jacobian(self, values: Array) -> Array:
         """Return what turns a log density in the coordinates into one in `names`."""

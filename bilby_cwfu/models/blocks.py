@@ -10,6 +10,7 @@ from .ranges import GLITCH_CYCLES, Span
 
 MOST_SEGMENTS = 64  # which divides every number of blocks
 BLOCK_CYCLES = 0.3  # the most that a model's phase should turn within a block
+_BLOCKS_PER_ORBIT, _MOST_ORBIT_BLOCKS = 6, 2048
 _STEADYING = 1e-4  # added to A and B, as a share of their sum
 
 
@@ -17,9 +18,11 @@ class Blocks:
     """Each block has a GPS time, a share of the sensitivity, and its phase's `slopes`."""
 
     def __init__(self, frame: Frame, span: Span, cycles: float = GLITCH_CYCLES) -> None:
-        count = MOST_SEGMENTS * int(
-            np.ceil(max(cycles, GLITCH_CYCLES) / BLOCK_CYCLES / MOST_SEGMENTS)
-        )
+        count = max(cycles, GLITCH_CYCLES) / BLOCK_CYCLES
+        if frame.chart.orbit:  # whose slopes turn with it
+            orbits = (span[1] - span[0]) / frame.anchor["period"]
+            count = max(count, min(_BLOCKS_PER_ORBIT * orbits, _MOST_ORBIT_BLOCKS))
+        count = MOST_SEGMENTS * int(np.ceil(count / MOST_SEGMENTS))
         track, edges = frame.statistic.track(frame.template), np.linspace(*span, count + 1)
         self.frame, self.span, terms = frame, span, track.terms()
         cuts = np.searchsorted(track.geometry.start, edges)

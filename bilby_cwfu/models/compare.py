@@ -70,6 +70,7 @@ class Comparison:
         self.added = braking_priors(priors, anchor, precision, request.model == "braking")
         self.priors = changed(priors, self.added)
         self._blocks = Blocks(Frame(statistic, self.priors, anchor), span, self._cycles(statistic))
+        self.chart = self._blocks.frame.chart
         self.fits: dict[str, Fit] = {}
         self.evidences = {"steady": peak.ln_evidence}
         if not np.isfinite(peak.ln_evidence):

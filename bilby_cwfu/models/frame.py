@@ -7,7 +7,7 @@ from bilby.core.prior import PriorDict
 from scipy.stats import qmc
 
 from ..arrays import Array
-from ..fstat.metric import point_gradient
+from ..fstat.antenna import NOISE_TWO_F
 from ..fstat.statistic import Statistic
 from ..mixture.chart import scaled_inverse
 from ..parameters import SPINS
@@ -15,6 +15,7 @@ from ..priors import extent
 from ..priors.bounds import bounds
 from ..priors.density import ln_flat_density, wrapped
 from ..priors.draw import from_unit
+from ..sampling.survey.straighten import may_bend, straightened
 
 _SPREAD_POINTS = 512
 _SAME_PLACE = 1e-4
@@ -27,14 +28,18 @@ class Frame:
         self, statistic: Statistic, priors: PriorDict, anchor: Mapping[str, float]
     ) -> None:
         self.statistic, self.priors = statistic, extent.checked_priors(priors)
-        self.chart, centre = extent.sampled_chart(self.priors), extent.centre(self.priors)
+        self.chart, centre = extent.sampled_chart(self.priors).plain, extent.centre(self.priors)
         self.anchor = {name: anchor.get(name, value) for name, value in centre.items()}
         names = self.chart.names
         unit = qmc.Sobol(len(names), seed=0).random(_SPREAD_POINTS)
-        spread = self._coordinates(from_unit(self.priors, names, unit))
+        spread = self.chart.located(from_unit(self.priors, names, unit))[0]
         self._mean, self.widths = spread.mean(axis=0), spread.std(axis=0)
         self._root = np.linalg.qr(spread - self._mean).R / np.sqrt(len(spread))
         self._inverse = scaled_inverse(self._root.T).T
+        if may_bend(self.chart, statistic, self.template):
+            power = statistic(self.template[None])[0] - NOISE_TWO_F * len(statistic.segments)
+            peak = statistic.segments, self.template, power
+            self.chart = straightened(self.chart, statistic, *peak, self._root)
         point = np.array([[self.anchor[name] for name in names]])
         self._hemisphere = self.chart.hemispheres(point)[0]
         self.origin = self.places(point)[0]
@@ -55,8 +60,8 @@ class Frame:
     def slopes(self) -> tuple[Array, Array]:
         """Return each SFT's GPS time at the star, and its phase's derivatives (rad) by a place."""
         statistic = self.statistic
-        gradient = point_gradient(statistic.band.geometry, statistic.reference_time, self.template)
-        tangents = self._root @ self.chart.tangents(self.anchor, gradient.shape[1])
+        gradient = statistic.gradient_at(tuple(self.template))
+        tangents = self._root @ self.chart.plain.tangents(self.anchor, gradient.shape[1])
         centred = gradient - gradient.mean(axis=0)
         return statistic.reference_time + gradient[:, 0], 2 * np.pi * centred @ tangents.T
 
@@ -80,8 +85,10 @@ class Frame:
         """Return the log density in the places. One that the chart folds onto another has none."""
         points = self.points(places, sides)
         ln_flat = ln_flat_density(self.priors, self.chart, points)
+        if self.chart.bend:
+            ln_flat -= np.linalg.slogdet(self.chart.jacobians(points))[1]
         is_folded = np.abs(self.places(points) - places).max(axis=1) > _SAME_PLACE
         return np.where(is_folded, -np.inf, ln_flat + np.log(np.abs(np.diag(self._root))).sum())
 
     def _coordinates(self, points: Array) -> Array:
-        return self.chart.coordinates(points, self.chart.hemispheres(points))[0]
+        return self.chart.located(points)[0]

@@ -45,7 +45,7 @@ _LABELS = {
 }
 _MARGINAL_BINS = 128
 # Unless they are used, these are no part of an identity, on which stored runs' seeds rest.
-_LATER_ARGUMENTS = ("alpha_start", "f3", "delta_f3")
+_LATER_ARGUMENTS = ("alpha_start", "bend", "f3", "delta_f3")
 
 
 def labelled(name: str, latex_label: str | None = None, unit: str | None = None) -> dict[str, Any]:

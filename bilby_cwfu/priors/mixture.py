@@ -16,8 +16,9 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError
+from ..mixture.bend import Bend
 from ..mixture.chart import Chart
-from ..mixture.model import MAX_SIGMA, GaussianMixture, ellipsoid_count
+from ..mixture.model import GaussianMixture, ellipsoid_count
 from ..parameters import ORBIT, PARAMETERS, SPINS
 from ..spins import stored_region
 from .constraints import changed
@@ -60,6 +61,8 @@ class Mixture(JointMember):
         The GPS time at which the spins apply. A likelihood for another time refuses the prior.
     alpha_start
         Alpha is drawn on the turn that begins here; by default at 0.
+    bend
+        For a long orbit, the numbers that straighten the ridge of its posterior.
     """
 
     __module__ = STORED_MODULE
@@ -80,6 +83,7 @@ class Mixture(JointMember):
         orbit: ArrayLike | None = None,
         reference_time: float | None = None,
         alpha_start: float | None = None,
+        bend: ArrayLike | None = None,
     ) -> None:
         self.names = [str(each) for each in names]
         self.weights, self.means, self.scales = map(_flat, (weights, means, scales))
@@ -87,14 +91,15 @@ class Mixture(JointMember):
         self.region = None if region is None else _flat(region)
         self.first, self.reference_time = first, reference_time
         self.orbit = None if orbit is None else _flat(orbit)
-        self.alpha_start = alpha_start
+        self.alpha_start, self.bend = alpha_start, None if bend is None else _flat(bend)
         # The priors that `first` spells, since a local class or function cannot be found by name.
         self.remembered: dict[str, Prior] | None = None
         super().__init__(self._unpacked(), name, latex_label, unit)
         shorten_mixtures_in_log()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__ = {"alpha_start": None, "remembered": None} | state  # older pickles lack them
+        later = dict.fromkeys(["alpha_start", "bend", "remembered"])  # which older pickles lack
+        self.__dict__ = later | state
 
     def __eq__(self, other: object) -> bool:
         return super().__eq__(other) or self._merges_with(other, sys._getframe(1))
@@ -145,9 +150,7 @@ class Mixture(JointMember):
         return np.column_stack([column.ravel() for column in columns]), columns[0].shape
 
     def _range(self, name: str) -> tuple[float, float]:
-        means, reach = self.joint.means, MAX_SIGMA * np.abs(self.joint.scales).sum(axis=2)
-        box = self.joint.chart.bounds((means - reach).min(axis=0), (means + reach).max(axis=0))
-        low, high = box[self.names.index(name)].tolist()
+        low, high = self.joint.bounds()[self.names.index(name)].tolist()
         return low, high
 
     def _unpacked(self) -> GaussianMixture:
@@ -156,6 +159,9 @@ class Mixture(JointMember):
         if set(self.names) & set(ORBIT) and len(self.orbit or ()) != len(ORBIT):
             raise InputError(f"The mixture samples an orbit; give orbit as values of {ORBIT}.")
         modes, dimension = len(self.weights), len(self.names)
+        orbit_axes = len(set(self.names) & set(ORBIT))
+        if self.bend and not (orbit_axes and len(self.bend) == Bend.size(orbit_axes, dimension)):
+            raise InputError("The mixture's bend does not fit its names; leave it as it was made.")
         rows, columns = np.tril_indices(dimension)
         sizes = len(self.hemispheres), len(self.means), len(self.scales)
         if not modes or sizes != (modes, modes * dimension, modes * len(rows)):
@@ -177,7 +183,8 @@ class Mixture(JointMember):
             )
         weights = np.array(self.weights) / sum(self.weights)
         means, sides = np.reshape(self.means, (modes, -1)), np.array(self.hemispheres)
-        chart = Chart(tuple(self.names), tuple(self.orbit or ()), self.alpha_start or 0.0)
+        turn, bend = self.alpha_start or 0.0, tuple(self.bend or ())
+        chart = Chart(tuple(self.names), tuple(self.orbit or ()), turn, bend)
         return GaussianMixture(chart, weights, means, scales, sides)
 
 
@@ -197,6 +204,7 @@ def mixture_priors(
     chart = mixture.chart
     more: dict[str, Any] = {"orbit": chart.pivot or None, "reference_time": reference_time}
     more["alpha_start"] = float(chart.alpha_start) if chart.has_sky and chart.alpha_start else None
+    more["bend"] = chart.bend_values or None
     priors = {n: Mixture(n, chart.names, *lists, region, encoded, **more) for n in chart.names}
     remembered = None if first is None else {name: copy(first[name]) for name in chart.names}
     for prior in priors.values():

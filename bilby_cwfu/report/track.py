@@ -29,8 +29,8 @@ def coherent_likelihood(result: Result, data: SFTData) -> SemiCoherentLikelihood
     """Return the likelihood of a Result's priors in one segment, without any wandering."""
     stage, priors = result.meta_data["likelihood"], result.priors
     priors = without_changes(priors) if WANDER in priors else priors
-    window = stage.get("transient_window", "rect")
-    return SemiCoherentLikelihood(data, priors, stage["reference_time"], 1, transient_window=window)
+    settings = stage.get("transient_window", "rect"), stage.get("orbit_drift", False)
+    return SemiCoherentLikelihood(data, priors, stage["reference_time"], 1, "fast", *settings)
 
 
 def plot_track(

@@ -151,6 +151,10 @@ class Cwfu(StrictCache, NestedSampler):
         result.meta_data["method"] = "nested" if samples.peaks is None else "survey"
         if samples.peaks is not None:
             result.meta_data["peaks"] = {key: getattr(samples.peaks, key) for key in PEAK_ARRAYS}
+            if samples.peaks.chart.orbit:
+                result.meta_data["peaks"]["metric"] = samples.metric
+            if samples.peaks.chart.bend:
+                result.meta_data["peaks"]["bend"] = np.array(samples.peaks.chart.bend_values)
         result.information_gain = samples.information
         result.num_likelihood_evaluations = evaluations
         if isinstance(self.likelihood, SemiCoherentLikelihood):

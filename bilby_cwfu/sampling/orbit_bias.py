@@ -14,7 +14,7 @@ def report_orbit_bias(result: Result, likelihood: SemiCoherentLikelihood) -> Non
 
     The phase is taken as linear within an SFT, which lowers asini by a share of (π·Tsft/period)²/6.
     """
-    if "asini" not in result.search_parameter_keys:
+    if "asini" not in result.search_parameter_keys or "orbit_drift" in likelihood.meta_data:
         return
     table, weights, data = best_samples(result), first_prior_weights(result)[0], likelihood.data
     asini = np.average(table["asini"], weights=weights)
@@ -25,6 +25,6 @@ def report_orbit_bias(result: Result, likelihood: SemiCoherentLikelihood) -> Non
     if bias > error and data.is_news(f"asini in {likelihood.cover_band}"):
         data.warn_once(
             f"{result.label}: SFTs of {data.tsft:g} s make asini too small by about {bias:.2g} s, "
-            f"which is more than its error of {error:.2g} s; use shorter SFTs to measure it, as "
-            "the bias goes with the square of their length."
+            f"which is more than its error of {error:.2g} s; give the likelihood "
+            "orbit_drift=True, or use shorter SFTs."
         )

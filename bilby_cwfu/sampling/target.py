@@ -11,7 +11,7 @@ from bilby.core.prior import PriorDict
 
 from ..arrays import Array
 from ..errors import InputError
-from ..priors.draw import from_unit
+from ..priors.draw import fixed_values, from_unit
 
 _worker_target: "Target"
 
@@ -85,6 +85,12 @@ class Target:
             return likelihood.log_likelihood_ratios(self._table(points)) + offset
         rows = [self.fixed | dict(zip(self.keys, row, strict=True)) for row in points]
         return np.array([_safe_likelihood_call(likelihood, row, self._use_ratio) for row in rows])
+
+
+def target_of(likelihood: Likelihood, priors: PriorDict, keys: Sequence[str]) -> Target:
+    """Return the target of ln L relative to noise, with the priors' own fixed values."""
+    fixed = {name: column[0] for name, column in fixed_values(priors, 1).items()}
+    return Target(likelihood, priors, keys, fixed, use_ratio=True)
 
 
 def evaluates_batches(kind: type) -> bool:

@@ -18,6 +18,7 @@ class WeightedSamples:
     ln_weights: Array
     ln_evidence_error: float
     peaks: GaussianMixture | None = None  # those worth carrying to the next stage
+    metric: Array | None = None  # near those, in their chart
 
     @cached_property
     def ln_evidence(self) -> float:

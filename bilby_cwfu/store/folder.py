@@ -20,7 +20,7 @@ from ..settings.run_settings import RunSettings
 from .candidate_file import CandidateFile
 from .journal import Record, read_records
 
-FORMAT = 4
+FORMAT = 5
 INJECTIONS = "injections"  # the run folder of the test signals, within that of the candidates
 DEPTHS, POINTS = "sensitivity.csv", "efficiency_curve.csv"  # in that folder
 

@@ -63,6 +63,15 @@ def test_the_report_shows_the_orbit(out):
     assert len(cwfu.plots.plot_corner(cwfu.read_results(out, "binary")[-1]).axes) == 81
 
 
+def test_check_names_shorter_segments_and_refuses_a_region_of_too_many_tiles(binary_sfts, capsys):
+    keys = {"nsegs": 2, "delta_asini": 0.05, "delta_tp": 2000, "delta_f1": 0}
+    ini = write_run(".", binary_sfts, {"binary": POINT | ORBIT}, **keys)
+    assert main(["check", ini]) == 0
+    assert "The tables need shorter segments" in capsys.readouterr().out
+    assert main(["check", ini, "--nsegs", "400", "--sky-radius", "0.9", "--max-nstar", "1e8"]) == 2
+    assert "its shape makes it as costly as" in capsys.readouterr().err
+
+
 def test_an_orbit_from_a_prior_file(binary_sfts):
     lines = [f"{name} = {value!r}" for name, value in (POINT | ORBIT).items() if name != "asini"]
     Path("orbit.prior").write_text("\n".join([*lines, "asini = Uniform(1.4, 1.6)"]))

@@ -27,6 +27,7 @@ from helpers import (
 import bilby_cwfu as cwfu
 from bilby_cwfu.cli import main
 from bilby_cwfu.likelihood import statistic_of
+from bilby_cwfu.sampling.stage import run_stage
 
 HANN = ["--SFTWindowType=hann"]
 TUKEY = ["--SFTWindowType=tukey", "--SFTWindowParam=0.5"]
@@ -282,6 +283,7 @@ def test_long_sfts_are_reported_if_they_bias_asini_by_more_than_its_error(caplog
     noise = make("noise", f"--Tsft={tsft}", band=(99.6, 100.4))
     data = cwfu.SFTData(noise).with_signal(SIGNAL | orbit | {"h0": 2e-24}, TREF)
     priors = region(POINT, delta_f0=1e-6, delta_f1=0, sky_radius=0, **orbit, delta_asini=2e-3)
-    asini = follow(data, priors, (2, 1))[-1].posterior["asini"]
+    plain = cwfu.SemiCoherentLikelihood(data, priors, TREF, 1)
+    asini = run_stage(plain, priors, "cwfu", sampling_seed=1).posterior["asini"]
     assert sum("make asini too small by about" in each for each in caplog.messages) == warnings
     assert (0.5 - asini.mean() > 3 * asini.std()) == bool(warnings)

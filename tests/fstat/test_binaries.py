@@ -123,11 +123,10 @@ def test_a_circular_orbits_degeneracy_is_carried_through_the_stages(data):
     assert table["argp"].std() == pytest.approx(2 * np.pi / np.sqrt(12), rel=0.1)
 
 
-def test_nested_sampling_takes_over_a_large_region_of_orbits_and_says_so(binary_data, caplog):
+def test_a_large_region_of_orbits_in_long_segments_is_surveyed(binary_data):
     priors = region(POINT, **ORBIT, delta_asini=0.02, delta_tp=500)
     results = follow(binary_data, priors, [8, 1], nlive=300)
-    assert [each.meta_data["method"] for each in results] == ["nested", "survey"]
-    assert "nested sampling instead of the survey, as its tables do not cover" in caplog.text
+    assert [each.meta_data["method"] for each in results] == ["survey", "survey"]
     assert recovered(binary_data, results[-1], SIGNAL | ORBIT)
 
 
@@ -164,11 +163,20 @@ def test_sfts_that_are_too_long_for_the_orbit_are_refused(data):
         cwfu.SemiCoherentLikelihood(data, region(**ORBIT | {"asini": 0.5, "period": 3e4}), TREF, 1)
 
 
-def test_long_sfts_shrink_asini_by_the_documented_share(data):
+@pytest.mark.parametrize(("asini", "warns"), [(1.5, False), (12.0, True)])
+def test_long_sfts_shrink_asini_unless_the_drift_is_allowed_for(data, caplog, asini, warns):
     """An SFT averages the orbit's delay, which both engines take at its middle."""
-    point = POINT | ORBIT | {"F0": 99.98, "ecc": 0.0, "period": 200_000.0}
-    loud = data.with_signal(point | AMPLITUDE | {"h0": 2e-23}, TREF)
-    priors = cwfu.candidate_priors(**point, **FIXED, delta_asini=1e-3)
-    found = best_point(follow(loud, priors, [1])[0])[0]["asini"]
+    point = POINT | ORBIT | {"F0": 100.0, "ecc": 0.0, "period": 2e5 + 3e4 * warns, "asini": asini}
+    loud = cwfu.SFTData(simulate(".", band=(99.9, 100.1))).with_signal(
+        point | AMPLITUDE | {"h0": 4e-24}, TREF
+    )
+    priors = cwfu.candidate_priors(**point, **FIXED, delta_asini=3e-3)
+    plain = cwfu.SemiCoherentLikelihood(loud, priors, TREF, 1)
+    biased = bilby.run_sampler(plain, priors, sampler="cwfu", save=False, nlive=100)
     share = (np.pi * data.tsft / point["period"]) ** 2 / 6
-    assert 1 - found / point["asini"] == pytest.approx(share, rel=0.15)
+    assert 1 - best_point(biased)[0]["asini"] / asini == pytest.approx(share, rel=0.15)
+    assert "make asini too small by about" in caplog.text
+    assert ("drift by over a bin" in caplog.text) == warns
+    for engine in "fast", "pyfstat":
+        last = follow(loud, priors, [1], engine=engine, nlive=30, model="steady")[0]
+        assert abs(1 - best_point(last)[0]["asini"] / asini) < 0.05 * share

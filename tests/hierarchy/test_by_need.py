@@ -22,12 +22,12 @@ from scipy.special import logsumexp
 
 import bilby_cwfu as cwfu
 from bilby_cwfu.cli import main
-from bilby_cwfu.hierarchy import quick_look
 from bilby_cwfu.hierarchy.by_need import Climb
 from bilby_cwfu.hierarchy.handover import Known, best_point
 from bilby_cwfu.hierarchy.ladder import Ladder, stage_settings
 from bilby_cwfu.hierarchy.quick_look import QuickStage, planned_cuts
 from bilby_cwfu.hierarchy.stages import begin, climb_from
+from bilby_cwfu.sampling.survey import quick_spaces
 
 WIDE = {"delta_f0": 1e-3}
 NOISE = noise_seeds(4)
@@ -129,8 +129,8 @@ def test_stated_settings_and_uneven_priors_get_the_whole_survey(data, changes, p
 
 
 def test_too_few_anchors_lead_to_the_whole_survey(data, monkeypatch):
-    monkeypatch.setattr(quick_look, "_ANCHORS_PER_PEAK", 0)
-    monkeypatch.setattr(quick_look, "_LEAST_ANCHORS", 3)
+    monkeypatch.setattr(quick_spaces, "_ANCHORS_PER_PEAK", 0)
+    monkeypatch.setattr(quick_spaces, "_LEAST_ANCHORS", 3)
     assert are_quick(stages_of(data, region(NOISE["noise0"], **WIDE))) == {False}
 
 

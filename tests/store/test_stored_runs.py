@@ -62,6 +62,15 @@ def test_a_run_folder_of_format_4_opens():
     assert result.posterior["delta_F0"].median() == pytest.approx(3e-6, rel=0.1)
 
 
+def test_a_run_folder_of_format_5_opens():
+    last = opened("format5", "asini", "period", "tp", "log_evidence").iloc[-1]
+    result, stored = cwfu.read_results("out", "binary")[-1], cwfu.read_mixtures("out", "binary")[-1]
+    assert last["verdict"] == "signal"
+    for priors in stored, result.priors, cwfu.next_stage_priors(result):
+        assert priors["F0"].bend
+        assert priors["F0"].contains(result.posterior, 0.999).mean() > 0.95
+
+
 def test_a_run_begun_in_format_2_finishes_as_it_began(sfts):
     shutil.copytree(ROOT / "tests" / "stored" / "format2_unfinished", "out")
     begun, path = cwfu.read_run("out"), Path("out/store/manifest.json")
@@ -75,7 +84,7 @@ def test_a_run_begun_in_format_2_finishes_as_it_began(sfts):
     assert "p_steady" not in rows
 
 
-@pytest.mark.parametrize("folder", ["format1", "format2", "format3", "format4"])
+@pytest.mark.parametrize("folder", ["format1", "format2", "format3", "format4", "format5"])
 def test_reading_a_run_loads_no_lalsuite_numba_or_bilby(folder):
     script = f"""
 import importlib, pkgutil, sys

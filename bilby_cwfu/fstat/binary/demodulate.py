@@ -25,8 +25,8 @@ from ...jit.simd import (
     store,
 )
 from ...jit.sines import arch, rough_sin_cos
+from ...kepler import ARRIVAL, COSINE, SINE, WORK_ROWS, Ellipse
 from ..chunks import ROW_COUNT, TAU, TENSOR
-from .kepler import ARRIVAL, COSINE, SINE, WORK_ROWS, Ellipse
 
 # Each group of SFTs has these rows of `Geometry`, in double precision.
 CLOCK, POSITION, RATE, VELOCITY, TIMING_ROWS = 0, 1, 4, 5, 8

@@ -10,6 +10,7 @@ from ...data.geometry import Geometry
 from ...data.segments import Segments
 from ...jit.decorators import compiled, inlined, with_data
 from ...jit.simd import LANES
+from ...kepler import WORK_ROWS, Ellipse, ellipse, solve
 from ..antenna import fill_patterns, pattern_sums, two_f
 from ..chunks import MAX_SFTS, BandArrays, Chunks, grouped, lay_out
 from ..phase import fill_shapiro, local_phase, shapiro_parabola, source_vectors
@@ -22,7 +23,6 @@ from .demodulate import (
     fill_phases,
     sum_bins,
 )
-from .kepler import WORK_ROWS, Ellipse, ellipse, solve
 
 
 class Timing(NamedTuple):

@@ -12,8 +12,8 @@ import numpy as np
 from ...arrays import Array
 from ...jit.decorators import compiled, inlined
 from ...jit.simd import LANES, load, spread, store, total
-from ..chunks import MAX_SFTS
-from .demodulate import Data, fill_atoms, fill_frame, new_room, response
+from .block_phase import block_phase, fill_lanes, new_lanes
+from .demodulate import STRIDE, Data, fill_atoms, fill_frame, new_room, response
 from .layout import REMAINDER, ROW_COUNT
 
 # A node has Fa and Fb, real and imaginary; then their slopes in u; then in v.
@@ -21,7 +21,6 @@ CHANNELS = 12
 # A block has A, B and C, each with its slopes in u and v; then Σ p², Σ q² and Σ pq, which give
 # their bends; then what the phase's slope adds to A + B, for each of u², uv and v².
 NORMS, BENDS, LAGS = 15, 9, 12
-_STRIDE = MAX_SFTS // LANES
 
 
 class Anchors(NamedTuple):
@@ -38,41 +37,25 @@ class Anchors(NamedTuple):
     norms: Array
 
 
-@inlined
-def block_phase(source: Any, time: float, half_span: float, path: Array) -> tuple[Any, ...]:
-    """Return c0 to c3, for which a template's phase along a block's smooth path is Σ c_j x^j."""
-    f0, f1, f2, f3, x, y, z = source
-    t = time + x * path[0, 0] + y * path[0, 1] + z * path[0, 2]
-    pace = half_span + x * path[1, 0] + y * path[1, 1] + z * path[1, 2]
-    bend = x * path[2, 0] + y * path[2, 1] + z * path[2, 2]
-    twist = x * path[3, 0] + y * path[3, 1] + z * path[3, 2]
-    second = f2 + t * f3
-    rate = f1 + t * (f2 + second) * 0.5
-    frequency = f0 + t * (f1 + t * (f2 * 0.5 + t * f3 * (1 / 6)))
-    return (
-        t * (f0 + t * (f1 * 0.5 + t * (f2 * (1 / 6) + t * f3 * (1 / 24)))),
-        frequency * pace,
-        frequency * bend + rate * pace * pace * 0.5,
-        frequency * twist + second * (half_span**3 / 6),
-    )
-
-
 @compiled
 def fill_anchors(anchors: Anchors, first: int, end: int, data: Data) -> None:
     """Sum the data around the anchors `first:end`. Blocks are the outer loop, for the cache."""
     blocks, room = data.blocks, new_room()
     patterns = np.empty((end - first, 4, 5), np.float32)
-    channels = np.empty((_STRIDE, CHANNELS + 4, LANES), np.float32)
+    channels = np.empty((STRIDE, CHANNELS + 4, LANES), np.float32)
+    lanes, phases = new_lanes(anchors.sources), np.empty((4, LANES))
     for j in range(first, end):
         fill_frame(anchors.sources[j], anchors.axes[j], patterns[j - first])
+        fill_lanes(anchors.sources[j], data.timing.reference_time, 0, LANES, lanes)
+        for k, header in enumerate(blocks.headers):
+            cubic = block_phase(lanes, header["time"], header["half_span"], blocks.paths[k])
+            for order in range(4):
+                store(phases, order, cubic[order])
+                anchors.phases[j, k, order] = phases[order, 0]
     for k, header in enumerate(blocks.headers):
-        groups, half_span = (header["first_group"], header["groups"]), header["half_span"]
+        groups = header["first_group"], header["groups"]
         for j in range(first, end):
             s = anchors.sources[j]
-            source = s[0], s[1], s[2], s[3], s[4], s[5], s[6]
-            phase = block_phase(source, header["time"], half_span, blocks.paths[k])
-            for order in range(4):
-                anchors.phases[j, k, order] = phase[order]
             fill_atoms(s, header, data, room)
             radians = 2 * math.pi * (s[0] + header["time"] * s[1])
             frame = patterns[j - first], anchors.axes[j], radians
@@ -106,14 +89,14 @@ def _fill_channels(
             remainder = load(rows, own * ROW_COUNT + REMAINDER + axis)
             by_u += radians * axes[0, axis] * remainder
             by_v += radians * axes[1, axis] * remainder
-        real, imag = load(atoms, group), load(atoms, _STRIDE + group)
+        real, imag = load(atoms, group), load(atoms, STRIDE + group)
         _store_product(out, at, a, spread(0), real, imag)
         _store_product(out, at + 2, b, spread(0), real, imag)
         _store_product(out, at + 4, 0 - p, by_u * a, real, imag)
         _store_product(out, at + 6, 0 - q, by_u * b, real, imag)
         _store_product(out, at + 8, q, by_v * a, real, imag)
         _store_product(out, at + 10, 0 - p, by_v * b, real, imag)
-        real, imag = load(atoms, 2 * _STRIDE + group), load(atoms, 3 * _STRIDE + group)
+        real, imag = load(atoms, 2 * STRIDE + group), load(atoms, 3 * STRIDE + group)
         _store_product(out, at + 12, a, spread(0), real, imag)
         _store_product(out, at + 14, b, spread(0), real, imag)
         aa, bb, ab = aa + a * a, bb + b * b, ab + a * b

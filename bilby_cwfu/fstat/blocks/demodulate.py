@@ -21,6 +21,7 @@ from ...jit.simd import (
     total,
 )
 from ...jit.sines import arch, rough_sin_cos
+from ...kepler import WORK_ROWS, Ellipse, ellipse, solve
 from ...sky import COS_OBLIQUITY, SIN_OBLIQUITY
 from ..binary.demodulate import (
     A_REAL,
@@ -32,14 +33,14 @@ from ..binary.demodulate import (
     fill_phases,
 )
 from ..binary.engine import Timing
-from ..binary.kepler import WORK_ROWS, Ellipse
 from ..chunks import MAX_SFTS, BandArrays
 from ..phase import fill_shapiro, local_phase, shapiro_parabola
+from .block_phase import ORBIT_AXIS
 from .layout import ROW_COUNT, TAU, TENSOR, Blocks
 
 _EDGE = 2e-3  # nearer to a whole bin than this, single precision loses an atom's slope
 _AHEAD = 24  # SFTs
-_STRIDE = MAX_SFTS // LANES
+STRIDE = MAX_SFTS // LANES
 
 
 class Data(NamedTuple):
@@ -80,10 +81,13 @@ def fill_atoms(source: Array, header: np.void, data: Data, room: Room) -> None:
     )
     grid = BinGrid(sfts.tsft, sfts.first_bin, sfts.bins.shape[1] // 2)
     fill_arrivals(source, data.timing.rows, first, groups, work)
-    no_orbit = Ellipse(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    fill_phases(source, no_orbit, data.timing.rows, (first, groups), work, grid, factors)
+    orbit = Ellipse(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    if len(source) > ORBIT_AXIS:
+        orbit = ellipse(source[ORBIT_AXIS:], data.timing.reference_time)
+        solve(orbit, work, groups)
+    fill_phases(source, orbit, data.timing.rows, (first, groups), work, grid, factors)
     for group in range(groups):
-        at = FRACTION * _STRIDE + group
+        at = FRACTION * STRIDE + group
         store(factors, at, smaller(larger(load(factors, at), _EDGE), 1 - _EDGE))
     _sum_bins(sfts.bins, start, count, factors, data.distances, atoms)
     frequency = local_phase(source, header)[1]
@@ -92,16 +96,16 @@ def fill_atoms(source: Array, header: np.void, data: Data, room: Room) -> None:
         fill_shapiro(source, sfts.from_sun[start : start + count], frequency, shapiro)
     for group in range(groups):
         tau = load(rows, (first + group) * ROW_COUNT + TAU)
-        turns = load(factors, A_REAL * _STRIDE + group) + load(shapiro, group)
+        turns = load(factors, A_REAL * STRIDE + group) + load(shapiro, group)
         sin, cos = rough_sin_cos(turns + (s0 + tau * (s1 + tau * s2)))
-        height, slope = arch(load(factors, FRACTION * _STRIDE + group))
-        real, imag = load(atoms, group), load(atoms, _STRIDE + group)
-        turned_real = height * load(atoms, 3 * _STRIDE + group) - slope * imag
-        turned_imag = slope * real - height * load(atoms, 2 * _STRIDE + group)
+        height, slope = arch(load(factors, FRACTION * STRIDE + group))
+        real, imag = load(atoms, group), load(atoms, STRIDE + group)
+        turned_real = height * load(atoms, 3 * STRIDE + group) - slope * imag
+        turned_imag = slope * real - height * load(atoms, 2 * STRIDE + group)
         store(atoms, group, height * (real * cos + imag * sin))
-        store(atoms, _STRIDE + group, height * (imag * cos - real * sin))
-        store(atoms, 2 * _STRIDE + group, turned_real * cos + turned_imag * sin)
-        store(atoms, 3 * _STRIDE + group, turned_imag * cos - turned_real * sin)
+        store(atoms, STRIDE + group, height * (imag * cos - real * sin))
+        store(atoms, 2 * STRIDE + group, turned_real * cos + turned_imag * sin)
+        store(atoms, 3 * STRIDE + group, turned_imag * cos - turned_real * sin)
     if not smooth:
         shapiro[:] = 0
 
@@ -188,7 +192,7 @@ def detector_sums(source: Array, data: Data) -> Array:
                 is_its = load(blocks.detectors, own * detectors + detector)
                 a = is_its * response(blocks.rows, data.gains, own, patterns[0])
                 b = is_its * response(blocks.rows, data.gains, own, patterns[1])
-                real, imag = load(room.atoms, group), load(room.atoms, _STRIDE + group)
+                real, imag = load(room.atoms, group), load(room.atoms, STRIDE + group)
                 a_real, a_imag = a_real + a * real, a_imag + a * imag
                 b_real, b_imag = b_real + b * real, b_imag + b * imag
                 aa, bb, ab = aa + a * a, bb + b * b, ab + a * b

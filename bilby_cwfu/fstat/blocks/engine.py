@@ -12,17 +12,20 @@ from ...arrays import Array
 from ...data.band import Band
 from ...data.cut import Cut
 from ...jit.decorators import compiled, inlined
-from ...jit.simd import LANES, larger, load, spread, store, total
+from ...jit.simd import LANES, larger, load, narrow, spread, store, total
+from ...kepler import delay_slopes, ellipse, sin_cos_at
 from ..antenna import two_f_of_sums
 from ..binary.demodulate import DISTANCES
 from ..binary.engine import paired_bins
 from ..cover import covers
 from .anchors import CHANNELS, NORMS, Anchors, fill_anchors
+from .block_phase import ORBIT_AXIS, fill_lanes, new_lanes
 from .demodulate import Data, detector_sums
-from .layout import Blocks, Layout, block_layout, single_rows
+from .layout import Blocks, Grain, Layout, block_layout, single_rows
 from .node_sum import Summing, fill_norms, power
 
 _SKY_REACH, _SKY_REACH_HZ = 0.015, 0.8  # the second keeps the Earth's spin to 0.1 rad of phase
+_MOST_BYTES = 600_000_000
 
 
 class OutOfReach(Exception):
@@ -30,28 +33,41 @@ class OutOfReach(Exception):
 
 
 class _Marking(NamedTuple):
+    """An orbit adds its share of the frequency, times `gains`, at the `times` of arrival."""
+
     centre: Array
     slopes: Array  # by axis and mark
+    times: Array
+    gains: Array
+    reference_time: float
 
 
 class BlockEngine:
-    """It serves the isolated templates of a band, for each of `cuts`, with up to `most` anchors.
+    """It serves sources like `centre` in a band, for each of `cuts`, with up to `most` anchors.
 
-    A value depends on the anchors that were made before it, but only within its error.
+    Binaries need a `grain`. A value depends on the anchors that were made before it, but only
+    within its error.
     """
 
     def __init__(
-        self, band: Band, cuts: tuple[Cut, ...], reference_time: float, centre: Array, most: int
+        self,
+        band: Band,
+        cuts: tuple[Cut, ...],
+        reference_time: float,
+        centre: Array,
+        most: int,
+        grain: Grain | None = None,
     ) -> None:
         geometry = band.geometry
-        self.layout = layout = block_layout(geometry, cuts, reference_time)
+        self.layout = layout = block_layout(geometry, cuts, reference_time, grain)
         gains = single_rows(np.sqrt(band.weights)[:, None], layout.blocks.headers)
         self._data = Data(layout.blocks, layout.timing, paired_bins(band), gains, DISTANCES)
-        self._marking, self._band = _Marking(centre, _mark_slopes(layout, centre)), band
+        self._marking, self._band = _marking(layout, centre), band
         self._limits = geometry.epoch - reference_time, geometry.end - reference_time, *band.cover
         blocks, self.anchor_count = len(layout.blocks.headers), 0
+        most = min(most, _MOST_BYTES // (4 * CHANNELS * len(layout.blocks.nodes) + 100 * blocks))
         self._anchors = Anchors(  # whose pages take no memory until they are used
-            np.empty((most, 7)),
+            np.empty((most, len(centre))),
             np.empty((most, self._marking.slopes.shape[1]), np.float32),
             np.empty((most, 2, 3)),
             np.empty((most, blocks, 4)),
@@ -67,14 +83,14 @@ class BlockEngine:
         anchors, known, owners = self._anchors, self.anchor_count, self.layout.owners
         served, count = _assign(sources, self._marking, anchors.sources, anchors.marks, known)
         if count > known:
-            if count > len(anchors.sources) or not covers(
-                np.ascontiguousarray(anchors.sources[known:count, :6]), *self._limits
-            ):
+            fresh = np.delete(anchors.sources[known:count], ORBIT_AXIS - 1, axis=1)
+            if count > len(anchors.sources) or not covers(fresh, *self._limits):
                 raise OutOfReach
             fill_anchors(anchors, known, count, self._data)
             self.anchor_count = count
         by_block = np.zeros(len(owners[0])) if turns is None else turns[owners[0]]
-        summing = Summing(owners[stage], by_block, self._band.geometry.tsft)
+        tsft, time = self._band.geometry.tsft, self._marking.reference_time
+        summing = Summing(owners[stage], by_block, tsft, time)
         return _powers(sources, served, anchors, self._data.blocks, summing)
 
     def split_two_f(self, source: Array, stage: int) -> Array:
@@ -88,13 +104,15 @@ class BlockEngine:
         )
 
 
-def _mark_slopes(layout: Layout, centre: Array) -> Array:
+def _marking(layout: Layout, centre: Array) -> _Marking:
     time, velocity = layout.probes[:, 0], layout.probes[:, 1:]
     slopes = np.zeros((7, -(-(len(time) + 3) // LANES) * LANES))
     by_spins = np.array([time**0, time, time**2 / 2, time**3 / 6])
     slopes[:, : len(time)] = np.vstack([by_spins, centre[0] * velocity.T]) / layout.reach
     slopes[4:, -3:] = np.eye(3) / min(_SKY_REACH, _SKY_REACH_HZ / centre[0])
-    return slopes.astype(np.float32)
+    times, gains = np.zeros((2, slopes.shape[1]))
+    times[: len(time)], gains[: len(time)] = time, -1 / layout.reach
+    return _Marking(centre, slopes.astype(np.float32), times, gains, layout.timing.reference_time)
 
 
 @compiled
@@ -111,6 +129,8 @@ def _assign(
                 offset = sources[i, axis] - marking.centre[axis]
                 mark += offset * load(marking.slopes, axis * vectors + v)
             store(own, v, mark)
+        if sources.shape[1] > ORBIT_AXIS:
+            _add_orbit(sources[i], marking, own)
         # Templates come mode by mode, so the latest anchor nearly always serves.
         if latest == count or not _is_near(own, marks, latest):
             latest = 0
@@ -120,12 +140,21 @@ def _assign(
             count += 1
             if count > len(places):
                 break
-            for axis in range(7):
+            for axis in range(sources.shape[1]):
                 places[latest, axis] = sources[i, axis]
             for v in range(vectors):
                 store(marks, latest * vectors + v, load(own, v))
         served[i] = latest
     return served, count
+
+
+@inlined
+def _add_orbit(source: Array, marking: _Marking, own: Array) -> None:
+    frequency, start, ecc, p, q, _ = ellipse(source[ORBIT_AXIS:], marking.reference_time)
+    for v in range(len(own) // LANES):
+        sin, cos = sin_cos_at((load(marking.times, v) - start) * frequency, ecc)
+        speed = delay_slopes(frequency, ecc, p, q, sin, cos)[0]
+        store(own, v, load(own, v) + narrow(source[0] * speed * load(marking.gains, v)))
 
 
 @inlined
@@ -142,7 +171,7 @@ def _powers(
     sources: Array, served: Array, anchors: Anchors, blocks: Blocks, summing: Summing
 ) -> Array:
     values, order = np.empty(len(sources)), _sorted_by(served)
-    lanes, found = np.empty((7, LANES)), np.empty(LANES, np.float32)
+    lanes, found = new_lanes(sources), np.empty(LANES, np.float32)
     norms = np.empty((summing.owners.max() + 1, NORMS), np.float32)
     first, anchor = 0, -1
     while first < len(order):
@@ -152,9 +181,9 @@ def _powers(
         count = 1
         while count < min(LANES, len(order) - first) and served[order[first + count]] == anchor:
             count += 1
-        for lane in range(LANES):
-            for axis in range(7):
-                lanes[axis, lane] = sources[order[first + min(lane, count - 1)], axis]
+        for lane in range(count):
+            end = lane + 1 if lane + 1 < count else LANES
+            fill_lanes(sources[order[first + lane]], summing.reference_time, lane, end, lanes)
         store(found, 0, power(lanes, anchors, anchor, blocks, summing, norms))
         for lane in range(count):
             values[order[first + lane]] = found[lane]

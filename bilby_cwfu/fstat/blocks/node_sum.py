@@ -10,7 +10,8 @@ from ...jit.decorators import inlined
 from ...jit.simd import is_above, larger, load, narrow, nearest_whole, spread
 from ...jit.sines import rough_sin_cos
 from ..antenna import LEAST_DETERMINANT, NOISE_TWO_F
-from .anchors import BENDS, LAGS, NORMS, Anchors, block_phase
+from .anchors import BENDS, LAGS, NORMS, Anchors
+from .block_phase import block_phase
 from .layout import Blocks
 
 
@@ -20,6 +21,7 @@ class Summing(NamedTuple):
     owners: Array
     turns: Array
     tsft: float
+    reference_time: float
 
 
 @inlined
@@ -36,11 +38,10 @@ def fill_norms(by_block: Array, owners: Array, out: Array) -> None:
 def power(
     lanes: Array, anchors: Anchors, j: int, blocks: Blocks, summing: Summing, norms: Array
 ) -> Any:
-    """Return ρ² of the source vectors in the columns of `lanes`, around anchor j."""
-    owners, turns, tsft = summing
-    spins = load(lanes, 0), load(lanes, 1), load(lanes, 2), load(lanes, 3)
+    """Return ρ² of the sources in `lanes`, around anchor j."""
+    owners, turns, tsft, _ = summing
     x, y, z = load(lanes, 4), load(lanes, 5), load(lanes, 6)
-    source, axes, weights = (*spins, x, y, z), anchors.axes[j], anchors.weights[j]
+    axes, weights = anchors.axes[j], anchors.weights[j]
     u = narrow(x * axes[0, 0] + y * axes[0, 1] + z * axes[0, 2])
     v = narrow(x * axes[1, 0] + y * axes[1, 1] + z * axes[1, 2])
     sums = fa_real = fa_imag = fb_real = fb_imag = gained = spread(0)
@@ -48,7 +49,7 @@ def power(
         if owners[k] < 0:
             continue
         header, own = blocks.headers[k], anchors.phases[j, k]
-        d0, d1, d2, d3 = block_phase(source, header["time"], header["half_span"], blocks.paths[k])
+        d0, d1, d2, d3 = block_phase(lanes, header["time"], header["half_span"], blocks.paths[k])
         d0 = d0 - own[0] + turns[k]
         c0, c1 = narrow(d0 - nearest_whole(d0)), narrow(d1 - own[1])
         c2, c3 = narrow(d2 - own[2]), narrow(d3 - own[3])

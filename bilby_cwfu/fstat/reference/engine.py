@@ -51,7 +51,7 @@ class PyFstatEngine:
                 sftfilepattern=pattern,
                 minCoverFreq=band.cover[0],
                 maxCoverFreq=band.cover[1],
-                allowedMismatchFromSFTLength=1.0,  # checked already, for the region's own bounds
+                allowedMismatchFromSFTLength=2.0,  # checked already, for the region's own bounds
                 earth_ephem=earth,
                 sun_ephem=sun,
             )

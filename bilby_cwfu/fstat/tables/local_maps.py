@@ -9,6 +9,8 @@ from ...data.band import Band
 from ...data.segments import Segments
 from ..metric import centred_products, phase_gradient
 
+LEAST_SFTS = 4  # in a segment that gets a table
+
 
 @dataclass(frozen=True, eq=False)
 class LocalMaps:
@@ -26,10 +28,14 @@ class LocalMaps:
 
 
 def local_maps(band: Band, segments: Segments, reference_time: float, anchor: Array) -> LocalMaps:
-    """Fit a parabola in time to each derivative of the phase, in each segment."""
-    clock = band.geometry.clock
+    """Return the maps around an isolated `anchor`."""
     gradient = phase_gradient(band.geometry, reference_time, anchor)
-    rows = segments.rows[segments.counts > 3]
+    return fitted_maps(band.geometry.clock, segments, gradient)
+
+
+def fitted_maps(clock: Array, segments: Segments, gradient: Array) -> LocalMaps:
+    """Fit a parabola in time to each derivative of the phase, in each segment."""
+    rows = segments.rows[segments.counts >= LEAST_SFTS]
     starts, ends = clock[rows[:, 0]], clock[rows[:, 1] - 1]
     middles, scale = (starts + ends) / 2, max(np.max(ends - starts), 1.0)
     x = (clock - np.repeat(middles, np.diff([0, *rows[1:, 0], len(clock)]))) / scale

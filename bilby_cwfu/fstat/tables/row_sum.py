@@ -69,6 +69,29 @@ def sum_block(_: Any, flat: Any, places: Any, first: Any, sums: Any, threshold: 
 
 
 @intrinsic
+def sum_in_groups(_: Any, flat: Any, places: Any, sums: Any) -> Any:
+    """Set the uint16 `sums[j] = Σ flat[places + j]` or its maximum, for whole groups of places."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        source, starts, out = _arrays(context, builder, signature, args)
+        kind, whole = ir.FunctionType(_COUNTS, [_COUNTS] * 2), starts.nitems.type
+        add = cgutils.get_or_insert_function(builder.module, kind, f"llvm.uadd.sat.v{BLOCK}i16")
+        running = cgutils.alloca_once_value(builder, _COUNTS(None))
+        with cgutils.for_range(builder, builder.udiv(starts.nitems, whole(GROUP))) as loop:
+            first, group = builder.mul(loop.index, whole(GROUP)), _BYTES(None)
+            for member in map(whole, range(GROUP)):
+                run = _run(builder, source.data, starts, builder.add(first, member))
+                group = builder.add(group, run)
+            wide = builder.zext(group, _COUNTS)
+            builder.store(builder.call(add, [builder.load(running), wide]), running)
+        target = builder.bitcast(out.data, _COUNTS.as_pointer())
+        builder.store(builder.load(running), target, align=2)
+        return context.get_dummy_value()
+
+    return types.void(flat, places, sums), build
+
+
+@intrinsic
 def may_exceed(_: Any, flat: Any, places: Any, first: Any, floor: Any, limit: Any) -> Any:
     """Return whether any of `sum_block`'s sums exceeds `limit`, with `floor` off each of its terms.
 

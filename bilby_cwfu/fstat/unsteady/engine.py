@@ -9,11 +9,11 @@ from ...data.band import Band
 from ...data.segments import Segments, slot_times
 from ...jit.decorators import compiled, vectorised
 from ...jit.simd import LANES
+from ...kepler import ellipse
 from ...parameters import ISOLATED
 from ..antenna import fill_patterns
 from ..binary.demodulate import A_REAL, DISTANCES, FACTOR_ROWS, BinGrid, sum_bins
 from ..binary.engine import Timing, fill_chunk, kernel_data, work_space
-from ..binary.kepler import ellipse
 from ..chunks import BandArrays, Chunks, weighted_tensor
 from ..phase import source_vectors
 from .parts import Parts

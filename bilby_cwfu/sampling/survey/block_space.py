@@ -25,13 +25,25 @@ class BlockSpace(Space):
         prior: GaussianMixture | None = None,
         turns: Array | None = None,
     ) -> None:
-        vars(self).update(vars(region), guide=region.guide, region_size=region.region_size)
-        vars(self).pop("region_nstar", None)
-        self._measure_by(phase_metric)
-        self.mixture, self.first = prior, None if prior is None else self.priors
-        self.engine, self.index, self._turns, self.evaluations = engine, index, turns, 0
+        self._adopt(region, engine, index, prior, turns)
+        self.phase_metric = phase_metric
+        self._measure_by(self.chart.metric(phase_metric, self.centre))
         self._axes = np.array([ISOLATED.index(name) for name in self.chart.names])
         self._middle = middle_source(region)
+
+    def _adopt(
+        self,
+        region: Space,
+        engine: BlockEngine,
+        index: int,
+        prior: GaussianMixture | None,
+        turns: Array | None,
+    ) -> None:
+        vars(self).update(vars(region), guide=region.guide, region_size=region.region_size)
+        vars(self).pop("region_nstar", None)
+        if prior is not None:
+            self.mixture, self.first = prior, self.priors
+        self.engine, self.index, self._turns, self.evaluations = engine, index, turns, 0
 
     @property
     def nsegs(self) -> int:
@@ -48,13 +60,12 @@ class BlockSpace(Space):
         """Return the source vector of each point."""
         return flat_sources(*self.chart.located(points), self._axes, self._middle)
 
-    def ln_prior(self, points: Array) -> Array:
-        if self.mixture is None:
-            return super().ln_prior(points)
-        return self.mixture.ln_flat_density(points)
-
     def from_unit(self, unit: Array) -> Array:
         return super().from_unit(unit) if self.mixture is None else self.mixture.from_unit(unit)
+
+    def split_two_f(self, point: Array) -> Array:
+        """Return one point's exact 2F in each segment: for each detector, then for all."""
+        return self.engine.split_two_f(self.sources(point[None])[0], self.index)
 
     def _at(self, sources: Array) -> Array:
         self.evaluations += len(sources)

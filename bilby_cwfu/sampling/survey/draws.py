@@ -20,8 +20,11 @@ class Draws:
 
     def add_prior(self, count: int) -> None:
         """Draw from the priors."""
-        unit = self.rng.random((count, self.points.shape[1]))
-        self._add(self.space.from_unit(unit), None)
+        if (mixture := self.space.mixture) is not None and mixture.chart.bend:
+            self.add(mixture, count)  # which leaves out draws that stand for no point
+        else:
+            unit = self.rng.random((count, self.points.shape[1]))
+            self._add(self.space.from_unit(unit), None)
 
     def add(self, proposal: GaussianMixture, count: int) -> None:
         """Draw from a mixture."""
@@ -47,6 +50,7 @@ class Draws:
     def _add(self, points: Array, proposal: GaussianMixture | None) -> None:
         space, count = self.space, len(points)
         self.count += count
+        points = points[np.isfinite(points).all(axis=1)]
         ln_prior = space.ln_prior(points)
         points, ln_prior = points[ln_prior > -np.inf], ln_prior[ln_prior > -np.inf]
         ln_first = np.full(len(points), -np.inf)
@@ -71,9 +75,12 @@ def _ln_draws(
 
 
 def _stratified(mixture: GaussianMixture, count: int, rng: np.random.Generator) -> Array:
-    """Draw from a mixture, giving each mode as nearly its share as whole numbers allow."""
+    """Draw from a mixture, giving each mode as nearly its share as whole numbers allow.
+
+    A draw that stands for no point is NaN.
+    """
     quantiles = (np.arange(count) + rng.random()) / count
     mode = np.minimum(
         np.searchsorted(np.cumsum(mixture.weights), quantiles), len(mixture.weights) - 1
     )
-    return mixture.from_normal(mode, rng.standard_normal((count, len(mixture.names))))
+    return mixture.from_normal(mode, rng.standard_normal((count, len(mixture.names))), strict=True)

@@ -7,6 +7,7 @@ from bilby.core.prior import PriorDict
 
 from ...arrays import Array
 from ...fstat.noise_ceiling import is_loud
+from ...mixture.fit import widening
 from ...mixture.model import GaussianMixture
 from ...priors.density import ln_flat_density
 from .peaks import Peaks
@@ -32,6 +33,11 @@ def carried(space: Space, peaks: Peaks) -> Peaks:
         peaks = peaks[kept]
     loudest = peaks.ln_likelihood.max()
     return peaks[peaks.ln_likelihood > min(_FRACTION * loudest, loudest - _DROP)]
+
+
+def widths(space: Space, peaks: Peaks) -> Array:
+    """Return by how much each peak is widened for longer segments."""
+    return np.sqrt(widening(2 * peaks.ln_likelihood, space.nsegs))
 
 
 def by_mass(space: Space, peaks: Peaks, width: float | Array = 1.0) -> GaussianMixture:

@@ -13,6 +13,7 @@ from ...mixture.model import GaussianMixture
 from ...mixture.parabola import parabolas, stencil
 from .space import Space
 
+_SAME_SEED = 0.15  # mismatch
 _ITERATIONS = 12
 _CONVERGED = 0.4  # a foreseen gain in ln L below this ends a climb
 
@@ -47,6 +48,31 @@ class Peaks:
         """Return the peaks as a mixture, each made `width` times wider."""
         roots = self.roots * np.reshape(width, (-1, 1, 1))
         return space.gaussians(weights / weights.sum(), self.white, roots, self.sides)
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """Peaks, and about how likely the search was to find each."""
+
+    peaks: Peaks
+    chances: Array
+
+
+def leaders(
+    space: Space, points: Array, values: Array, most: int, inside: int, gap: float = _SAME_SEED
+) -> Array:
+    """Return the indices of up to `most` distinct points of high ln L, `inside` within the priors.
+
+    Under an uneven prior the loudest need not hold the evidence, so the likeliest are added.
+    """
+    white, sides = space.white(points)
+    best = distinct(white, sides, values, gap, most)
+    if inside < most:  # seeds beyond the priors' edge come on top, so that they crowd out none
+        best = best[np.cumsum(space.allowed(points[best])) <= inside]
+    if space.uneven:
+        likeliest = distinct(white, sides, values + space.ln_prior(points), gap, inside)
+        best = np.append(best, likeliest[~np.isin(likeliest, best)])
+    return best
 
 
 def distinct(white: Array, sides: Array, values: Array, mismatch: float, most: int) -> Array:

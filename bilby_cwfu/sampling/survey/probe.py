@@ -8,9 +8,9 @@ from bilby.core.prior import PriorDict
 from ...arrays import Array
 from ...likelihood import SemiCoherentLikelihood
 from ...priors import extent
-from ...priors.draw import fixed_values, sampled_keys
+from ...priors.draw import sampled_keys
 from ..nested import nested_sample
-from ..target import Target
+from ..target import target_of
 from .draws import Draws
 from .search import find_peaks
 from .space import Space, Uncovered, obstacle
@@ -27,12 +27,11 @@ def loudest_points(
 ) -> Array:
     """Return whole templates at the highest peaks, loudest first."""
     centre, keys = extent.centre(extent.checked_priors(priors)), sampled_keys(priors)
-    fixed = {name: column[0] for name, column in fixed_values(priors, 1).items()}
-    target, table = Target(likelihood, priors, keys, fixed, use_ratio=True), None
+    target, table = target_of(likelihood, priors, keys), None
     if keys and obstacle(target) is None:
         with suppress(Uncovered):
-            space = Space(target)
-            peaks = find_peaks(Draws(space, rng), None, max_nstar).peaks
+            draws = Draws(Space(target), rng)
+            peaks, space = find_peaks(draws, None, max_nstar).peaks, draws.space
             table = space.for_target(space.points(peaks.white, peaks.sides))
     if keys and table is None:
         samples = nested_sample(target.in_cube, len(keys), rng=rng, **_NESTED)  # type: ignore[arg-type]

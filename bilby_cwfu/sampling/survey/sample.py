@@ -13,30 +13,36 @@ from ..target import Target
 from ..weighted import WeightedSamples
 from .draws import Draws
 from .edges import within_priors
-from .importance import integrate
+from .importance import effective_count, integrate
 from .kept_peaks import by_mass, carried
-from .peaks import Peaks, peak_roots
-from .search import Found, find_peaks
+from .peaks import Found, Peaks, peak_roots
+from .search import find_peaks
 from .space import Space, Uncovered
 
 _VERY_LOUD = 1000.0  # ρ²
+_NESTED_NSTAR = 1e6  # in a larger region of orbits, nested sampling may lose what the survey found
 
 
 def survey_sample(
     target: Target, wanted: int, peak_count: int | None, max_nstar: float, rng: np.random.Generator
 ) -> WeightedSamples:
     """Return samples worth `wanted` independent ones, or raise `Uncovered`."""
-    space = Space(target)
-    draws = Draws(space, rng)
+    draws = Draws(Space(target), rng)
     found = find_peaks(draws, peak_count, max_nstar)
-    inside = within_priors(draws, found.peaks)
+    space, inside = draws.space, within_priors(draws, found.peaks)
     if not integrate(draws, inside, wanted):
-        if not _is_disturbed(draws):
+        if _is_disturbed(draws):
+            logger.warning(
+                "This posterior is very loud, yet not shaped like a signal's, as near a line or a "
+                "louder signal. Its samples are few; method='nested' gives more, at far more cost."
+            )
+        elif space.chart.orbit and (space.chart.bend or space.region_nstar > _NESTED_NSTAR):
+            logger.warning(
+                f"This posterior of orbits in {space.nsegs} segments is hard to cover, and has "
+                f"only {effective_count(draws.shares()[0]):.0f} samples; its ln Z may be too low."
+            )
+        else:
             raise Uncovered("it found no way to cover this posterior")
-        logger.warning(
-            "This posterior is very loud, yet not shaped like a signal's, as near a line or a "
-            "louder signal. Its samples are few; method='nested' gives more, at far more cost."
-        )
     best, value = _best_point(draws, inside)
     return weighted(draws, found, best, value, by_mass(space, carried(space, found.peaks)))
 
@@ -50,7 +56,9 @@ def weighted(
     samples = WeightedSamples(
         space.for_target(draws.points), draws.ln_likelihood, draws.ln_weights, float(error)
     )
-    return replace(samples.with_best(space.for_target(best), value), peaks=peaks)
+    return replace(
+        samples.with_best(space.for_target(best), value), peaks=peaks, metric=space.metric
+    )
 
 
 def _is_disturbed(draws: Draws) -> bool:

@@ -5,22 +5,26 @@ peaks are found with shorter segments and followed from there.
 """
 
 import math
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
+from ...fstat.orbit_scan.plan import OrbitPlan
 from ...fstat.tables.plan import Plan
 from ...fstat.tables.scan import Scan
-from ...mixture.fit import widening
 from ...mixture.model import GaussianMixture
 from .draws import Draws
-from .peaks import Peaks, climb, distinct
+from .kept_peaks import widths
+from .modes import MODE_LEVEL
+from .orbit_search import made_exact, mode_peaks, plan_for, scanned_peaks
+from .orbit_space import OrbitSpace
+from .peaks import Found, Peaks, climb, leaders
 from .space import Space, Uncovered
 from .table_seeds import chance_found, make_plan, remembered_scan, scanned_points
 
-MODE_LEVEL = 0.99  # the share of a mode whose N★ is searched
 DRAWS_PER_NSTAR = 40  # enough to find the peaks
 _BULK_DRAWS_PER_NSTAR = 600  # enough to weigh all that lies between them
 _BULK_DRAWS = 3000, 30_000  # the least and the most
@@ -32,15 +36,8 @@ _DRAWS_PER_TILE = 3000  # what a tile's tables cost
 _MAX_TILES = 400  # beyond this, long segments are halved
 _NSTAR_PER_TILE = 3e7  # the scanning that a tile's tables cost
 _SHORTEST_HALVED = 8 * 86400  # tiles of shorter segments are set by the Earth's spin instead
-_SAME_SEED = 0.15  # mismatch
-
-
-@dataclass(frozen=True, eq=False)
-class Found:
-    """Peaks, and about how likely the search was to find each."""
-
-    peaks: Peaks
-    chances: Array
+_SCAN_DRAWS = 10_000  # what any scan of orbits costs
+_NSTAR_PER_SECOND = 3e8  # as max_nstar counts the tables of orbits
 
 
 def default_peak_count(space: Space, nstar: float) -> int:
@@ -51,10 +48,18 @@ def default_peak_count(space: Space, nstar: float) -> int:
 
 
 def find_peaks(draws: Draws, count: int | None, max_nstar: float) -> Found:
-    """Return up to `count` peaks. Exact draws are left in `draws`."""
+    """Return up to `count` peaks. Exact draws are left in `draws`.
+
+    For a binary, `draws.space` becomes one whose white coordinates suit the loudest peak.
+    """
     space = draws.space
     if space.mixture is not None:
-        peaks = _search_modes(draws, space.mixture, count or default_peak_count(space, 0))
+        count = count or default_peak_count(space, 0)
+        with suppress(Uncovered):
+            if space.is_binary:
+                peaks = _exact(draws, *mode_peaks(space, space.mixture, count))
+                return Found(peaks, np.ones(len(peaks)))
+        peaks = _search_modes(draws, space.mixture, count)
         return Found(peaks, np.ones(len(peaks)))
     nstar = space.region_nstar
     check_size(nstar, nstar, max_nstar)
@@ -70,9 +75,9 @@ def check_size(nstar: float, cost: float, limit: float) -> None:
         )
 
 
-def table_plan(space: Space, nstar: float, max_nstar: float) -> Plan | None:
+def table_plan(space: Space, max_nstar: float) -> Plan | None:
     """Return the plan for a region that is searched by its own tables alone, or else None."""
-    needed, bulk = _region_draws(space, nstar)
+    needed, bulk = _region_draws(space, nstar := space.region_nstar)
     plan = None if bulk else make_plan(space, nstar)
     if plan is None or needed <= min(_MAX_DRAWS, plan.tile_count * _DRAWS_PER_TILE):
         return None
@@ -80,6 +85,23 @@ def table_plan(space: Space, nstar: float, max_nstar: float) -> Plan | None:
     return (
         plan if is_usable and max(nstar, plan.tile_count * _NSTAR_PER_TILE) <= max_nstar else None
     )
+
+
+def orbit_scan_plan(space: Space, max_nstar: float) -> OrbitPlan | None:
+    """Return the plan for a region of orbits, or None if it is for draws or has no tables."""
+    needed, bulk = _region_draws(space, nstar := space.region_nstar)
+    plan = plan_for(space) if needed > bulk + _SCAN_DRAWS else None
+    # Shorter segments would hide a weak signal that draws can find.
+    if plan is None or (plan.cut != space.statistic.cut and needed <= _MAX_DRAWS):
+        return None
+    check_size(nstar, max(nstar, plan.seconds * _NSTAR_PER_SECOND), max_nstar)
+    return plan
+
+
+def _exact(draws: Draws, searched: OrbitSpace, peaks: Peaks) -> Peaks:
+    draws.space = searched.near
+    draws.space.target.evaluations += searched.evaluations
+    return made_exact(draws.space, peaks)
 
 
 def _region_draws(space: Space, nstar: float) -> tuple[int, int]:
@@ -92,6 +114,15 @@ def _region_draws(space: Space, nstar: float) -> tuple[int, int]:
 def _search_region(draws: Draws, nstar: float, count: int, max_nstar: float) -> Found:
     space = draws.space
     needed, bulk = _region_draws(space, nstar)
+    if space.chart.orbit and (orbits := orbit_scan_plan(space, max_nstar)):
+        if bulk:
+            draws.add_prior(bulk)
+        searched, found = scanned_peaks(space, orbits, count)
+        peaks = _exact(draws, searched, found.peaks)
+        return Found(
+            peaks,
+            np.interp(peaks.ln_likelihood, found.peaks.ln_likelihood[::-1], found.chances[::-1]),
+        )
     plan = make_plan(space, nstar) if needed > bulk else None
     tiles = math.inf if plan is None else plan.tile_count
     if needed <= min(_MAX_DRAWS, bulk + tiles * _DRAWS_PER_TILE):
@@ -102,11 +133,12 @@ def _search_region(draws: Draws, nstar: float, count: int, max_nstar: float) -> 
                 np.vstack([seeds, flanks]),
                 np.append(values, space.ln_likelihood(flanks)),
             )
+        if space.chart.orbit:
+            draws.space = space = space.around(seeds[values.argmax()], 2 * values.max())
         peaks = _climb_best(space, seeds, values, space.guide, count)
         return Found(peaks, np.ones(len(peaks)))
     if plan is None:
-        lack = "sampled orbits" if space.chart.orbit else "segments this short"
-        raise Uncovered(f"its tables do not cover {lack}, and the region is too large for draws")
+        raise Uncovered("its segments are too short for tables, and the region too large for draws")
     if tiles > _MAX_TILES and plan.segments.duration > _SHORTEST_HALVED:
         coarser = Draws(space.recut(2 * space.nsegs), draws.rng)
         found = _search_region(coarser, coarser.space.region_nstar, count, max_nstar)
@@ -135,7 +167,7 @@ def deep_scan(space: Space, plan: Plan, count: int) -> Scan:
 def table_seeds(space: Space, scanned: Scan, count: int, most: int) -> Array:
     """Return up to `most` distinct points of a scan for `count` peaks."""
     seeds = scanned_points(space, replace(scanned, sources=scanned.sources[: 200 * count]))
-    return seeds[_leaders(space, seeds, scanned.powers[: len(seeds)] / 2, most, most)]
+    return seeds[leaders(space, seeds, scanned.powers[: len(seeds)] / 2, most, most)]
 
 
 def _search_modes(draws: Draws, modes: GaussianMixture, count: int) -> Peaks:
@@ -144,44 +176,28 @@ def _search_modes(draws: Draws, modes: GaussianMixture, count: int) -> Peaks:
     needed, halved = _mode_draws(space, modes), 2 * space.nsegs
     if needed.sum() > max(_MAX_MODE_DRAWS, 200 * count) and space.statistic.can_recut(halved):
         coarser = Draws(space.recut(halved), draws.rng)
-        modes = _widened(coarser.space, _search_modes(coarser, modes, count))
+        peaks = _search_modes(coarser, modes, count)
+        modes = _widened(coarser.space, peaks)
         needed = _mode_draws(space, modes)
     draws.add(replace(modes, weights=needed / needed.sum()), int(min(needed.sum(), _MAX_DRAWS)))
     seeds = np.vstack([draws.points, modes.centres])
     values = np.append(draws.ln_likelihood, space.ln_likelihood(modes.centres))
+    if space.chart.orbit:
+        draws.space = space = space.around(seeds[values.argmax()], 2 * values.max())
+        modes = space.guide
     return _climb_best(space, seeds, values, modes, count)
 
 
 def _mode_draws(space: Space, modes: GaussianMixture) -> Array:
-    return _DRAWS_PER_MODE_NSTAR * modes.nstars(space.metric, MODE_LEVEL) + 2
+    return _DRAWS_PER_MODE_NSTAR * modes.in_chart(space.chart).nstars(space.metric, MODE_LEVEL) + 2
 
 
 def _climb_best(
     space: Space, points: Array, values: Array, guide: GaussianMixture, count: int
 ) -> Peaks:
-    best = _leaders(space, points, values, 2 * count, count)
+    best = leaders(space, points, values, 2 * count, count)
     best = best[values[best] > min(0.25 * values.max(), values.max() - 20)]
     return climb(space, points[best], values[best], guide)
-
-
-def _leaders(space: Space, points: Array, values: Array, most: int, inside: int) -> Array:
-    """Return the indices of up to `most` distinct points of high ln L, `inside` within the priors.
-
-    Under an uneven prior the loudest need not hold the evidence, so the likeliest are added.
-    """
-    white, sides = space.white(points)
-    best = distinct(white, sides, values, _SAME_SEED, most)
-    if inside < most:  # seeds beyond the priors' edge come on top, so that they crowd out none
-        best = best[np.cumsum(space.allowed(points[best])) <= inside]
-    if space.uneven:
-        likeliest = distinct(white, sides, values + space.ln_prior(points), _SAME_SEED, inside)
-        best = np.append(best, likeliest[~np.isin(likeliest, best)])
-    return best
-
-
-def widths(space: Space, peaks: Peaks) -> Array:
-    """Return by how much each peak is widened for longer segments."""
-    return np.sqrt(widening(2 * peaks.ln_likelihood, space.nsegs))
 
 
 def _widened(space: Space, peaks: Peaks) -> GaussianMixture:

@@ -1,6 +1,7 @@
 """One stage's likelihood and priors, seen in the coordinates of their chart."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import cache, cached_property
 
 import numpy as np
@@ -9,11 +10,13 @@ from scipy.stats import qmc
 
 from ... import sky
 from ...arrays import Array
+from ...data.cut import Cut
+from ...data.segments import cut_segments
 from ...fstat.statistic import Statistic
 from ...likelihood import SemiCoherentLikelihood, statistic_of
 from ...mixture.chart import scaled_inverse, whitening
 from ...mixture.model import GaussianMixture
-from ...parameters import WANDER
+from ...parameters import ISOLATED, WANDER
 from ...priors import extent
 from ...priors.bounds import bounds, is_uniform
 from ...priors.changes import change_names
@@ -23,6 +26,7 @@ from ...priors.joint import JointMember
 from ...priors.mixture import first_priors, mixture_of
 from ...priors.usable import why_no_density
 from ..target import Target, evaluates_batches
+from .straighten import straightened
 
 SPREAD_POINTS = 2048
 _FLANK_TAIL = 1e-4
@@ -75,14 +79,46 @@ class Space:
         self.chart, self.centre = extent.sampled_chart(self.priors), extent.centre(self.priors)
         self.mixture = mixture_of(self.priors)
         self.first = first_priors(self.priors)
-        self._measure_by(self.statistic.metric)
+        self.is_binary = len(self.centre) > len(ISOLATED)
+        self._columns = [list(self.centre).index(name) for name in self.chart.names]
+        self.phase_metric = self.statistic.metric
+        self._measure_by(self.chart.metric(self.phase_metric, self.centre))
         middle = np.array([[self.centre[name] for name in self.chart.names]])
         self._origin = self.chart.located(middle)[0][0]
 
-    def _measure_by(self, phase_metric: Array) -> None:
-        self.phase_metric, self.metric = phase_metric, self.chart.metric(phase_metric, self.centre)
-        self.whiten = whitening(self.metric)
+    def _measure_by(self, metric: Array) -> None:
+        self.metric, self.whiten = metric, whitening(metric)
         self.unwhiten = scaled_inverse(self.whiten)
+
+    def around(self, point: Array, power: float, cut: Cut | None = None) -> "Space":
+        """Return this space with white coordinates that suit a binary's peak of ρ² = `power`.
+
+        They are those of the segments `cut`, by default its own.
+        """
+        statistic, template, plain = (
+            self.statistic,
+            self.templates(point[None])[0],
+            self.chart.plain,
+        )
+        (mean, root), cut = self._first_gaussian, cut or statistic.cut
+        other, segments = copy(self), cut_segments(statistic.band.geometry, cut)
+        other.chart = straightened(plain, statistic, segments, template, power, root)
+        at = dict(zip(self.centre, template, strict=True))
+        other._measure_by(plain.metric(statistic.metric_with(cut, tuple(template)), at))
+        (other._origin,), side = plain.located(point[None])
+        # Modes would lose their hold on what the data leave open, as each stage widens them.
+        other.guide = GaussianMixture.from_roots(
+            other.chart, np.ones(1), mean[None], root[None], side
+        )
+        return other
+
+    @cached_property
+    def _first_gaussian(self) -> tuple[Array, Array]:
+        """The first priors' mean in plain coordinates, and the root of their covariance."""
+        names = self.chart.names
+        points = from_unit(self.first or self.priors, names, _even_points(len(names)))
+        plain = self.chart.plain.located(points)[0]
+        return plain.mean(axis=0), np.linalg.qr(plain - plain.mean(axis=0)).R / np.sqrt(len(plain))
 
     @property
     def nsegs(self) -> int:
@@ -107,25 +143,47 @@ class Space:
         return wrapped(self.priors, self.chart, points)[:, columns]
 
     def ln_likelihood(self, points: Array) -> Array:
-        """Return ρ²/2, whether or not the priors allow the points."""
+        """Return ρ²/2, whether or not the priors allow the points; 0 if they are not `in_band`."""
+        values, inside = np.zeros(len(points)), self.in_band(points)
         if self._is_stage:
-            return self.target.ln_likelihood(self.for_target(points))
-        self.target.evaluations += len(points)
-        full = np.tile(list(self.centre.values()), (len(points), 1))
-        full[:, [list(self.centre).index(name) for name in self.chart.names]] = points
-        return self.statistic(full) / 2 - 2 * self.nsegs
+            values[inside] = self.target.ln_likelihood(self.for_target(points[inside]))
+        else:
+            self.target.evaluations += len(points)
+            values[inside] = self.statistic(self.templates(points[inside])) / 2 - 2 * self.nsegs
+        return values
+
+    def in_band(self, points: Array) -> Array:
+        """Return whether each point counts. A sampled orbit must stay within the priors' band.
+
+        Far out in a Gaussian's tail, an orbit may sweep over any band, and each has to be read.
+        """
+        if not self.chart.orbit:
+            return np.ones(len(points), bool)
+        return self.statistic.in_band(self.templates(points))
+
+    def templates(self, points: Array) -> Array:
+        """Return points as whole templates."""
+        templates = np.tile(list(self.centre.values()), (len(points), 1))
+        templates[:, self._columns] = points
+        return templates
+
+    def sampled(self, templates: Array) -> Array:
+        """Invert `templates`."""
+        return templates[:, self._columns]
 
     def ln_likelihood_at(self, white: Array, sides: Array) -> Array:
         """Return the same at white coordinates."""
         return self.ln_likelihood(self.points(white, sides))
 
     def ln_prior(self, points: Array) -> Array:
-        return ln_flat_density(self.priors, self.chart, points)
+        if self.mixture is None:
+            return ln_flat_density(self.priors, self.chart, points)
+        return np.where(self.in_band(points), self.mixture.ln_flat_density(points), -np.inf)
 
     def allowed(self, points: Array) -> Array:
         """Return whether the priors allow each point."""
         if self.mixture is not None:
-            return np.ones(len(points), bool)
+            return self.in_band(points)
         return self.ln_prior(points) > -np.inf
 
     def objective(self, hemisphere: int) -> Callable[[Array], Array]:
@@ -143,6 +201,14 @@ class Space:
         """Map the unit cube through the priors."""
         return from_unit(self.priors, self.chart.names, unit)
 
+    def evenly(self, unit: Array) -> Array:
+        """Map the unit cube evenly over the priors' range, as a signal may lie in a tail."""
+        points = self.from_unit(unit)
+        for name in self.uneven:
+            (low, high), axis = bounds(self.priors, name, _FLANK_TAIL), self.chart.names.index(name)
+            points[:, axis] = low + (high - low) * unit[:, axis]
+        return points
+
     @cached_property
     def uneven(self) -> list[str]:
         """The parameters whose priors are a user's own, and not uniform."""
@@ -150,15 +216,10 @@ class Space:
         return [name for name in own if not is_uniform(self.priors[name])]
 
     def flanks(self, count: int) -> Array:
-        """Return points spread evenly over any uneven priors, as a signal may lie in a tail."""
-        names, priors = self.chart.names, self.priors
+        """Return points spread `evenly` over any uneven priors."""
         if not self.uneven:
-            return np.empty((0, len(names)))
-        unit = qmc.Halton(len(names), seed=0).random(count)
-        points = self.from_unit(unit)
-        for name in self.uneven:
-            (low, high), axis = bounds(priors, name, _FLANK_TAIL), names.index(name)
-            points[:, axis] = low + (high - low) * unit[:, axis]
+            return np.empty((0, len(self.chart.names)))
+        points = self.evenly(qmc.Halton(len(self.chart.names), seed=0).random(count))
         return points[self.allowed(points)]
 
     def white(self, points: Array) -> tuple[Array, Array]:
