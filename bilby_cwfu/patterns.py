@@ -8,7 +8,7 @@ from pathlib import Path
 from .errors import InputError
 from .text import read_text
 
-LIST_PREFIX = "list:"
+LIST_PREFIX, OSDF_PREFIX = "list:", "osdf://"
 
 
 def matches(pattern: str) -> list[Path]:

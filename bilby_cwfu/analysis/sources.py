@@ -160,7 +160,7 @@ def _overlap(geometry: Geometry, terms: Array, responses: list[Array], nsegs: in
     edges = np.searchsorted(geometry.start, np.linspace(geometry.epoch, geometry.end, nsegs + 1))
     total = 0.0
     for rows in (slice(a, b) for a, b in pairwise(edges) if b - a > 2):
-        wave, template = (np.linalg.qr(each[rows]).Q for each in responses)
+        wave, template = (np.linalg.qr(each[rows])[0] for each in responses)
         largest = np.linalg.norm(template.T * terms[rows] @ wave, 2)
         total += largest**2 * (rows.stop - rows.start) / len(terms)
     return float(total)

@@ -10,8 +10,7 @@ import pandas as pd
 from ..errors import InputError
 from ..likelihood import SemiCoherentLikelihood, statistic_of
 from ..priors import extent
-from .background_sample import scrambled_share
-from .cost import expected_cost
+from .cost import by_size, cost_of
 from .coverage import covered, frequency_ranges
 from .injections import draw_population
 from .setup import Setup
@@ -27,25 +26,18 @@ def check_setup(setup: Setup) -> Iterator[str]:
         yield f"Known sources: {len(setup.known_sources)}"
     if config.injection_depth or config.injection_h0:
         yield f"{len(draw_population(setup))} test signals"
-    ranges = frequency_ranges(table, data)
-    widths = table.filter(regex="^(delta_|sky_radius)")
-    bad = ~covered(data, ranges) | (widths < 0).any(axis=1).to_numpy()
-    sizes = (widths.replace(0, 1).prod(axis=1) * table["sky_radius"].replace(0, 1)).to_numpy()
     if setup.new_data:
-        ranges = frequency_ranges(table, setup.new_data)
-        held = covered(setup.new_data, ranges).sum()
+        held = covered(setup.new_data, frequency_ranges(table, setup.new_data)).sum()
         yield f"The SFTs for confirmation hold the bands of {held} of the candidates"
-    usable = np.flatnonzero(~bad)
+    usable, bad = by_size(table, data)
     if len(usable):
-        by_size = usable[np.lexsort((table["F0"].to_numpy()[usable], sizes[usable]))]
-        yield from _describe(setup, table.iloc[by_size[len(by_size) // 2]], len(table))
+        yield from _describe(setup, table.iloc[usable[len(usable) // 2]], len(table))
     # The suspects' own errors name the causes; the largest region is the one that may be refused.
-    for row in [*np.flatnonzero(bad)[:3], *usable[np.argsort(sizes[usable])[-1:]]]:
+    for row in [*bad[:3], *usable[-1:]]:
         try:
-            priors = extent.checked_priors(setup.priors(table.iloc[row].to_dict()))
-            expected_cost(_likelihood(setup, table.iloc[row], 0), priors, setup.ladder)
+            cost_of(setup, table.iloc[row])
         except InputError as error:
-            others = f" (and up to {bad.sum() - 1} more)" if bad.sum() > 1 else ""
+            others = f" (and up to {len(bad) - 1} more)" if len(bad) > 1 else ""
             raise InputError(f"{table['name'].iat[row]}{others} would fail: {error}") from error
 
 
@@ -77,11 +69,8 @@ def _describe(setup: Setup, candidate: pd.Series, count: int) -> Iterator[str]:
         nstar = extent.nstar(priors, likelihood.meta_data["metric"])
         label = "last" if setup.ladder.listed(stage) is None else stage
         yield f"{label:>5}{len(segments):>10}{segments.duration / 86400:>12.2f}{nstar:>19.2g}"
-    first = _likelihood(setup, candidate, 0)
-    cost = expected_cost(
-        first, priors, setup.ladder, scrambled_share(setup.ladder, count, "asini" in priors)
-    )
-    if cost.scanned_nsegs != first.nsegs:
+    cost = cost_of(setup, candidate, count)
+    if cost.scanned_nsegs != setup.nsegs[0]:
         yield f"The tables need shorter segments: peaks are first found in {cost.scanned_nsegs}."
     hours = cost.seconds * count / 3600
     yield f"\nEstimated cost: {cost.seconds:.2g} s a candidate, {hours:.2g} core-hours in all"

@@ -1,12 +1,16 @@
-"""What one noise candidate is expected to cost, to within a factor of two."""
+"""What one candidate is expected to cost, to within a factor of two."""
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from bilby.core.prior import PriorDict
 
+from ..arrays import Array
+from ..data.sfts import SFTData
+from ..errors import InputError
 from ..fstat.orbit_scan.descent import scan_seconds
 from ..hierarchy.by_need import quick_plan
 from ..hierarchy.ladder import AUTO, Ladder
@@ -20,12 +24,16 @@ from ..sampling.survey.search import (
 )
 from ..sampling.survey.space import Space, obstacle
 from ..sampling.target import target_of
+from .background_sample import scrambled_share
+from .coverage import covered, frequency_ranges
+from .setup import Setup
 
 # Costs are seconds, or numbers of evaluations by the exact engine that take as long.
 _SURVEY_EVALUATIONS, _STAGE_SECONDS, _SECONDS_PER_NSTAR = 4500, 0.1, 7e-10
 _QUICK_EVALUATIONS, _QUICK_STAGE_SECONDS = 7000, 0.015
 _ORBIT_EVALUATIONS_PER_PEAK, _ORBIT_STAGE_SECONDS = 300, 0.05
 _NESTED_EVALUATIONS_PER_LIVE_POINT = 500, 100  # at the first stage, and at later ones
+_MODEL_SECONDS, _SAMPLED = 1.0, 5
 _SCRAMBLING = 0.08  # of an isolated candidate's cost
 
 
@@ -37,8 +45,40 @@ class Cost:
     scanned_nsegs: int
 
 
-def expected_cost(
-    first: SemiCoherentLikelihood, priors: PriorDict, ladder: Ladder, scrambled: float = 0.0
+def by_size(table: pd.DataFrame, data: SFTData) -> tuple[Array, Array]:
+    """Return the places of the usable candidates, smallest first, and those of the others."""
+    widths = table.filter(regex="^(delta_|sky_radius)")
+    bad = ~covered(data, frequency_ranges(table, data)) | (widths < 0).any(axis=1).to_numpy()
+    sizes = (widths.replace(0, 1).prod(axis=1) * table["sky_radius"].replace(0, 1)).to_numpy()
+    order = np.lexsort((table["F0"].to_numpy(), sizes))
+    return order[~bad[order]], np.flatnonzero(bad)
+
+
+def cost_of(setup: Setup, candidate: pd.Series, count: int = 1, is_signal: bool = False) -> Cost:
+    """Return the cost of one of `count` candidates."""
+    row, ladder = candidate.to_dict(), setup.ladder
+    priors = extent.checked_priors(setup.priors(row))
+    first = setup.likelihood(row, {"stage": 0, "nsegs": setup.nsegs[0]}, ladder.engine)
+    scrambled = scrambled_share(ladder, count, "asini" in priors)
+    cost = _expected_cost(
+        first, priors, replace(ladder, by_need=False) if is_signal else ladder, scrambled
+    )
+    return replace(cost, seconds=cost.seconds + _MODEL_SECONDS * is_signal)
+
+
+def typical_seconds(setup: Setup, table: pd.DataFrame, are_signals: bool = False) -> float:
+    """Return the mean cost of a few candidates, from small to large."""
+    usable = by_size(table, setup.data)[0]
+    if not len(usable):
+        raise InputError("The SFTs hold no candidate's band.")
+    some = np.unique(usable[((np.arange(_SAMPLED) + 0.5) / _SAMPLED * len(usable)).astype(int)])
+    return float(
+        np.mean([cost_of(setup, table.iloc[k], len(table), are_signals).seconds for k in some])
+    )
+
+
+def _expected_cost(
+    first: SemiCoherentLikelihood, priors: PriorDict, ladder: Ladder, scrambled: float
 ) -> Cost:
     """Return the cost, if a share of candidates is `scrambled`. Refuse what the survey would."""
     each, nlive, chart = _seconds_each(first, priors), ladder.nlive, extent.sampled_chart(priors)

@@ -35,7 +35,7 @@ _ALL_SAVED_UP_TO = 20  # candidates, under save-results = auto
 
 def follow(run: OpenRun, row: int, save: str) -> Record:
     """Follow up a candidate. Its own faults make a failed record; the disk's are raised."""
-    setup, candidate = run.setup, run.table.iloc[row].to_dict()
+    setup, candidate = run.setup, run.table.loc[row].to_dict()
     stages, numbers, ok, message = [], [], True, ""
     try:
         course = Course(setup, candidate)

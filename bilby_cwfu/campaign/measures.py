@@ -23,6 +23,7 @@ from ..mixture.model import ellipsoid_count
 from ..parameters import ORBIT, PARAMETERS, whole_point
 from ..priors import extent
 from ..priors.changes import change_names
+from ..sampling.foreign import stored
 from ..sampling.result_weights import EVIDENCE
 from .setup import Setup
 
@@ -148,7 +149,4 @@ def _true_power(likelihood: SemiCoherentLikelihood, truth: dict[str, float]) -> 
 
 
 def _evaluations(result: Result) -> float:
-    try:
-        return result.num_likelihood_evaluations or math.nan
-    except ValueError:  # most samplers do not count
-        return math.nan
+    return stored(result, "num_likelihood_evaluations") or math.nan  # most samplers do not count

@@ -16,6 +16,7 @@ from ..store.judgement import as_bits, judged_parts, stored_judgement, with_verd
 from ..store.ledger import Ledger
 from ..store.locks import holding_folder
 from ..store.overview import Overview
+from ..store.returns import collect
 from ..store.stage_rows import aligned, first_and_last
 from ..store.summary import write_tables
 from ..text import write_text
@@ -32,6 +33,7 @@ def merge_run(store: OpenRun, setup: Setup) -> tuple[Overview, str, pd.DataFrame
 
     Returns an overview, a note on the verdicts, and for test signals their efficiency.
     """
+    collect(store)
     with holding_folder(store.path):
         ledger, efficiency = Ledger(store), None
         thresholds, note = (None, "") if store.holds_injections else _thresholds(store)

@@ -8,9 +8,11 @@ import math
 import platform
 import secrets
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import lalpulsar
 import numpy as np
 import pandas as pd
 
@@ -21,13 +23,16 @@ from ..store import identity
 from ..store.candidate_file import CandidateFile
 from ..store.folder import FORMAT, INJECTIONS, Store
 from ..store.locks import holding_folder, holding_shards
+from ..store.returns import collect
 from ..text import write_text
+from .cost import typical_seconds
 from .coverage import frequency_ranges, in_bins
 from .measures import stored_columns
 from .open_run import OpenRun
 from .setup import Setup
 
 _LIBRARIES = ("bilby", "dynesty", "lalsuite", "numba", "numpy", "pyfstat", "scikit-learn", "scipy")
+_JOB_SECONDS = 3600
 
 logger = logging.getLogger("bilby_cwfu")
 
@@ -43,6 +48,8 @@ def prepare(
     with holding_folder(folder / "store"):
         manifest = identity.describe(setup, setup.data.files)
         old = Store(folder) if Store.exists(folder) else None
+        if old:
+            collect(old)
         changes = _changes(old, manifest, table, setup, retrying) if old else []
         if old and not changes:
             manifest = old.manifest | manifest
@@ -117,7 +124,7 @@ def _lay_out(folder: Path, setup: Setup, table: pd.DataFrame, injections: bool) 
         raise InputError(f"{folder}/store has results but no manifest.json; restore it.")
     low, high = frequency_ranges(table, setup.data).T
     CandidateFile(folder / "store").write(table.assign(low=low, high=high))
-    shards = setup.config.shards or min(math.ceil(math.sqrt(len(table))), MAX_SHARDS)
+    shards = setup.config.shards or min(_shard_count(setup, table, injections), MAX_SHARDS)
     return {
         "format": FORMAT,
         "id": secrets.token_hex(8),
@@ -128,6 +135,22 @@ def _lay_out(folder: Path, setup: Setup, table: pd.DataFrame, injections: bool) 
     }
 
 
+def _shard_count(setup: Setup, table: pd.DataFrame, injections: bool) -> int:
+    """Return how many jobs of about an hour the work makes; for one machine, any number serves."""
+    with suppress(InputError):  # which each candidate's record will tell
+        if setup.config.scheduler:
+            seconds = len(table) * typical_seconds(setup, table, are_signals=injections)
+            return math.ceil(seconds / (_JOB_SECONDS * setup.config.request_cpus))
+    return math.ceil(math.sqrt(len(table)))
+
+
 def _versions() -> dict[str, str]:
     versions = {"bilby_cwfu": __version__, "python": platform.python_version()}
-    return versions | {name: importlib.metadata.version(name) for name in _LIBRARIES}
+    return versions | {name: _version_of(name) for name in _LIBRARIES}
+
+
+def _version_of(library: str) -> str:
+    try:
+        return importlib.metadata.version(library)
+    except importlib.metadata.PackageNotFoundError:  # conda has LALSuite's parts without the whole
+        return f"(lalpulsar {lalpulsar.__version__})" if library == "lalsuite" else "unknown"

@@ -1,6 +1,8 @@
 """Following up the candidates of some shards that are still to do."""
 
 import logging
+import math
+import time
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from logging.handlers import BufferingHandler
@@ -10,11 +12,12 @@ from tqdm import tqdm
 
 from ..errors import InputError
 from ..store.folder import Store
-from ..store.journal import Record, append_record, drop_torn_tail
+from ..store.journal import Record, append_records, drop_torn_tail
 from ..store.locks import holding_shards
 from .coverage import expect_next
 from .follow_row import follow, save_policy
 from .open_run import OpenRun
+from .parcel import ParcelRun
 from .pool import Crash, run_tasks
 from .setup import Setup
 
@@ -37,23 +40,43 @@ def run_shards(store: OpenRun, shards: Sequence[int], retry_failed: bool) -> Non
             _work_through(store, todo, total)
 
 
-def _work_through(store: OpenRun, todo: list[tuple[int, int]], total: int) -> None:
-    setup, table = store.setup, store.table
-    save = save_policy(setup, len(table), store.holds_injections)
-    ranges = table[["low", "high"]].to_numpy()[[row for _, row in todo]]
+def run_parcel(run: ParcelRun, seconds: float) -> bool:
+    """Go on with a parcel's candidates for about so many `seconds`. Return whether all are done."""
+    run.returned.mkdir(exist_ok=True)
+    run.setup.data  # noqa: B018 (a fault in what was sent is the job's, and no candidate's)
+    journal, rows = run.journal(run.shard), run.rows_of(run.shard).tolist()
+    settled = drop_torn_tail(journal)
+    if todo := [(run.shard, row) for row in rows if row not in settled]:
+        _work_through(run, todo, len(rows), time.monotonic() + seconds)
+    return len(drop_torn_tail(journal)) == len(rows)
+
+
+def _work_through(
+    store: OpenRun, todo: list[tuple[int, int]], total: int, deadline: float = math.inf
+) -> None:
+    setup = store.setup
+    save = save_policy(setup, store.manifest["candidates"], store.holds_injections)
+    ranges = store.table.loc[[row for _, row in todo], ["low", "high"]].to_numpy()
 
     def work(task: int) -> Record:
         expect_next(setup.data, ranges[task:])
         return follow(store, todo[task][1], save)
 
     bar = tqdm(desc=setup.config.label, unit="candidate", total=total, initial=total - len(todo))
-    record_tasks(work, [(store.journal(shard), row) for shard, row in todo], setup, bar)
+    record_tasks(work, [(store.journal(shard), row) for shard, row in todo], setup, bar, deadline)
 
 
 def record_tasks(
-    work: Callable[[int], Record], places: list[tuple[Path, int]], setup: Setup, bar: tqdm
+    work: Callable[[int], Record],
+    places: list[tuple[Path, int]],
+    setup: Setup,
+    bar: tqdm,
+    deadline: float = math.inf,
 ) -> None:
-    """Do the work for each journal and row of `places` in workers, and append its record."""
+    """Do the work for each journal and row of `places` in workers, and append its record.
+
+    It stops at the first record after the `deadline` of `time.monotonic`.
+    """
 
     def quietly(task: int) -> tuple[Record, list[str]]:
         warnings = BufferingHandler(10**6)
@@ -66,8 +89,10 @@ def record_tasks(
             if isinstance(reply, Crash):
                 message = f"Its worker died twice ({reply.cause}); check its memory and its SFTs."
                 reply = Record(row, False, message, b""), []
-            append_record(journal, reply[0])
+            append_records(journal, [reply[0]])
             for warning in filter(setup.data.is_news, reply[1]):
                 bar.clear()
                 logger.warning(warning)
             bar.update()
+            if time.monotonic() > deadline:
+                return

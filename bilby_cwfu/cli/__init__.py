@@ -23,7 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     earlier = signal.signal(signal.SIGTERM, _stop)
     try:
         # Here, as the commands that sample take seconds to import, which the rest should not.
-        module = "status" if options.command == "status" else "commands"
+        module = "status" if options.command in ("status", "collect") else "commands"
         commands = import_module(f".{module}", __name__)
 
         logging.getLogger("bilby").setLevel(logging.WARNING)

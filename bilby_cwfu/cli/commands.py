@@ -8,16 +8,19 @@ from ..campaign.demo import write_demo
 from ..campaign.injections import draw_population
 from ..campaign.merge import merge_run
 from ..campaign.open_run import OpenRun
+from ..campaign.parcel import ParcelRun
 from ..campaign.prepare import prepare
 from ..campaign.results import read_results, result_paths
 from ..campaign.setup import Setup, resolve
-from ..campaign.shards import run_shards
-from ..cluster.submit import submit_jobs, write_jobs
+from ..campaign.shards import run_parcel, run_shards
+from ..cluster.submit import check_submittable, submit_jobs, write_jobs
+from ..cluster.transfer import CHECKPOINT_STATUS
 from ..errors import InputError
 from ..settings.config import Config, load_config
-from ..store.folder import Store
+from ..store.folder import INJECTIONS, Store
 from ..store.judgement import stored_judgement
 from ..store.progress import read_progress
+from ..store.returns import list_sizes
 from . import printing
 from .parser import DRAWN, config_of, folder_of
 
@@ -52,8 +55,7 @@ def check(options: Namespace) -> int:
 
 def submit(options: Namespace) -> int:
     config = config_of(options)
-    if config.scheduler is None:
-        raise InputError("There is no scheduler to submit to; set scheduler to slurm or condor.")
+    check_submittable(config, Path(config.outdir) / (INJECTIONS if options.inject else ""))
     store = _prepared(config, options.inject, options.retry_failed)
     shards = read_progress(store).open_shards(options.retry_failed)
     folder = write_jobs(store, shards, options.retry_failed)
@@ -65,11 +67,17 @@ def submit(options: Namespace) -> int:
 
 def shard(options: Namespace) -> int:
     store = _store(options.folder)
-    if options.index not in store.shards:
-        raise InputError(f"There is no shard {options.index}; give 0 to {len(store.shards) - 1}.")
+    store.check_shard(options.index)
     store.check_data()
     run_shards(store, [options.index], options.retry_failed)
     return OK  # failed candidates are results too, and the scheduler should not retry the job
+
+
+def job(options: Namespace) -> int:
+    run = ParcelRun(options.parcel)
+    is_done = run_parcel(run, options.pause_after)
+    list_sizes(run.returned)
+    return OK if is_done else CHECKPOINT_STATUS
 
 
 def merge(options: Namespace) -> int:

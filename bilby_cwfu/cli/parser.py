@@ -1,6 +1,7 @@
 """The command's arguments. It has no short flags, since bilby reads -v, -q, -c and -u on import."""
 
 import argparse
+import math
 import re
 from argparse import Namespace
 from pathlib import Path
@@ -25,6 +26,7 @@ _WITH_FOLDER = {
     "results": "write one candidate's bilby Results",
     "merge": "write summary.csv from what a run has finished",
     "shard": "run one shard, as cluster jobs do",
+    "collect": "take in what one shard's job has sent back, as a DAG does",
 }
 
 
@@ -35,6 +37,7 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"bilby_cwfu {__version__}")
     group = parser.add_subparsers(required=True, dest="command", metavar="command")
     meanings = {"demo": "simulate a small data set and follow it up", **_WITH_INI, **_WITH_FOLDER}
+    meanings["job"] = "work on a shard that was sent by transfer, as HTCondor jobs do"
     commands = {
         name: group.add_parser(name, help=meaning, description=meaning, allow_abbrev=False)
         for name, meaning in meanings.items()
@@ -64,7 +67,11 @@ def make_parser() -> argparse.ArgumentParser:
     commands["plot"].add_argument("--coordinates", choices=frames, default=frames[0])
     drawn = "how many survivors get figures (%(default)s)"
     commands["report"].add_argument("--figures", type=int, default=DRAWN, metavar="N", help=drawn)
-    commands["shard"].add_argument("index", type=int, help="the shard's number")
+    for name in ("shard", "collect"):
+        commands[name].add_argument("index", type=int, help="the shard's number")
+    commands["job"].add_argument("parcel", type=Path, help="the folder that submit has written")
+    pause = "stop with status 85 after so many seconds, for a checkpoint"
+    commands["job"].add_argument("--pause-after", type=float, default=math.inf, help=pause)
     return parser
 
 

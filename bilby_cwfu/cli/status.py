@@ -1,7 +1,9 @@
-"""The ``status`` command, which starts quickly as it needs only the store."""
+"""The commands ``status`` and ``collect``, which start quickly as they need only the store."""
 
 from argparse import Namespace
+from contextlib import suppress
 
+from ..store import returns
 from ..store.folder import Store
 from ..store.progress import Progress, read_progress
 from .parser import folder_of
@@ -25,5 +27,14 @@ def _show_progress(store: Store, progress: Progress) -> None:
 
 def status(options: Namespace) -> int:
     for store in Store.all_in(folder_of(options.folder)):
+        with suppress(OSError):  # the folder may be another's
+            returns.collect(store)
         _show_progress(store, read_progress(store))
+    return 0
+
+
+def collect(options: Namespace) -> int:
+    store = Store(folder_of(options.folder))
+    store.check_shard(options.index)
+    returns.collect(store, [options.index], clears=True)
     return 0

@@ -19,9 +19,9 @@ class Job:
     command: str  # for the shell
 
 
-def write_script(folder: Path, job: Job, directives: str = "") -> None:
-    """Write the shell script that runs a job."""
-    write_text(folder / f"{job.name}.sh", f"#!/bin/sh\n{directives}exec {job.command}\n")
+def write_script(folder: Path, job: Job, first: str = "") -> None:
+    """Write the shell script that runs a job, after some `first` lines."""
+    write_text(folder / f"{job.name}.sh", f"#!/bin/sh\n{first}exec {job.command}\n")
     (folder / f"{job.name}.sh").chmod(0o755)
 
 
@@ -35,6 +35,12 @@ def call(command: list[str], folder: Path) -> str:
         said = " ".join((done.stderr or done.stdout).split())
         raise InputError(f"{command[0]} refused the job ({said}); correct the scheduler's keys.")
     return done.stdout.strip()
+
+
+def unquoted(value: str) -> str:
+    """Return a value of scheduler-args without the double quotes around all of it."""
+    whole = re.fullmatch(r'"((?:[^"\\]|\\.)*)"', value)
+    return re.sub(r'\\(["\\])', r"\1", whole[1]) if whole else value
 
 
 def job_name(job: Job, config: Config) -> str:

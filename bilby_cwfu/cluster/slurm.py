@@ -4,8 +4,9 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..errors import InputError
 from ..settings.config import Config
-from .job import Job, call, job_name, write_script
+from .job import Job, call, job_name, unquoted, write_script
 
 
 def write(folder: Path, jobs: Sequence[Job], config: Config, shards: Sequence[int]) -> None:
@@ -29,11 +30,15 @@ def _options(job: Job, config: Config, shards: Sequence[int]) -> list[str]:
     options = [
         f"--job-name={job_name(job, config)}",
         f"--cpus-per-task={job.cpus}",
-        f"--mem={job.megabytes}M",
         f"--output=logs/{'shard%a' if job.name == 'shard' else 'merge'}.log",
         "--open-mode=append",
         "--requeue",
     ]
+    keys = {argument.partition("=")[0].lstrip("-") for argument in config.scheduler_args or ()}
+    if not (own := keys & {"mem-per-cpu", "mem-per-gpu"}):  # sbatch refuses both together
+        options.append(f"--mem={job.megabytes}M")
+    elif config.request_memory:
+        raise InputError(f"Slurm takes either request-memory or {own.pop()}; keep one.")
     if job.name == "shard":
         options.append(f"--array={','.join(map(str, shards))}")
     if config.accounting:
@@ -41,11 +46,10 @@ def _options(job: Job, config: Config, shards: Sequence[int]) -> list[str]:
     for argument in config.scheduler_args or ():
         key, equals, value = argument.partition("=")
         if key.startswith("-") or equals:
-            options.append(
-                f"{key if key.startswith('-') else f'--{key}'}{equals}{_sbatch_quoted(value)}"
-            )
+            flag = key if key.startswith("-") else f"--{key}"
+            options.append(f"{flag}{equals}{_sbatch_quoted(unquoted(value))}")
         else:  # the value of the option before it
-            options[-1] += f" {_sbatch_quoted(argument)}"
+            options[-1] += f" {_sbatch_quoted(unquoted(argument))}"
     return options
 
 

@@ -10,19 +10,36 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..settings.config import Config
-from ..store.folder import Store
-from . import condor, slurm
+from ..campaign.open_run import OpenRun
+from ..errors import InputError
+from ..settings.config import Config, spelled
+from ..store.returns import SUBMIT, collect
+from . import condor, slurm, transfer
 from .job import Job
 
 _GB_PER_WORKER = 2
 _SCHEDULERS = {"slurm": slurm, "condor": condor}
 
 
-def write_jobs(store: Store, shards: Sequence[int], retry_failed: bool) -> Path:
+def check_submittable(config: Config, run_folder: Path) -> None:
+    """Refuse settings that no scheduler can follow, and a folder whose DAG is at work."""
+    if config.scheduler is None:
+        raise InputError("There is no scheduler to submit to; set scheduler to slurm or condor.")
+    if config.transfer_files and config.scheduler != "condor":
+        raise InputError("transfer-files is for HTCondor alone; Slurm's jobs share the run folder.")
+    for key in "conda_env", "container":
+        if getattr(config, key) and not config.transfer_files:
+            raise InputError(
+                f"{spelled(key)} is for jobs that are sent their files; set transfer-files."
+            )
+    condor.check_idle(run_folder / SUBMIT)
+
+
+def write_jobs(store: OpenRun, shards: Sequence[int], retry_failed: bool) -> Path:
     """Write the files that run `shards` and then the merge, and return their folder."""
-    config, folder = store.settings.config, store.folder / "submit"
+    config, folder = store.settings.config, store.folder / SUBMIT
     (folder / "logs").mkdir(parents=True, exist_ok=True)
+    collect(store, clears=True)
     memory = config.request_memory or _GB_PER_WORKER * config.request_cpus
     table_bytes = store.manifest["candidates"] * len(store.settings.cuts) * len(store.columns) * 8
     merging = max(memory, _GB_PER_WORKER + 4 * table_bytes / 2**30)
@@ -36,7 +53,11 @@ def write_jobs(store: Store, shards: Sequence[int], retry_failed: bool) -> Path:
         Job("shard", config.request_cpus, math.ceil(1024 * memory), f"{shard} {index}"),
         Job("merge", confirmers, math.ceil(1024 * merging), merge),
     )
-    _SCHEDULERS[str(config.scheduler)].write(folder, jobs, config, shards)
+    if config.scheduler == "slurm":
+        slurm.write(folder, jobs, config, shards)
+    else:
+        sent = transfer.pack(store, folder, shards, retry_failed) if config.transfer_files else {}
+        condor.write(folder, jobs, config, shards, sent)
     return folder
 
 

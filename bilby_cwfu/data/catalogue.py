@@ -100,7 +100,7 @@ class Catalogue:
 
     @cached_property
     def _whole(self) -> Any:
-        return _open(self.files, check_sums=False)
+        return opened(self.files, check_sums=False)
 
 
 def _shelved(files: Sequence[SFTFile]) -> list[_Shelf]:
@@ -111,10 +111,10 @@ def _shelved(files: Sequence[SFTFile]) -> list[_Shelf]:
     shelves = []
     for key, members in alike.items():
         try:
-            catalogue = _open(members, check_sums)
+            catalogue = opened(members, check_sums)
         except InputError:
             for file in members:  # to name the file at fault
-                _open([file], check_sums)
+                opened([file], check_sums)
             raise
         starts = [float(entry.header.epoch) for entry in catalogue.data]
         shelves.append(_Shelf(*key, catalogue, starts))
@@ -132,7 +132,8 @@ def _common_window(shelves: list[_Shelf]) -> Window:
     return windows[0]
 
 
-def _open(files: Sequence[SFTFile], check_sums: bool) -> Any:
+def opened(files: Sequence[SFTFile], check_sums: bool) -> Any:
+    """Return LALSuite's catalogue of some files."""
     message = (
         f"{files[0].path} is damaged or cut short; copy it again from its source."
         if len(files) == 1

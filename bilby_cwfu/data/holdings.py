@@ -3,9 +3,12 @@
 import itertools
 import math
 from collections.abc import Iterable
+from pathlib import Path
 
 from ..errors import InputError
 from .files import SFTFile
+
+ABSENT = Path()  # the path of a band that exists, but was not sent to this job
 
 
 def of_detectors(files: list[SFTFile], detectors: str | Iterable[str] | None) -> list[SFTFile]:
@@ -56,13 +59,18 @@ def length_changes(files: list[SFTFile]) -> tuple[list[float], list[float]]:
 
 def joined_ranges(files: Iterable[SFTFile]) -> list[tuple[int, int]]:
     """Return the unbroken ranges of bins in files of one SFT length."""
-    joined: list[tuple[int, int]] = []
-    for first, end in sorted({(file.first_bin, file.end_bin) for file in files}):
-        if joined and first <= joined[-1][1]:
-            joined[-1] = joined[-1][0], max(end, joined[-1][1])
+    return joined((file.first_bin, file.end_bin) for file in files)
+
+
+def joined(ranges: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
+    """Return the unbroken ranges that some ranges make."""
+    whole: list[tuple[int, int]] = []
+    for first, end in sorted(set(ranges)):
+        if whole and first <= whole[-1][1]:
+            whole[-1] = whole[-1][0], max(end, whole[-1][1])
         else:
-            joined.append((first, end))
-    return joined
+            whole.append((first, end))
+    return whole
 
 
 def files_for(files: list[SFTFile], first: int, end: int) -> list[SFTFile]:
@@ -74,7 +82,13 @@ def files_for(files: list[SFTFile], first: int, end: int) -> list[SFTFile]:
     def preference(file: SFTFile) -> tuple[int, int]:
         return -max(min(first - file.first_bin, file.end_bin - end), -1), file.first_bin
 
-    return sorted((f for f in files if f.first_bin < end and f.end_bin > first), key=preference)
+    found = sorted((f for f in files if f.first_bin < end and f.end_bin > first), key=preference)
+    if any(file.path == ABSENT for file in found):
+        raise InputError(
+            "It has strayed beyond the band that its job was sent; "
+            "follow it up on the whole SFTs, with `run --retry-failed`."
+        )
+    return found
 
 
 def check_held(held: list[tuple[int, int]], first: int, end: int, tsft: float, name: str) -> None:

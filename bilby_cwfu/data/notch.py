@@ -41,7 +41,7 @@ class Notch:
             columns += list(
                 np.pad(self.shapes, [(0, 0), (offset, width - offset - self.shapes.shape[1])])
             )
-        return np.linalg.qr(np.reshape(columns, (-1, width)).T).Q
+        return np.linalg.qr(np.reshape(columns, (-1, width)).T)[0]
 
     def applied(self, bins: Array, basis: Array, levels: Array | float) -> Array:
         """Return rows of `bins` with `basis` replaced by noise whose mean power is `levels`."""

@@ -56,6 +56,12 @@ class SFTData:
     def __init__(self, files: Patterns, detectors: str | Iterable[str] | None = None) -> None:
         self._start(holdings.of_detectors(find_files(files), detectors))
 
+    @classmethod
+    def of_files(cls, files: list[SFTFile]) -> "SFTData":
+        data = object.__new__(cls)
+        data._start(files)
+        return data
+
     def _start(self, files: list[SFTFile]) -> None:
         self.files = files
         self.detectors = tuple(sorted({file.detector for file in self.files}))
@@ -190,8 +196,7 @@ class SFTData:
 
     def _of(self, files: list[SFTFile]) -> "SFTData":
         """Return other files, with the signal that was added to these."""
-        other, added = object.__new__(SFTData), self._injection
-        other._start(files)
+        other, added = SFTData.of_files(files), self._injection
         other = other if added is None else other.with_signal(added.signal, added.reference_time)
         return other.notched(self.notches)
 

@@ -6,6 +6,7 @@ name says all that its code rests on, so processes share no index and need no lo
 """
 
 import hashlib
+import os
 import pickle
 import secrets
 import shutil
@@ -33,7 +34,10 @@ LAYERS_WITHOUT_KERNELS = (
     "sampling",
     "priors",
 )
+KERNEL_PATH = "BILBY_CWFU_KERNELS"  # folders to use in place of numba's; the first is written to
 _PREFIX = "kernels-"
+
+_folders: set[Path] = set()
 
 
 @cache
@@ -50,21 +54,25 @@ class KernelFiles:
     """One kernel's machine code, a file for each of numba's keys: argument types and processor."""
 
     def __init__(self, folder: Path, kernel: str) -> None:
-        self._folder, self._kernel = folder / f"{_PREFIX}{source_digest()}", kernel
+        places = (os.environ.get(KERNEL_PATH) or "").split(os.pathsep)
+        self._folders = [Path(place or folder, f"{_PREFIX}{source_digest()}") for place in places]
+        self._folder, self._kernel = self._folders[0], kernel
+        _folders.update(self._folders)
 
     def load(self, key: Any) -> Any:
-        try:
-            stored_key, code = pickle.loads(self._path(key).read_bytes())
-        except (OSError, EOFError, pickle.UnpicklingError):
-            return None
-        return code if stored_key == key else None
+        for folder in self._folders:
+            with suppress(OSError, EOFError, pickle.UnpicklingError):
+                stored_key, code = pickle.loads((folder / self._path(key).name).read_bytes())
+                if stored_key == key:
+                    return code
+        return None
 
     def save(self, key: Any, code: Any) -> None:
         partial = self._folder / f".{secrets.token_hex(8)}"  # process ids repeat across a cluster
         with suppress(OSError):  # a full disk costs only the next compilation
             for other in set(self._folder.parent.glob(f"{_PREFIX}*")) - {self._folder}:
                 shutil.rmtree(other, ignore_errors=True)
-            self._folder.mkdir(exist_ok=True)
+            self._folder.mkdir(parents=True, exist_ok=True)
             try:
                 partial.write_bytes(dumps((key, code)))
                 partial.replace(self._path(key))
@@ -78,6 +86,16 @@ class KernelFiles:
     def _path(self, key: Any) -> Path:
         text = repr((key, numba.__version__, sys.implementation.cache_tag))
         return self._folder / f"{self._kernel}-{hashlib.sha256(text.encode()).hexdigest()[:24]}"
+
+
+def copy_kernels(place: Path) -> None:
+    """Add all kernels that are on disk to a folder that `KERNEL_PATH` can name."""
+    target = place / f"{_PREFIX}{source_digest()}"
+    target.mkdir(parents=True, exist_ok=True)
+    for other in set(place.iterdir()) - {target}:
+        shutil.rmtree(other)
+    for path in (path for folder in _folders - {target} for path in folder.glob("[!.]*")):
+        shutil.copyfile(path, target / path.name)
 
 
 def keep_on_disk(kernel: Any) -> bool:

@@ -60,7 +60,7 @@ def fit_mixture(
         chart,
         weights=counts / counts.sum(),
         means=origin + np.array([part.mean(axis=0) for _, part in modes]) @ unwhiten,
-        roots=np.linalg.cholesky(covariances, upper=True) @ unwhiten,
+        roots=np.linalg.cholesky(covariances).swapaxes(1, 2) @ unwhiten,
         hemispheres=np.array([side for side, _ in modes]),
     )
 
@@ -70,7 +70,7 @@ def spread_metric(chart: Chart, points: Array, weights: Array, power: float) -> 
     coordinates = chart.located(points)[0]
     shares = (weights / weights.sum() + 1e-3 / len(weights))[:, None]  # no set of points is flat
     offsets = (coordinates - np.sum(shares * coordinates, axis=0) / shares.sum()) * np.sqrt(shares)
-    inverse = scaled_inverse(np.linalg.qr(offsets).R.T)
+    inverse = scaled_inverse(np.linalg.qr(offsets)[1].T)
     return inverse.T @ inverse / max(power, MIN_POWER)
 
 

@@ -63,7 +63,7 @@ class GaussianMixture:
     ) -> Self:
         """Return the mixture whose covariances are `roots[k].T @ roots[k]`."""
         # By QR, since a covariance in raw units is too ill-conditioned to form and factor.
-        lower = np.linalg.qr(roots).R.transpose(0, 2, 1)
+        lower = np.linalg.qr(roots)[1].transpose(0, 2, 1)
         signs = np.sign(np.diagonal(lower, axis1=1, axis2=2))[:, None]
         return cls(chart, weights, means, lower * signs + 0.0, hemispheres)
 

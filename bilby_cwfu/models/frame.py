@@ -34,7 +34,7 @@ class Frame:
         unit = qmc.Sobol(len(names), seed=0).random(_SPREAD_POINTS)
         spread = self.chart.located(from_unit(self.priors, names, unit))[0]
         self._mean, self.widths = spread.mean(axis=0), spread.std(axis=0)
-        self._root = np.linalg.qr(spread - self._mean).R / np.sqrt(len(spread))
+        self._root = np.linalg.qr(spread - self._mean)[1] / np.sqrt(len(spread))
         self._inverse = scaled_inverse(self._root.T).T
         if may_bend(self.chart, statistic, self.template):
             power = statistic(self.template[None])[0] - NOISE_TWO_F * len(statistic.segments)

@@ -28,7 +28,7 @@ class Gaussians:
     @classmethod
     def of(cls, weights: Array, means: Array, roots: Array, period: float) -> "Gaussians":
         """Return modes whose `roots` are any matrices."""
-        return cls(weights / weights.sum(), means, np.linalg.qr(roots).R, period)
+        return cls(weights / weights.sum(), means, np.linalg.qr(roots)[1], period)
 
     def joined(self, other: "Gaussians") -> "Gaussians":
         means, roots = np.vstack([self.means, other.means]), np.vstack([self.roots, other.roots])

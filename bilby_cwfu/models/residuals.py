@@ -64,6 +64,6 @@ def fit_p_value(track: Track, slopes: Array) -> float:
 def _misfit(values: Array, powers: Array, error: float, columns: Array) -> tuple[float, int]:
     """Return χ² after a constant and some columns are fitted, and its degrees of freedom."""
     weights = (1 / powers + error**2) ** -0.5
-    basis = np.linalg.qr(np.column_stack([np.ones(len(values)), columns]) * weights[:, None]).Q
+    basis = np.linalg.qr(np.column_stack([np.ones(len(values)), columns]) * weights[:, None])[0]
     left = values * weights - basis @ (basis.T @ (values * weights))
     return float(np.sum(np.abs(left) ** 2)), len(values) - basis.shape[1]

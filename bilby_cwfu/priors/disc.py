@@ -88,6 +88,20 @@ class Disc(_UniformOnPlane):
         plane = np.outer(along, self.ray) + np.outer(across, [-self.ray[1], self.ray[0]])
         return np.column_stack(sky.equatorial(sky.lift(plane, side)))
 
+    @property
+    def reach(self) -> float:
+        """An angle from the seed that no point of the region is beyond."""
+        own, radius = self.centres[self.hemisphere], self.radius
+        other = self.centres.get(-self.hemisphere)
+
+        def height(distance: float) -> float:
+            return math.sqrt(1 - min(max(distance, 0), 1) ** 2)
+
+        lowest = height(own + radius) if other is None else -height(other - radius)
+        rise = max(height(own - radius) - height(own), height(own) - lowest)
+        chord = math.hypot(radius + abs((own if other is None else other) - own), rise)
+        return 2 * math.asin(min(chord / 2 + 1e-7, 1))
+
     def contains(self, vectors: Array) -> Array:
         """Return whether each ecliptic unit vector lies in the region."""
         inside = np.zeros(len(vectors), bool)

@@ -48,7 +48,9 @@ def from_unit(priors: Any, keys: Sequence[str], unit: Array) -> Array:
         return np.array([np.hstack(priors.rescale(keys, row)) for row in unit])
     columns = dict(zip(keys, unit.T, strict=True))
     alone = [key for key in keys if stands_alone(priors[key])]
-    drawn = dict(zip(alone, PriorDict.rescale(priors, alone, map(columns.get, alone)), strict=True))
+    drawn = dict(
+        zip(alone, PriorDict.rescale(priors, alone, [columns[key] for key in alone]), strict=True)
+    )
     for key in keys:
         if key not in drawn and isinstance(priors[key], JointPrior):
             joint = priors[key].dist

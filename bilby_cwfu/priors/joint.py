@@ -83,7 +83,8 @@ class JointMember(Prior):
     """One parameter of a joint distribution, which every member carries whole.
 
     Asked through a `PriorDict`, the members' probabilities multiply to the joint density. Asked
-    directly, a member gives its marginal distribution, to the accuracy of a histogram.
+    directly, a member gives its marginal distribution, to the accuracy of a histogram. bilby 3
+    names an array module as `xp`; the answers are NumPy's, whatever that is.
     """
 
     def __init__(self, joint: Joint, name: str, latex_label: str | None, unit: str | None) -> None:
@@ -101,7 +102,7 @@ class JointMember(Prior):
     def __eq__(self, other: object) -> bool:
         return isinstance(other, JointMember) and repr(self) == repr(other)
 
-    def rescale(self, val: ArrayLike) -> Array:
+    def rescale(self, val: ArrayLike, *, xp: Any = None) -> Array:
         """Map from the unit cube. The result is NaN until every member has been called."""
         caller = sys._getframe(1)
         if caller.f_code.co_qualname == "ConditionalPriorDict.rescale":
@@ -116,25 +117,29 @@ class JointMember(Prior):
                 each[...] = column.reshape(each.shape)
         return answer
 
-    def sample(self, size: int | tuple[int, ...] | None = None) -> Any:
+    def sample(
+        self, size: int | tuple[int, ...] | None = None, *, random_state: Any = None, xp: Any = None
+    ) -> Any:
         """Draw values. Members that are called in turn share one joint draw."""
         shape = np.shape(np.empty(() if size is None else size, bool))
         unclaimed = _rounds.of(sys._getframe(1), f"sample{shape}", self.identity)
         if self.name not in unclaimed:
-            unit = random.rng.random((int(np.prod(shape)), len(self.joint.names)))
+            rng = random.rng if random_state is None else random_state
+            rng = rng if hasattr(rng, "random") else np.random.default_rng(rng)
+            unit = rng.random((int(np.prod(shape)), len(self.joint.names)))
             unclaimed.update(zip(self.joint.names, self.joint.from_unit(unit).T, strict=True))
         self.least_recently_sampled = unclaimed.pop(self.name).reshape(shape)[()]
         return self.least_recently_sampled
 
-    def ln_prob(self, val: ArrayLike) -> Array:
+    def ln_prob(self, val: ArrayLike, *, xp: Any = None) -> Array:
         """Return this member's share of the log density."""
         return self._density(sys._getframe(1), val, logarithm=True)
 
-    def prob(self, val: ArrayLike) -> Array:
+    def prob(self, val: ArrayLike, *, xp: Any = None) -> Array:
         """Return this member's factor of the density."""
         return self._density(sys._getframe(1), val, logarithm=False)
 
-    def cdf(self, val: Any) -> Array:
+    def cdf(self, val: Any, *, xp: Any = None) -> Array:
         """Return the marginal cumulative distribution."""
         return np.interp(val, self._quantiles, np.linspace(0, 1, _MARGINAL_BINS + 1))
 

@@ -1,12 +1,13 @@
 """Jeffreys priors on the sky: uniform on the ecliptic plane, where the metric is flat."""
 
+import math
 from typing import Any
 
 import numpy as np
 from bilby.core.prior import Prior
 
 from ..errors import InputError, finite_number
-from ..sky import ANGLE_ROUNDING
+from ..sky import ANGLE_ROUNDING, in_range
 from .disc import Disc, Sphere, latitude_from_unit
 from .joint import STORED_MODULE, JointMember
 
@@ -81,6 +82,15 @@ class EclipticDisc(JointMember):
         if not 0 < self.radius < 1:
             raise InputError(f"The disc's radius is {radius}; give one between 0 and 1.")
         super().__init__(Disc(self.alpha, self.delta, self.radius), name, latex_label, unit)
+
+    def _range(self, name: str) -> tuple[float, float]:
+        """A box near the disc, since nessai looks for a first point anywhere within the bounds."""
+        reach, (alpha, delta) = self.joint.reach, in_range(self.alpha, self.delta)
+        if name == "Delta":
+            return max(delta - reach, -np.pi / 2), min(delta + reach, np.pi / 2)
+        has_pole, alpha = abs(delta) + reach >= np.pi / 2, alpha % (2 * np.pi)
+        half = np.pi if has_pole else math.asin(math.sin(reach) / math.cos(delta))
+        return (alpha - half, alpha + half) if half < alpha < 2 * np.pi - half else (0.0, 2 * np.pi)
 
 
 def checked_position(alpha: float, delta: float) -> tuple[float, float]:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 from bilby.core.result import Result
-from bilby.core.sampler.base_sampler import NestedSampler
+from bilby.core.sampler.base_sampler import IllegalSamplingSetError, NestedSampler
 from bilby.core.utils import random
 
 from ..errors import InputError, finite_number, whole_number
@@ -18,10 +18,10 @@ from .nested import nested_sample
 from .orbit_bias import report_orbit_bias
 from .polish import polish
 from .reweight import set_prior_values, set_samples, use_first_priors
-from .saved_result import StrictCache
+from .saved_result import drop_stale_result
 from .survey.sample import survey_sample
 from .survey.space import Uncovered, obstacle
-from .target import Target
+from .target import Target, target_of
 from .weighted import WeightedSamples
 
 MAX_LIVE_POINTS = 1_000_000
@@ -32,7 +32,7 @@ PEAK_ARRAYS = ("weights", "means", "scales", "hemispheres")
 logger = logging.getLogger("bilby_cwfu")
 
 
-class Cwfu(StrictCache, NestedSampler):
+class Cwfu(NestedSampler):
     """A survey of the whole prior and importance sampling of its peaks, or batched nested sampling.
 
     It runs any bilby likelihood, by nested sampling where the survey does not apply. The last row
@@ -57,6 +57,7 @@ class Cwfu(StrictCache, NestedSampler):
 
     sampler_name = "cwfu"
     sampling_seed_key = "sampling_seed"
+    use_ratio: bool | None
     default_kwargs: ClassVar[dict[str, Any]] = {
         "method": "auto",
         "nlive": 1500,
@@ -66,6 +67,29 @@ class Cwfu(StrictCache, NestedSampler):
         "dlogz": 0.1,
         "sampling_seed": None,
     }
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        for name, others in (
+            ("nlive", self.npoints_equiv_kwargs),
+            ("walks", self.walks_equiv_kwargs),
+        ):
+            for other in set(others) & set(kwargs) - {name}:
+                kwargs.setdefault(name, kwargs.pop(other))
+        own = {key: value for key, value in kwargs.items() if key not in NO_EFFECT}
+        # bilby's own trials would time a hundred single points, which says nothing about batches.
+        super().__init__(*args, **own | {"soft_init": True})
+        if self.ndim == 0:
+            raise InputError("Every parameter is fixed; give at least one a range.")
+        if self.priors.test_has_redundant_keys():
+            raise IllegalSamplingSetError("The priors have redundant parameters; remove one.")
+        self.kwargs.update(checked_settings(self.kwargs, self.ndim))
+        if self.use_ratio is None:
+            self.use_ratio = self.result.use_ratio = self._has_ratio()
+        drop_stale_result(self)
+
+    def _has_ratio(self) -> bool:
+        target = target_of(self.likelihood, self.priors, self.search_parameter_keys)
+        return not np.isnan(target.evaluate(target.from_unit(np.full((1, self.ndim), 0.4)))[0])
 
     @property
     def external_sampler_name(self) -> str:
@@ -89,27 +113,6 @@ class Cwfu(StrictCache, NestedSampler):
         with target.pooled(self.npool or 1):
             samples = self._surveyed(target, rng) or self._nested(target, rng)
         return self.result_of(samples, target.evaluations)
-
-    def _translate_kwargs(self, kwargs: dict[str, Any]) -> dict[str, Any]:
-        super()._translate_kwargs(kwargs)
-        for name, others in (
-            ("nlive", self.npoints_equiv_kwargs),
-            ("walks", self.walks_equiv_kwargs),
-        ):
-            for other in set(others) & set(kwargs) - {name}:
-                kwargs.setdefault(name, kwargs.pop(other))
-        for no_effect in NO_EFFECT:
-            kwargs.pop(no_effect, None)
-        return kwargs
-
-    def _verify_kwargs_against_default_kwargs(self) -> None:
-        super()._verify_kwargs_against_default_kwargs()
-        if self.ndim == 0:
-            raise InputError("Every parameter is fixed; give at least one a range.")
-        self.kwargs.update(checked_settings(self.kwargs, self.ndim))
-
-    def _time_likelihood(self, n_evaluations: int = 100) -> float:
-        return np.nan  # one point at a time says nothing about batches
 
     def _surveyed(self, target: Target, rng: np.random.Generator) -> WeightedSamples | None:
         settings = self.kwargs

@@ -1,10 +1,12 @@
 """The ``cwfu_dynesty`` sampler."""
 
+import inspect
 from typing import Any
 
+import dynesty
 from bilby.core.sampler.dynesty import Dynesty
 
-from .saved_result import StrictCache
+from .saved_result import drop_stale_result
 
 PAPER_SETTINGS = {
     "bound": "multi",
@@ -18,7 +20,7 @@ PAPER_SETTINGS = {
 }
 
 
-class CwfuDynesty(StrictCache, Dynesty):
+class CwfuDynesty(Dynesty):
     """dynesty with its own random walk and the settings of Martins et al. (arXiv:2508.18204).
 
     Any keyword of bilby's ``dynesty`` sampler overrides them. Checkpoints are off unless asked
@@ -30,16 +32,18 @@ class CwfuDynesty(StrictCache, Dynesty):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         no_checkpoints = {"resume": False, "check_point": False, "check_point_plot": False}
         super().__init__(*args, **(no_checkpoints | kwargs))
+        drop_stale_result(self)
 
     @property
     def external_sampler_name(self) -> str:
         return "dynesty"
 
     @property
-    def _dynesty_init_kwargs(self) -> dict[str, Any]:
-        return super()._dynesty_init_kwargs | PAPER_SETTINGS
+    def default_kwargs(self) -> dict[str, Any]:
+        return super().default_kwargs | PAPER_SETTINGS
 
     @property
     def sampler_init_kwargs(self) -> dict[str, Any]:
         # bilby would put its own walk in place of "rwalk", and drop the bound.
-        return {key: self.kwargs[key] for key in self._dynesty_init_kwargs}
+        known = inspect.signature(dynesty.NestedSampler).parameters
+        return {key: value for key, value in self.kwargs.items() if key in known}

@@ -3,6 +3,8 @@
 bilby 2.8 stores emcee's samples walker after walker, but their ln L step after step.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from bilby.core.likelihood import Likelihood
@@ -15,6 +17,14 @@ from .target import Target
 
 OWN_SAMPLER = "cwfu"
 _RULED_OUT = -1e300  # bilby's ln L where a Constraint fails is below this
+
+
+def stored(result: Result, name: str) -> Any:
+    """Return a Result's posterior, walkers or the like, or None where bilby would raise."""
+    try:
+        return getattr(result, name)
+    except ValueError:
+        return None
 
 
 def with_own_values(result: Result, table: pd.DataFrame, likelihood: Likelihood) -> pd.DataFrame:
@@ -47,7 +57,7 @@ def _is_matched(result: Result, table: pd.DataFrame) -> bool:
 
 
 def _in_order(result: Result, table: pd.DataFrame) -> pd.DataFrame:
-    walkers = len(result._walkers) if isinstance(result._walkers, np.ndarray) else 0
+    walkers = len(chains) if isinstance(chains := stored(result, "walkers"), np.ndarray) else 0
     if not walkers or len(table) % walkers or _is_matched(result, table):
         return table
     order = np.arange(len(table)).reshape(-1, walkers).T.ravel()

@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..priors.density import ln_flat_density
 from ..priors.extent import sampled_chart
 from ..priors.mixture import first_priors
-from .foreign import with_matched_values
+from .foreign import stored, with_matched_values
 
 WEIGHTS, EVIDENCE = "first_prior_weights", "log_evidence_first_prior"
 
@@ -24,7 +24,7 @@ def was_reweighted(result: Result) -> bool:
 
 
 def has_nested_samples(result: Result) -> bool:
-    nested = result._nested_samples  # the property raises when there are none
+    nested = stored(result, "nested_samples")
     usable = isinstance(nested, pd.DataFrame) and {"weights", "log_likelihood"} <= set(nested)
     return usable and not was_reweighted(result)
 

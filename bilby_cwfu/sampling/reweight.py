@@ -16,7 +16,7 @@ from ..priors.density import ln_density, wrapped
 from ..priors.draw import overrides
 from ..priors.extent import sampled_chart
 from ..priors.mixture import first_priors, mixture_of
-from .foreign import OWN_SAMPLER, with_matched_values, with_own_values
+from .foreign import OWN_SAMPLER, stored, with_matched_values, with_own_values
 from .result_weights import (
     EVIDENCE,
     WEIGHTS,
@@ -121,14 +121,14 @@ def _mend_values(result: Result, likelihood: Likelihood | None) -> None:
 
     if has_nested_samples(result):
         result.nested_samples = mended(result.nested_samples)
-    if result._posterior is not None:
+    if stored(result, "posterior") is not None:
         result.posterior = mended(result.posterior)
         _keep(result, result.posterior)
         result.log_prior_evaluations = result.posterior["log_prior"].to_numpy()
 
 
 def _draw_posterior(result: Result, first: PriorDict, weights: Array, ln_share: float) -> None:
-    old, rows = result._posterior, _equally_weighted(result.nested_samples, weights)
+    old, rows = stored(result, "posterior"), _equally_weighted(result.nested_samples, weights)
     usual = [*result.priors, "log_prior"]
     if old is not None and len(old.columns.difference([*rows, *usual])):
         # Derived columns exist only for the posterior's own rows, so those are drawn from.

@@ -5,6 +5,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,8 @@ from bilby.core.utils import logger, random
 
 from ..errors import InputError
 from ..likelihood import SemiCoherentLikelihood
+from ..priors.constraints import changed
+from ..priors.joint import JointMember
 from ..priors.usable import check_samplable
 from .cwfu import NO_EFFECT, Cwfu, checked_settings
 from .orbit_bias import report_orbit_bias
@@ -79,12 +82,24 @@ def _run_by_bilby(
     if not kind.sampling_seed_key:  # emcee and its like draw from the global generators
         random.seed(kwargs.pop("sampling_seed"))
         np.random.seed(seed)  # noqa: NPY002
+    given = priors
+    if "nessai" in sampler.lower():
+        given, kwargs = _unbounded(priors), {"nessai_plot": False} | kwargs
     try:
-        result = bilby.run_sampler(likelihood, priors, sampler=sampler, save=False, **kwargs)
+        result = bilby.run_sampler(likelihood, given, sampler=sampler, save=False, **kwargs)
     finally:
         np.random.set_state(state)  # noqa: NPY002
+    result.priors = priors
     report_orbit_bias(use_first_priors(result, likelihood), likelihood)
     return result
+
+
+def _unbounded(priors: PriorDict) -> PriorDict:
+    """nessai refuses priors that fill little of finite bounds, as a joint one may."""
+    loose = {name: copy(prior) for name, prior in priors.items() if isinstance(prior, JointMember)}
+    for prior in loose.values():
+        prior.minimum, prior.maximum = -np.inf, np.inf
+    return changed(priors, loose)
 
 
 def stage_of_samples(
@@ -102,10 +117,7 @@ def stage_of_samples(
         return sampler.result_of(replace(samples, points=samples.points[:, columns]), 0)
 
     with tempfile.TemporaryDirectory() as scratch, _only_warnings_from_bilby():
-        # soft_init spares a trial of the likelihood, for which an engine would be started.
-        result = _run_directly(
-            likelihood, priors, given, outdir=scratch, label=label, soft_init=True
-        )
+        result = _run_directly(likelihood, priors, given, outdir=scratch, label=label)
     result.outdir, result.meta_data["method"] = str(Path("outdir").resolve()), method
     return result
 

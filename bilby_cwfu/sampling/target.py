@@ -1,12 +1,13 @@
 """A bilby likelihood and its priors as functions of arrays, on one process or several."""
 
+import inspect
 import multiprocessing
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from bilby.core.likelihood import Likelihood, _safe_likelihood_call
+from bilby.core.likelihood import Likelihood
 from bilby.core.prior import PriorDict
 
 from ..arrays import Array
@@ -64,7 +65,7 @@ class Target:
         if self.priors.constraint_keys:
             allowed = self.priors.evaluate_constraints(self._table(points)) > 0
         if self._pool is None:
-            values[allowed] = self._evaluate(points[allowed])
+            values[allowed] = self.evaluate(points[allowed])
         else:
             shares = np.array_split(points[allowed], self._workers)
             values[allowed] = np.concatenate(self._pool.map(_evaluate_in_worker, shares))
@@ -78,13 +79,19 @@ class Target:
         fixed = {key: np.full(len(points), value) for key, value in self.fixed.items()}
         return dict(zip(self.keys, points.T, strict=True)) | fixed
 
-    def _evaluate(self, points: Array) -> Array:
+    def evaluate(self, points: Array) -> Array:
+        """Return ln L in this process, without any check."""
         likelihood = self.likelihood
         if evaluates_batches(type(likelihood)):
             offset = 0.0 if self._use_ratio else likelihood.noise_log_likelihood()
             return likelihood.log_likelihood_ratios(self._table(points)) + offset
         rows = [self.fixed | dict(zip(self.keys, row, strict=True)) for row in points]
-        return np.array([_safe_likelihood_call(likelihood, row, self._use_ratio) for row in rows])
+        method = likelihood.log_likelihood_ratio if self._use_ratio else likelihood.log_likelihood
+        if "parameters" in inspect.signature(method).parameters:
+            return np.array([method(parameters=row) for row in rows])
+        return np.array(
+            [likelihood.parameters.update(row) or method() for row in rows]
+        )  # bilby 2's
 
 
 def target_of(likelihood: Likelihood, priors: PriorDict, keys: Sequence[str]) -> Target:
@@ -109,4 +116,4 @@ def _adopt(target: Target) -> None:
 
 
 def _evaluate_in_worker(points: Array) -> Array:
-    return _worker_target._evaluate(points)
+    return _worker_target.evaluate(points)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import glob
 import math
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass
@@ -10,6 +11,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..parameters import MODELS, WINDOWS
+from ..patterns import OSDF_PREFIX
 from . import ini
 from . import values as read
 
@@ -126,8 +128,14 @@ class Config:
     )
     shards: int | None = _key(
         read.whole(1, MAX_SHARDS),
-        "cluster jobs, fixed when the run begins; by default the root of the candidates' number",
+        "cluster jobs, fixed when the run begins; by default of about an hour each",
     )
+    transfer_files: bool = _key(
+        read.truth, "send HTCondor jobs their input and fetch their output: True or False", False
+    )
+    conda_env: str | None = _key(read.path, "the environment of such jobs; by default this one")
+    container: str | None = _key(read.image, "an image for such jobs: a path or an address")
+    osdf_mount: str = _key(read.path, "where this machine reads osdf:// addresses", "/osdf")
 
     line_files: Mapping[str, tuple[str, ...]] | None = _key(
         read.paths_by_detector, "lists of known lines and combs"
@@ -203,7 +211,23 @@ def load_config(path: Path, flags: Mapping[str, str]) -> Config:
     missing = [key for key, field in KEYS.items() if field.default is MISSING and key not in values]
     if missing:
         raise InputError(f"{path} does not set {', '.join(map(spelled, missing))}; add that.")
+    for key in values.keys() & {"sft_files", "confirm_sft_files"}:
+        values[key] = tuple(
+            _mounted(each, values.get("osdf_mount", Config.osdf_mount)) for each in values[key]
+        )
     return Config(**values)
+
+
+def _mounted(pattern: str, mount: str) -> str:
+    """Return the path at which an address on OSDF is read here; other patterns stay as they are."""
+    if not pattern.startswith(OSDF_PREFIX):
+        return pattern
+    if not Path(mount).is_dir():
+        raise InputError(
+            f"{pattern} must also be read here, to plan and to merge, but there is no {mount}; "
+            "set osdf-mount to where OSDF is mounted, or give copies of the files."
+        )
+    return f"{glob.escape(mount)}/{pattern.removeprefix(OSDF_PREFIX).lstrip('/')}"
 
 
 def _check_known(key: str) -> None:

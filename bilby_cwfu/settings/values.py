@@ -9,10 +9,13 @@ from typing import Any
 
 from .. import errors
 from ..errors import InputError
-from ..patterns import LIST_PREFIX
+from ..patterns import LIST_PREFIX, OSDF_PREFIX
 from . import ini
 
 Reader = Callable[[str, str, Path], Any]
+
+_TRUTHS = dict.fromkeys(["true", "yes", "1"], True) | dict.fromkeys(["false", "no", "0"], False)
+_WORD = r"""(?:[^\s"'\\]|\\.|"(?:[^"\\]|\\.)*"|'[^']*')+"""
 
 
 def text(key: str, value: str, base: Path) -> str:
@@ -104,15 +107,30 @@ def path(key: str, value: str, base: Path) -> str:
     return str(base / Path(ini.unquoted(value)).expanduser())
 
 
+def truth(key: str, value: str, base: Path) -> bool:
+    if ini.unquoted(value).lower() not in _TRUTHS:
+        raise InputError(f"{key} is {value!r}; give True or False.")
+    return _TRUTHS[ini.unquoted(value).lower()]
+
+
+def image(key: str, value: str, base: Path) -> str:
+    """Read a path or an address that a submit file can hold."""
+    place = ini.unquoted(value) if "://" in value else path(key, value, base)
+    if not re.fullmatch(r"[\w:/.+=@~-]+", place):
+        raise InputError(f"{key} is {place!r}, which HTCondor cannot take; give it a plainer path.")
+    return place
+
+
 def patterns(key: str, value: str, base: Path) -> tuple[str, ...]:
+    def anchored(part: str) -> str:
+        if part.startswith(LIST_PREFIX):
+            return LIST_PREFIX + path(key, part.removeprefix(LIST_PREFIX), base)
+        return (
+            part if part.startswith(OSDF_PREFIX) else path(key, part, Path(glob.escape(str(base))))
+        )
+
     parts = [part.strip() for item in ini.as_list(value) for part in item.split(";")]
-    return tuple(
-        LIST_PREFIX + path(key, part.removeprefix(LIST_PREFIX), base)
-        if part.startswith(LIST_PREFIX)
-        else path(key, part, Path(glob.escape(str(base))))
-        for part in parts
-        if part
-    )
+    return tuple(map(anchored, filter(None, parts)))
 
 
 def keywords(key: str, value: str, base: Path) -> dict[str, Any]:
@@ -133,10 +151,19 @@ def paths_by_detector(key: str, value: str, base: Path) -> dict[str, tuple[str, 
 
 
 def arguments(key: str, value: str, base: Path) -> tuple[str, ...]:
-    try:
-        items = ini.as_list(value) if value.startswith("[") else shlex.split(ini.unquoted(value))
-    except ValueError as error:
-        raise InputError(f"{key} has an open quote; close it.") from error
+    """Read words as a shell does, but keep the double quotes in a value, as ClassAds need them."""
+    items = ini.as_list(value) if value.startswith("[") else _words(key, ini.unquoted(value))
     if any("\n" in item for item in items):
         raise InputError(f"{key} holds a line break; remove it.")
     return tuple(items)
+
+
+def _words(key: str, text: str) -> list[str]:
+    if re.sub(_WORD, "", text).strip():
+        raise InputError(f"{key} has an open quote; close it.")
+    found = []
+    for whole in re.findall(_WORD, text):
+        name, _, value = whole.partition("=")
+        is_grouped = re.fullmatch(r"'[^']*'", value) or re.search("[\"']", name) or '"' not in value
+        found.append(shlex.split(whole)[0] if is_grouped else whole)
+    return found

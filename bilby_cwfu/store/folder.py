@@ -88,6 +88,10 @@ class Store:
             return None
         return pd.read_csv(folder / DEPTHS), pd.read_csv(folder / POINTS)
 
+    def check_shard(self, shard: int) -> None:
+        if shard not in self.shards:
+            raise InputError(f"There is no shard {shard}; give 0 to {len(self.shards) - 1}.")
+
     def rows_of(self, shard: int) -> Array:
         """Return a shard's rows of the table, in order of frequency."""
         return self._rows[shard]

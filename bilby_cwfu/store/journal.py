@@ -103,9 +103,9 @@ def encoded(record: Record) -> bytes:
     return struct.pack("<I", zlib.crc32(checked)) + checked + record.mixtures
 
 
-def append_record(path: Path, record: Record) -> None:
-    """Add a record, and wait until it is on the disk."""
+def append_records(path: Path, records: Iterable[Record]) -> None:
+    """Add records, and wait until they are on the disk."""
     with path.open("ab") as file:
-        file.write(encoded(record))
+        file.writelines(map(encoded, records))
         file.flush()
         os.fsync(file.fileno())

@@ -16,7 +16,7 @@ import bilby_cwfu as cwfu
 from bilby_cwfu.campaign import shards
 from bilby_cwfu.cli import main
 from bilby_cwfu.store.folder import Store
-from bilby_cwfu.store.journal import Record, append_record, drop_torn_tail, read_records
+from bilby_cwfu.store.journal import Record, append_records, drop_torn_tail, read_records
 
 SEEDS = noise_seeds(10)
 
@@ -128,9 +128,9 @@ def test_a_damaged_journal_is_made_again(ini, whole):
 
 def test_a_journal_cut_at_any_byte_keeps_its_whole_records():
     path = Path("journal")
-    append_record(path, Record(7, True, "", b"12345678", b"mixture"))
+    append_records(path, [Record(7, True, "", b"12345678", b"mixture")])
     first = path.stat().st_size
-    append_record(path, Record(9, False, "why", b""))
+    append_records(path, [Record(9, False, "why", b"")])
     raw = path.read_bytes()
     for size in range(len(raw) + 1):
         path.write_bytes(raw[:size])

@@ -119,3 +119,17 @@ def test_a_carried_region_holds_the_same_signals(elapsed):
 def test_impossible_regions_are_refused(change, cause):
     with pytest.raises(cwfu.InputError, match=cause):
         cwfu.candidate_priors(**(SEED | REGION | change))
+
+
+@given(longitudes, latitudes, radii)
+def test_a_disc_lies_within_its_bounds(longitude, latitude, radius):
+    priors = disc_priors(longitude, latitude, radius)
+    edges = np.random.default_rng(0).uniform(-0.3, 1.3, (2, 4000)).clip(0, 1)
+    for name, values in zip(priors, priors.rescale(list(priors), edges), strict=True):
+        assert priors[name].minimum <= values.min() <= values.max() <= priors[name].maximum
+
+
+def test_a_usual_disc_fills_much_of_its_bounds():
+    priors, unit = region(), np.random.default_rng(0).random((2, 1000))
+    table = {n: priors[n].minimum + priors[n].width * u for n, u in zip(("Alpha", "Delta"), unit, strict=True)}
+    assert np.mean(priors.prob(table, axis=0) > 0) > 0.1

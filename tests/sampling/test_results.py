@@ -153,6 +153,29 @@ def test_a_run_with_emcee_finishes_and_repeats(sfts, capsys):
     assert summary("again").equals(summary("out"))
 
 
+@pytest.mark.parametrize(
+    ("sampler", "plugin", "keywords"),
+    [
+        ("dynesty", "dynesty", "{sample: unif, print_progress: False, check_point: False}"),
+        ("nessai", "nessai_bilby", "{}"),
+    ],
+)
+def test_a_run_with_another_nested_sampler_agrees_with_our_own(sfts, sampler, plugin, keywords):
+    pytest.importorskip(plugin)
+    keys = {"delta_f0": 1e-6, "delta_f1": 5e-13, "sky_radius": 1e-3, "nsegs": [8, 1], "nlive": 200}
+    ini = write_run(".", sfts, {"signal": POINT}, model="steady", **keys)
+    flags = "--outdir", "other", "--sampler", sampler, "--sampler-kwargs", keywords
+    assert [main(["run", ini]), main(["run", ini, *flags])] == [0, 0]
+    ours, theirs = cwfu.read_run("out"), cwfu.read_run("other")
+    assert theirs["verdict"].iloc[-1] == "signal"
+    errors = theirs["log_evidence_first_prior"] - ours["log_evidence_first_prior"]
+    assert (errors.abs() < 0.1 + 3 * theirs["log_evidence_err"]).all()
+    own, other = (cwfu.read_results(each, "signal")[-1].posterior for each in ("out", "other"))
+    for name in POINT:
+        assert abs(other[name].mean() - own[name].mean()) < 0.4 * own[name].std()
+        assert other[name].std() == pytest.approx(own[name].std(), rel=0.25, abs=0)
+
+
 @pytest.fixture
 def bilbys_log(caplog):
     logger = logging.getLogger("bilby")

@@ -18,7 +18,7 @@ from bilby_cwfu.report.run_tables import Run
 from bilby_cwfu.store import ledger, overview
 from bilby_cwfu.store.candidate_file import CandidateFile
 from bilby_cwfu.store.folder import Store
-from bilby_cwfu.store.journal import append_record
+from bilby_cwfu.store.journal import append_records
 from bilby_cwfu.store.judgement import _bits_at, as_bits, stored_judgement
 
 SEEDS = {
@@ -125,7 +125,7 @@ def test_loud_candidates_that_no_line_is_near_need_no_check_of_their_own(whole):
     numbers = np.frombuffer(record.numbers).copy()
     numbers[store.columns.index("rho2")] = 120  # as a search selects it
     shard = next(k for k in store.shards if record.row in store.rows_of(k))
-    append_record(store.journal(shard), replace(record, numbers=numbers.tobytes()))
+    append_records(store.journal(shard), [replace(record, numbers=numbers.tobytes())])
     assert main(["merge", "out"]) == 1
     overlaps = pd.read_csv(out / "verdicts.csv", index_col="name")["line_overlap"].dropna()
     assert overlaps.to_dict() == {"'=signal": 0, "again": 0, "noise8": 0}

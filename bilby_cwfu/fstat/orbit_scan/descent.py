@@ -98,7 +98,7 @@ class _Tile:
         self._white = self._places.thinned(some).rescaled(lengths, np.zeros(2))
         self._columns = abs(region.edges[0, 0]) / plan.steps.frequency if region.has_f0 else 0.0
         self._spread = qmc.Sobol(region.dimension, seed=0).random(256)
-        self._whiten = np.linalg.qr(self._slopes(np.full((1, region.dimension), 0.5))[0].T).R.T
+        self._whiten = np.linalg.qr(self._slopes(np.full((1, region.dimension), 0.5))[0].T)[1].T
         self.spacing, self.runs, self._axes = self._bank()
 
     def scan(self, rng: np.random.Generator) -> OrbitScan:

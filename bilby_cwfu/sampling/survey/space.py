@@ -118,7 +118,7 @@ class Space:
         names = self.chart.names
         points = from_unit(self.first or self.priors, names, _even_points(len(names)))
         plain = self.chart.plain.located(points)[0]
-        return plain.mean(axis=0), np.linalg.qr(plain - plain.mean(axis=0)).R / np.sqrt(len(plain))
+        return plain.mean(axis=0), np.linalg.qr(plain - plain.mean(axis=0))[1] / np.sqrt(len(plain))
 
     @property
     def nsegs(self) -> int:
@@ -252,7 +252,7 @@ class Space:
         if self.mixture is not None:
             return self.mixture
         white, sides = self.white(self.spread)
-        root = np.linalg.qr(white - white.mean(axis=0)).R / np.sqrt(len(white))
+        root = np.linalg.qr(white - white.mean(axis=0))[1] / np.sqrt(len(white))
         return self.gaussians(np.ones(1), white.mean(axis=0)[None], root[None], sides[:1])
 
     def directions(self, points: Array) -> Array:

@@ -1,0 +1,145 @@
+"""All that one shard's job needs as a folder, and working from that folder alone."""
+
+import dataclasses
+import json
+import shutil
+from collections import defaultdict
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..data import excerpt, holdings
+from ..data.files import SFTFile
+from ..data.sfts import SFTData
+from ..errors import InputError
+from ..fstat.cover import BAND_PARAMETERS, cover_band
+from ..parameters import GLITCH
+from ..priors import extent
+from ..priors.changes import glitch_reach
+from ..store.candidate_file import CandidateFile
+from ..store.journal import read_records
+from ..store.returns import journal_in, returned_name
+from ..text import write_text
+from .coverage import in_bins
+from .open_run import OpenRun
+from .setup import Setup
+
+SPARE_BINS = 100  # to either side, for a loud peak that is followed out of its region
+_ROW = "run_row"
+
+
+@dataclasses.dataclass(frozen=True)
+class Parcel:
+    """A job's `folder`, and the files that it fetches whole from OSDF."""
+
+    folder: Path
+    fetched: list[SFTFile]
+
+
+class Packer:
+    """Files within `osdf_mount` are left to OSDF; of the others, the bands are cut out."""
+
+    def __init__(self, store: OpenRun) -> None:
+        self._store, data, mount = store, store.setup.data, Path(store.setup.config.osdf_mount)
+        is_public = {file: file.path.is_relative_to(mount.resolve()) for file in data.files}
+        self._public = [file for file in data.files if is_public[file]]
+        self._cutter = excerpt.Cutter([file for file in data.files if not is_public[file]])
+        self._outline = excerpt.outline_of(data)
+
+    def pack(self, shard: int, folder: Path, retry_failed: bool) -> Parcel:
+        """Write the parcel of a shard's candidates that are still to do."""
+        store, rows = self._store, self._store.rows_of(shard)
+        outcomes = {record.row: record.ok for record in read_records(store.journal(shard))}
+        rows = rows[
+            [row not in outcomes or (retry_failed and not outcomes[row]) for row in rows.tolist()]
+        ]
+        shutil.rmtree(folder, ignore_errors=True)
+        (folder / "store").mkdir(parents=True)
+        table = store.table.loc[rows]
+        CandidateFile(folder / "store").write(table.assign(**{_ROW: rows}))
+        wanted = _wanted_bins(store.setup, table)
+        cut = [path.name for path in self._cutter.write(folder, wanted)]
+        fetched = [
+            file
+            for file in self._public
+            if any(
+                file.first_bin < end and first < file.end_bin for first, end in wanted[file.tsft]
+            )
+        ]
+        if len({file.path.name for file in fetched}) < len(fetched):
+            raise InputError(
+                "Two SFT files on OSDF have one name, and a job has one folder for all."
+            )
+        own = {"shard": shard, "cut": cut, "fetched": [file.path.name for file in fetched]}
+        manifest = store.manifest | {"data": [], "parcel": own | self._outline}
+        write_text(folder / "store" / "manifest.json", json.dumps(manifest))
+        return Parcel(folder, fetched)
+
+
+def _wanted_bins(setup: Setup, table: pd.DataFrame) -> dict[float, list[excerpt.Bins]]:
+    """Return the unbroken ranges of bins that some candidates read, for each SFT length."""
+    data, ranges = setup.data, table[["low", "high"]].to_numpy()
+    if {*BAND_PARAMETERS, *GLITCH} & set(setup.shared_priors):  # which the table does not know
+        ranges = np.array([_reach(setup, row) for row in table.to_dict("records")])
+    wanted = defaultdict[float, list[excerpt.Bins]](list)
+    for end in ranges.T:  # a range across a change of length may be read from either
+        lengths = np.take(data.lengths, np.searchsorted(data.length_changes, end, "right"))
+        for tsft in np.unique(lengths).tolist():
+            bins = in_bins(ranges[lengths == tsft], tsft).astype(int) + SPARE_BINS * np.array(
+                [-1, 1]
+            )
+            wanted[tsft] = holdings.joined([*wanted[tsft], *map(tuple, bins.tolist())])
+    return wanted
+
+
+def _reach(setup: Setup, candidate: dict[str, Any]) -> tuple[float, float]:
+    try:
+        priors, data = setup.priors(candidate), setup.data
+        start, end = np.subtract(data.rough_span(), setup.config.reference_time).tolist()
+        region = extent.band_region(extent.checked_priors(priors))
+        low, high = cover_band(region, (start, end), data.tsft)
+        reach = glitch_reach(priors, data.rough_span())
+    except InputError:  # which the job will record
+        return candidate["low"], candidate["high"]
+    return low - reach, high + reach
+
+
+class ParcelRun(OpenRun):
+    """A parcel in a job's working folder. Its results go into the `returned` folder beside it."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder)
+        self.shard: int = self.manifest["parcel"]["shard"]
+        self.returned = self.folder.parent / returned_name(self.shard)
+
+    @cached_property
+    def setup(self) -> Setup:
+        config = dataclasses.replace(self.settings.config, outdir=str(self.returned))
+        return _ParcelSetup(config, self.settings.cuts, self.folder, self.manifest["parcel"])
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        table = self.candidates.table(np.arange(len(self.candidates.column(_ROW))))
+        return table.set_index(_ROW)
+
+    def rows_of(self, shard: int) -> Array:
+        return self.table.index.to_numpy()
+
+    def journal(self, shard: int) -> Path:
+        return journal_in(self.returned, self)
+
+
+@dataclasses.dataclass(frozen=True)
+class _ParcelSetup(Setup):
+    folder: Path
+    parcel: dict[str, Any]
+
+    @cached_property
+    def data(self) -> SFTData:
+        cut = [self.folder / name for name in self.parcel["cut"]]
+        fetched = [self.folder.parent / name for name in self.parcel["fetched"]]
+        return excerpt.excerpt([*cut, *fetched], self.parcel)

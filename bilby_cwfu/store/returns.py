@@ -1,0 +1,78 @@
+"""Taking into a run what its jobs have sent back by file transfer.
+
+A job's folder may arrive twice, late or in part. So its journal is named by the run's id, a record
+is taken only for a candidate that lacks one, and a file only if it has the size that was listed.
+"""
+
+import json
+import shutil
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from ..errors import InputError
+from ..text import replacing, write_text
+from .folder import Store
+from .journal import append_records, drop_torn_tail, read_records
+from .locks import holding_shards
+
+SUBMIT, RESULTS, KERNELS = "submit", "results", "kernels"
+_LISTING = "sizes.json"
+_MOST_KERNEL_BYTES = 100_000_000  # which every job is sent; a kind of processor takes about 6 MB
+
+
+def returned_name(shard: int | str) -> str:
+    """Return the name of the folder that a job fills, and that comes back into ``submit/``."""
+    return f"returned{shard}"
+
+
+def journal_in(returned: Path, store: Store) -> Path:
+    return returned / f"{store.manifest.get('id', 'run')}.journal"
+
+
+def list_sizes(returned: Path) -> None:
+    """Note how large the whole files of a job's folder are."""
+    paths = [*(returned / RESULTS).glob("[!.]*"), *(returned / KERNELS).glob("*/[!.]*")]
+    sizes = {str(path.relative_to(returned)): path.stat().st_size for path in paths}
+    write_text(returned / _LISTING, json.dumps(sizes))
+
+
+def collect(store: Store, shards: Iterable[int] | None = None, clears: bool = False) -> None:
+    """Take in what has come back for some shards, or for all.
+
+    If it `clears`, their jobs must be over, and their folders are removed.
+    """
+    for shard in store.shards if shards is None else shards:
+        returned = store.folder / SUBMIT / returned_name(shard)
+        if journal_in(returned, store).is_file():
+            with suppress(InputError), holding_shards(store.path, [shard]):  # or else next time
+                _take_records(journal_in(returned, store), store.journal(shard))
+                _take_files(returned, store.folder)
+                if clears:
+                    shutil.rmtree(returned)
+
+
+def _take_records(source: Path, journal: Path) -> None:
+    outcomes = drop_torn_tail(journal)
+    latest = {record.row: record for record in read_records(source, with_mixtures=True)}
+    fresh = [r for r in latest.values() if r.row not in outcomes or r.ok > outcomes[r.row]]
+    if fresh:
+        append_records(journal, fresh)
+
+
+def _take_files(returned: Path, folder: Path) -> None:
+    try:
+        sizes = json.loads((returned / _LISTING).read_text())
+    except (OSError, ValueError):
+        return
+    kept = folder / SUBMIT / KERNELS
+    is_full = sum(path.stat().st_size for path in kept.glob("*/[!.]*")) > _MOST_KERNEL_BYTES
+    for kind, pattern, place in (RESULTS, "*", folder / RESULTS), (KERNELS, "*/*", kept):
+        for path in () if kind == KERNELS and is_full else (returned / kind).glob(pattern):
+            target = place / path.relative_to(returned / kind)
+            if sizes.get(str(path.relative_to(returned))) == path.stat().st_size and not (
+                kind == KERNELS and target.exists()
+            ):
+                target.parent.mkdir(parents=True, exist_ok=True)
+                with replacing(target) as partial:
+                    shutil.copyfile(path, partial)
