@@ -29,10 +29,8 @@ def write_workload(folder: Path, each: int, seed: int) -> None:
         name, drawn = f"{kind}{index % each}", draw_seed("circular", 100 + _SPACING * index, rng)
         seeds[name] = with_widths("circular", drawn, _KIND.reach)
         if kind in _STARS:
-            point, depth = (
-                cwfu.candidate_priors(**seeds[name]).sample(),
-                6 if kind == "loud" else 25,
-            )
+            point = cwfu.candidate_priors(**seeds[name]).sample()
+            depth = 6 if kind == "loud" else 25
             truths[name] = point | amplitudes(depth, rng) | departures(kind, point, rng)
         if kind in ("masked", "line"):
             turn = drawn["F0"] * (1 + 2 * np.pi * drawn["asini"] / drawn["period"])
@@ -40,10 +38,8 @@ def write_workload(folder: Path, each: int, seed: int) -> None:
             lines.append(Line(turn, SQRT_PSD / 2, _BOTH[index % 2 :]))
         if kind == "loud":
             seeds[f"echo{index % each}"] = seeds[name] | {"F0": drawn["F0"] + 4 * _KIND.reach}
-    times, band = (
-        {name: observing_times(None, rng) for name in _BOTH},
-        (99.85, 100.1 + _SPACING * len(kinds)),
-    )
+    times = {name: observing_times(None, rng) for name in _BOTH}
+    band = (99.85, 100.1 + _SPACING * len(kinds))
     observation = Observation(times, dict.fromkeys(_BOTH, SQRT_PSD), band)
     simulate_sfts(folder / "sfts", observation, [*truths.values()], REFERENCE_TIME, seed, lines)
     write_lists(folder, seeds, truths, {"reference_time": REFERENCE_TIME, "nsegs": _KIND.nsegs})

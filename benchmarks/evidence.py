@@ -45,10 +45,8 @@ def quick(case: Case) -> None:
     ladder = Ladder(REFERENCE_TIME, *stage_settings(NSEGS[0], None), sampling_seed=1, by_need=True)
     for each in Climb(case.data, case.priors, ladder, "quick", None).stages():
         if isinstance(each, QuickStage):
-            own, whole = (
-                each.outline,
-                run_stage(each.likelihood, each.result.priors, "cwfu", sampling_seed=1),
-            )
+            own = each.outline
+            whole = run_stage(each.likelihood, each.result.priors, "cwfu", sampling_seed=1)
             print(
                 f"{case.name:<20} nsegs {own.nsegs:2}  survey {whole.log_evidence:6.2f} ± "
                 f"{whole.log_evidence_err:.2f}  quick {own.ln_evidence - whole.log_evidence:+.2f} "

@@ -25,10 +25,8 @@ _LOUD_DEPTH = 3.0
 
 
 def space_with(case: Case, signal: dict[str, float]) -> Space:
-    data, priors = (
-        case.data.with_signal(signal, case.reference_time),
-        extent.checked_priors(case.priors),
-    )
+    data = case.data.with_signal(signal, case.reference_time)
+    priors = extent.checked_priors(case.priors)
     likelihood = cwfu.SemiCoherentLikelihood(data, priors, case.reference_time, 1, orbit_drift=True)
     return Space(target_of(likelihood, priors, extent.sampled_chart(priors).names))
 

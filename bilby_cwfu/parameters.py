@@ -23,6 +23,8 @@ WINDOWS = ("rect", "exp")  # of a transient
 UNSTEADY = {"glitch": GLITCH, "transient": TRANSIENT, "wander": (WANDER,)}  # and their parameters
 MODELS = ("steady", "braking", *UNSTEADY)
 
+MAX_NSTAR = 1e11  # of a region, unless the user raises it
+
 
 def models_with(names: Collection[str]) -> list[str]:
     """Return those of `UNSTEADY` that have any of these parameters."""

@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 
@@ -13,6 +14,10 @@ import bilby_cwfu as cwfu
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each collection of garbage goes through all that has been imported
 
 
 @pytest.fixture(autouse=True)

@@ -12,10 +12,8 @@ from ..hierarchy.scrambling import can_scramble
 from ..store.folder import Store
 
 _SHARE = 0.12
-_SMALL_RUN, _SMALL_QUICK_RUN = (
-    8,
-    40,
-)  # a scramble costs half a candidate, or 1/4 of an isolated look
+# A scramble costs half a candidate, or a quarter of an isolated star's quick look.
+_SMALL_RUN, _SMALL_QUICK_RUN = 8, 40
 _MOST = 100_000
 _OWN_SCRAMBLES = 4
 

@@ -50,18 +50,14 @@ def _describe(setup: Setup, candidate: pd.Series, count: int) -> Iterator[str]:
     priors, data = extent.checked_priors(setup.priors(candidate.to_dict())), setup.data
     for stage in range(len(setup.cuts)):
         likelihood = _likelihood(setup, candidate, stage)
-        geometry, segments = (
-            statistic_of(likelihood).band.geometry,
-            statistic_of(likelihood).segments,
-        )
+        geometry = statistic_of(likelihood).band.geometry
+        segments = statistic_of(likelihood).segments
         if stage == 0:
             counts = zip(data.detectors, np.bincount(geometry.detector), strict=True)
             yield f"SFTs of {geometry.tsft:g} s: " + ", ".join(f"{n} of {of}" for of, n in counts)
             first, end = geometry.epoch, geometry.end
-            days, start = (
-                (end - first) / 86400,
-                datetime(*lal.GPSToUTC(first)[:5]),
-            )
+            days = (end - first) / 86400
+            start = datetime(*lal.GPSToUTC(first)[:5])
             yield f"Data span: {days:.1f} days from {start:%F}, GPS {first} to {end}"
             yield f"\nFor {candidate['name']}, a typical candidate:"
             yield f"Sampled: {', '.join(extent.sampled_chart(priors).names)}"

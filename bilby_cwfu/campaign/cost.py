@@ -31,7 +31,7 @@ from .setup import Setup
 # Costs are seconds, or numbers of evaluations by the exact engine that take as long.
 _SURVEY_EVALUATIONS, _STAGE_SECONDS, _SECONDS_PER_NSTAR = 4500, 0.1, 7e-10
 _QUICK_EVALUATIONS, _QUICK_STAGE_SECONDS = 7000, 0.015
-_ORBIT_EVALUATIONS_PER_PEAK, _ORBIT_STAGE_SECONDS = 300, 0.05
+_ORBIT_EVALUATIONS_PER_PEAK, _ORBIT_STAGE_SECONDS = 150, 0.05  # with up to six parameters
 _NESTED_EVALUATIONS_PER_LIVE_POINT = 500, 100  # at the first stage, and at later ones
 _MODEL_SECONDS, _SAMPLED = 1.0, 5
 _SCRAMBLING = 0.08  # of an isolated candidate's cost
@@ -91,10 +91,8 @@ def _expected_cost(
     nstar = extent.nstar(priors, first.meta_data["metric"])
     check_size(nstar, nstar, ladder.max_nstar)
     is_quick, stages = bool(quick_plan(first, priors, ladder)), len(nlive)
-    target, surveying = (
-        target_of(first, priors, chart.names),
-        _STAGE_SECONDS + _SURVEY_EVALUATIONS * each,
-    )
+    target = target_of(first, priors, chart.names)
+    surveying = _STAGE_SECONDS + _SURVEY_EVALUATIONS * each
     if not chart.orbit or obstacle(target):
         later = (
             stages * _QUICK_STAGE_SECONDS + _QUICK_EVALUATIONS * each
@@ -111,7 +109,8 @@ def _expected_cost(
     if ladder.nsegs[-1] == AUTO:
         stages = 1 + math.ceil(math.log(first.nsegs, 2.5))
     later = stages * (_ORBIT_STAGE_SECONDS + surveying * (not is_quick))
-    later += _ORBIT_EVALUATIONS_PER_PEAK * default_peak_count(space, nstar) * each
+    peaks = default_peak_count(space, nstar) * max(len(chart.names) / 6, 1) ** 2
+    later += _ORBIT_EVALUATIONS_PER_PEAK * peaks * each
     return Cost(search + later * (1 + scrambled), plan.nsegs if plan else first.nsegs)
 
 

@@ -83,7 +83,7 @@ class Track:
 
         They are in proportion to strain, whatever the noise level and the SFTs' length and window.
         """
-        return np.linalg.lstsq(self._responses, self.values)[0] / self._gain
+        return np.linalg.lstsq(self._responses, self.values, rcond=None)[0] / self._gain
 
     def powers(self, amplitudes: Array) -> Array:
         """Return each SFT's part of the ρ² that a signal with these `amplitudes` would have."""

@@ -14,10 +14,12 @@ from ..parameters import PARAMETERS
 from ..priors import extent
 from ..priors.changes import change_names
 from ..priors.constraints import changed
-from ..priors.mixture import mixture_of, mixture_priors, with_first_priors
+from ..priors.density import ln_flat_density
+from ..priors.mixture import first_priors, mixture_of, mixture_priors, with_first_priors
 from ..priors.usable import check_density
 from ..sampling.cwfu import PEAK_ARRAYS
 from ..sampling.result_weights import best_samples, first_prior_weights, own_weights, was_reweighted
+from ..sampling.survey.sidebands import FAR_LOUDER
 
 HANDOVERS = ("wide", "paper")
 STEADY_BEST = "steady_best"  # in the meta_data of a steady star whose F2 is left open
@@ -54,10 +56,8 @@ def fit_posterior(
     """Return the mixture that describes a Result's posterior."""
     check_handover(handover)
     chart, (best, power) = extent.sampled_chart(result.priors), best_point(result)
-    metric, peaks = (
-        chart.metric(np.asarray(stage_data(result)["metric"]), best),
-        result.meta_data.get("peaks", {}),
-    )
+    metric = chart.metric(np.asarray(stage_data(result)["metric"]), best)
+    peaks = result.meta_data.get("peaks", {})
     if "metric" in peaks:  # an orbit's is measured where the posterior is
         bend = tuple(np.ravel(peaks.get("bend", ())).tolist())
         chart, metric = replace(chart, bend_values=bend), np.asarray(peaks["metric"])
@@ -73,12 +73,16 @@ def priors_after(result: Result, posterior: GaussianMixture, handover: str) -> P
     """Return the next stage's priors, given the mixture fitted to `result`."""
     if handover == "wide":
         if "peaks" in result.meta_data:
-            arrays = (np.asarray(result.meta_data["peaks"][key]) for key in PEAK_ARRAYS)
-            peaks = GaussianMixture(posterior.chart, *arrays)
+            peaks = _peaks(result, posterior)
             missing = ~posterior.contains(peaks.centres, _COVERED_LEVEL)
             posterior = posterior.joined(peaks.selected(missing))
         posterior = widened(posterior, best_point(result)[1], int(stage_data(result)["nsegs"]))
     return as_priors(posterior, result.priors, stage_data(result), handover == "wide")
+
+
+def _peaks(result: Result, posterior: GaussianMixture) -> GaussianMixture:
+    arrays = (np.asarray(result.meta_data["peaks"][key]) for key in PEAK_ARRAYS)
+    return GaussianMixture(posterior.chart, *arrays)
 
 
 def as_priors(
@@ -94,10 +98,24 @@ def as_priors(
 
 @dataclass(frozen=True)
 class Known:
-    """A peak of the last stage that a quick look has found, and its ρ²."""
+    """A peak that a stage must not lose, and its ρ²."""
 
     mode: GaussianMixture
     power: float
+
+    @classmethod
+    def missed_by(cls, result: Result, posterior: GaussianMixture) -> "Known | None":
+        """Return a survey's loudest peak, if only the stage's own priors kept its samples away."""
+        first = first_priors(result.priors)
+        if first is None or "peaks" not in result.meta_data:
+            return None
+        power, peaks = best_point(result)[1], _peaks(result, posterior)
+        if power < 2 * result.posterior["log_likelihood"].max() + FAR_LOUDER:
+            return None
+        top = replace(peaks.selected(np.argsort(peaks.weights)[-1:]), weights=np.ones(1))
+        if ln_flat_density(first, top.chart, top.centres)[0] == -np.inf:
+            return None
+        return cls(widened(top, power, int(stage_data(result)["nsegs"])), power)
 
     def beats(self, result: Result) -> bool:
         return self.power > best_point(result)[1] + _SAME_POWER

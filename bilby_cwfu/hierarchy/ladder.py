@@ -8,7 +8,7 @@ import numpy as np
 
 from ..data.cut import Cut, checked_cut, segment_count
 from ..errors import InputError, whole_number
-from ..sampling.cwfu import Cwfu
+from ..parameters import MAX_NSTAR
 
 AUTO = "auto"  # as the last rung: each candidate's own stages, down to one segment
 PAPER_NSEGS = (37, 19, 9, 4, 2, 1)
@@ -40,7 +40,7 @@ class Ladder:
 
     @property
     def max_nstar(self) -> float:
-        return float(self.sampler_kwargs.get("max_nstar", Cwfu.default_kwargs["max_nstar"]))
+        return float(self.sampler_kwargs.get("max_nstar", MAX_NSTAR))
 
     def listed(self, stage: int) -> Cut | None:
         """Return a stage's segments, or None if each candidate has its own."""

@@ -163,10 +163,8 @@ def _deserves_a_look(first: Stage, last: Stage, bests: Sequence[Best], priors: P
     ends_loud = is_loud(bests[-1].power, 1, nstar, len(last.posterior.names))
     if not ends_loud and all(could_be_noise(b.power, b.nsegs, SEARCHED_TEMPLATES) for b in bests):
         return False
-    track, rows = (
-        track_of(first.likelihood, bests[0].point),
-        statistic_of(first.likelihood).segments.rows,
-    )
+    track = track_of(first.likelihood, bests[0].point)
+    rows = statistic_of(first.likelihood).segments.rows
     if _is_in_one_detector(track, rows):
         return False
     return not (ends_loud and _is_line(track_of(last.likelihood, bests[-1].point)))

@@ -116,10 +116,8 @@ class QuickLook:
 
     def __init__(self, start: Start, region: Space, plan: Plan | OrbitPlan, ladder: Ladder) -> None:
         self._start, self._cuts = start, planned_cuts(ladder)
-        cuts, count = (
-            tuple(cut for cut, _ in self._cuts),
-            default_peak_count(region, region.region_nstar),
-        )
+        cuts = tuple(cut for cut, _ in self._cuts)
+        count = default_peak_count(region, region.region_nstar)
         self._spaces: Spaces = (
             IsolatedSpaces(region, cuts, plan, count)
             if isinstance(plan, Plan)

@@ -144,6 +144,9 @@ def _stage(
 ) -> Stage:
     result = run_stage(likelihood, priors, ladder.sampler, **sampling)
     posterior = fit_posterior(result, ladder.handover)
+    if missed := Known.missed_by(result, posterior):
+        result = run_stage(likelihood, missed.added_to(result), ladder.sampler, **sampling)
+        posterior = fit_posterior(result, ladder.handover)
     is_last = ladder.ends_at(index, likelihood.nsegs)
     following = None if is_last else priors_after(result, posterior, ladder.handover)
     return Stage(likelihood, result, posterior, 0.0, following)

@@ -13,7 +13,7 @@ _X = np.cos(np.pi * (np.arange(64) + 0.5) / 64) / 2
 
 
 def _fit(function: Callable[[Array], Array], powers: range) -> Array:
-    return np.linalg.lstsq(_X[:, None] ** np.array(powers), function(_X))[0]
+    return np.linalg.lstsq(_X[:, None] ** np.array(powers), function(_X), rcond=None)[0]
 
 
 _SIN = _fit(lambda x: np.sin(2 * np.pi * x), range(1, 10, 2)).astype("f4")
@@ -23,7 +23,9 @@ _HALF_COS = _fit(lambda x: np.cos(np.pi * x), range(0, 14, 2))
 # sin(πx)/π as a polynomial in w = x(1 − x), which keeps its relative error small at both ends.
 _FRACTIONS = (np.arange(32) + 0.5) / 64
 _W = _FRACTIONS * (1 - _FRACTIONS)
-_ARCH = np.linalg.lstsq(np.vander(_W, 4, True), np.sin(np.pi * _FRACTIONS) / (np.pi * _W))[0]
+_ARCH = np.linalg.lstsq(
+    np.vander(_W, 4, True), np.sin(np.pi * _FRACTIONS) / (np.pi * _W), rcond=None
+)[0]
 _ARCH = _ARCH.astype("f4")
 
 

@@ -49,10 +49,8 @@ def unpack_mixtures(packed: bytes) -> list[GaussianMixture]:
         pivot = () if set(names).isdisjoint(ORBIT) else tuple(take("<f8", len(ORBIT)).tolist())
         size = Bend.size(len(set(names) & set(ORBIT)), len(names)) if bits & _BENT else 0
         chart = Chart(names, pivot, bend_values=tuple(take("<f8", size).tolist()))
-        means, rest = (
-            take("<f8", modes, len(names)),
-            take("<f4", modes, 1 + len(rows)).astype(float),
-        )
+        means = take("<f8", modes, len(names))
+        rest = take("<f4", modes, 1 + len(rows)).astype(float)
         scales, weights = np.zeros((modes, len(names), len(names))), np.abs(rest[:, 0])
         scales[:, rows, columns] = rest[:, 1:]
         sides = np.where(rest[:, 0] < 0, -1, 1)

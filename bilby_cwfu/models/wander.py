@@ -33,10 +33,8 @@ class Walk(Steady):
         super().__init__(blocks, {})
         (start, end), self._prior = blocks.span, prior
         reference = np.clip((blocks.frame.statistic.reference_time - start) / (end - start), 0, 1)
-        x, rates = (
-            (blocks.times[:, None] - start) / (end - start),
-            np.pi * (np.arange(_MODES) + 0.5),
-        )
+        x = (blocks.times[:, None] - start) / (end - start)
+        rates = np.pi * (np.arange(_MODES) + 0.5)
         # F0 is the frequency at the reference time, so each mode's own is taken away.
         cycles = -np.cos(rates * x) / rates**2 - x * np.sin(rates * reference) / rates
         self._modes = 2 * np.pi * np.sqrt(2) * (end - start) ** 1.5 * cycles
@@ -163,7 +161,7 @@ class WanderFit:
             columns = centred(
                 np.column_stack([blocks.slopes @ moves.T, lead]), blocks.shares, nsegs
             )
-            steps = np.linalg.lstsq(columns[:, :-1], columns[:, -1])[0]
+            steps = np.linalg.lstsq(columns[:, :-1], columns[:, -1], rcond=None)[0]
             loss = np.sum((columns[:, -1] - columns[:, :-1] @ steps) ** 2)
             if loss < _HOLDS or not frame.statistic.can_recut(nsegs + 1):
                 break

@@ -11,6 +11,7 @@ from bilby.core.utils import random
 
 from ..errors import InputError, finite_number, whole_number
 from ..likelihood import SemiCoherentLikelihood
+from ..parameters import MAX_NSTAR
 from ..priors.constraints import ln_allowed_share
 from ..priors.mixture import mixture_of
 from ..priors.usable import check_samplable
@@ -62,7 +63,7 @@ class Cwfu(NestedSampler):
         "method": "auto",
         "nlive": 1500,
         "peaks": None,
-        "max_nstar": 1e11,
+        "max_nstar": MAX_NSTAR,
         "walks": 25,
         "dlogz": 0.1,
         "sampling_seed": None,

@@ -12,7 +12,7 @@ from scipy.special import expit, logit
 import bilby_cwfu as cwfu
 from bilby_cwfu import plots
 from bilby_cwfu.cli import main
-from bilby_cwfu.hierarchy.scrambling import _turned
+from bilby_cwfu.data.band import turned
 from bilby_cwfu.likelihood import statistic_of
 
 NSEGS = [12, 4, 1]
@@ -22,9 +22,9 @@ def test_scrambling_keeps_the_first_stage_at_every_template(data):
     plain = cwfu.SemiCoherentLikelihood(data, region(), TREF, 12)
     statistic, turns = statistic_of(plain), np.random.default_rng(0).random(13)
     edges = statistic.band.geometry.start[statistic.segments.rows[:, 0]]
-    turned = data.edited(partial(_turned, edges, turns), "turned")
+    edited = data.edited(partial(turned, edges, turns), "turned")
     for point in POINT, SEED:
-        first = cwfu.SemiCoherentLikelihood(turned, region(), TREF, 12).log_likelihood_ratio(point)
+        first = cwfu.SemiCoherentLikelihood(edited, region(), TREF, 12).log_likelihood_ratio(point)
         assert first == pytest.approx(plain.log_likelihood_ratio(point), abs=1e-2)
 
 
@@ -89,9 +89,10 @@ def test_the_depths_of_a_known_curve_come_out_within_their_errors():
 
 
 @pytest.mark.parametrize("strength", ["injection_depth", "injection_h0"])
+@pytest.mark.slow
 def test_test_signals_of_many_strengths_give_an_efficiency_curve(sfts, strength, capsys):
     span = {"injection_depth": [10, 200], "injection_h0": [1e-26, 1.5e-25]}[strength]
-    keys = {"n_injections": 20, "injection_f0": [99.96, 100.0], strength: span}
+    keys = {"n_injections": 20, "injection_f0": [99.96, 100.0], strength: span, "model": "steady"}
     assert main(["inject", write_run(".", sfts, nsegs=[4, 1], nlive=100, **keys)]) == 0
     assert "depth at 90%" in capsys.readouterr().out
     rows, curve = last_rows("out/injections"), pd.read_csv("out/injections/efficiency_curve.csv")

@@ -50,7 +50,7 @@ def test_verdicts_follow_the_rate_if_the_signals_suffice(tested, capsys, rate, s
 
 
 def test_test_signals_run_as_shards_too(tested):
-    flags = ["--inject", "--dry-run", "--scheduler", "slurm", "--outdir", "out"]
+    flags = ["--inject", "--dry-run", "--scheduler", "slurm", "--shards", "3", "--outdir", "out"]
     assert main(["submit", str(tested / "run.ini"), *flags]) == 0
     assert main(["shard", "out/injections", "1"]) == 0
     ours, theirs = (last_rows(Path(each, "out/injections")) for each in (".", tested))

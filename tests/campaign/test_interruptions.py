@@ -46,6 +46,7 @@ def start(ini, until):
     return process
 
 
+@pytest.mark.slow
 def test_a_run_that_is_killed_at_random_moments_resumes_to_the_same_result(ini, whole):
     rng = np.random.default_rng(0)
     start(ini, Path("out/store").exists).kill()

@@ -28,6 +28,7 @@ def can_host_slurm():
 
 
 @pytest.mark.skipif(not can_host_slurm(), reason="needs root, slurm-wlm, munge and iproute2")
+@pytest.mark.slow
 def test_a_campaign_on_slurm_with_a_cancelled_job_equals_the_local_run(
     sfts, local, tmp_path_factory
 ):

@@ -45,16 +45,16 @@ def work_here(worker, *flags):
     return main(["job", str(worker.files("parcel*")[0]), *flags])
 
 
+@pytest.mark.slow
 def test_a_campaign_with_an_evicted_job_and_one_sent_twice_equals_the_local_run():
     line = Line(99.975, SQRT_PSD / 2, ("H1",))
     sfts = Path(simulate(Path("data").absolute(), [SIGNAL], band=(99.5, 100.5), lines=[line]))
     later = {"H1": [time + SPAN for time in gappy_times(3)]}
     keys = {"confirm_sft_files": simulate(Path("later").absolute(), [SIGNAL], times=later, seed=2)}
     keys |= {"n_injections": 2, "injection_depth": 25, "injection_f0": [99.96, 100.0]}
-    local, ini = (
-        write_run("local", sfts, SEEDS, **keys),
-        write_run(AWKWARD, sfts, SEEDS, **keys, **KEYS),
-    )
+    keys["nsegs"] = [12, 4, 1]  # enough to be scrambled
+    local = write_run("local", sfts, SEEDS, **keys)
+    ini = write_run(AWKWARD, sfts, SEEDS, **keys, **KEYS)
     assert [main(["run", local]), main(["inject", local])] == [0, 0]
     folder = submitted(ini)
     jobs, secrets = nodes(folder), (folder.parent, sfts.parent)

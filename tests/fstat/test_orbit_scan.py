@@ -98,10 +98,8 @@ def test_the_scan_finds_a_signal_with_most_of_its_power(data, changes, nsegs, sh
     priors = region(STAR, **{key: STAR[key] for key in ORBIT} | WIDE | changes)
     signal = {key: column[1] for key, column in draws(priors, 2).items()}
     loaded = data.with_signal(signal | AMPLITUDE, TREF)
-    likelihood, names = (
-        cwfu.SemiCoherentLikelihood(loaded, priors, TREF, nsegs),
-        extent.sampled_chart(priors).names,
-    )
+    likelihood = cwfu.SemiCoherentLikelihood(loaded, priors, TREF, nsegs)
+    names = extent.sampled_chart(priors).names
     plan = plan_for(Space(target_of(likelihood, priors, names)))
     assert (plan.nsegs > nsegs, plan.tile_count > 1) == (shortens, tiles)
     scanned, statistic = scan_orbits(statistic_of(likelihood), plan), statistic_of(likelihood)

@@ -203,6 +203,7 @@ def test_npool_changes_no_number(data, engine, priors):
     assert alone.nested_samples.equals(pooled.nested_samples)
 
 
+@pytest.mark.slow
 def test_dynesty_with_the_papers_settings_agrees(data):
     priors = region(POINT, 10)
     (theirs,) = follow(data, priors, [8], sampler="cwfu_dynesty", nlive=100, print_progress=False)

@@ -64,6 +64,7 @@ def test_the_last_posterior_does_not_depend_on_the_ladder(data):
     assert spreads[0] == pytest.approx(spreads[1], rel=0.05, abs=0)
 
 
+@pytest.mark.slow
 def test_a_run_judges_and_reports_candidates_whose_ladders_differ(sfts):
     keys = {"n_injections": 7, "injection_depth": [10, 30], "injection_f0": [99.96, 100.0]}
     ini = write_run(".", sfts, {"signal": SEED, **noise_seeds(3)}, nsegs=30, **keys)

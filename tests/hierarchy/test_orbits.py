@@ -1,6 +1,7 @@
 """Wide regions of orbits through all their stages: long periods, lines, models and noise."""
 
 import pickle
+from dataclasses import replace
 
 import bilby
 import numpy as np
@@ -13,7 +14,7 @@ import bilby_cwfu as cwfu
 from bilby_cwfu.data import sfts as sft_data
 from bilby_cwfu.data.simulate import Line
 from bilby_cwfu.hierarchy.by_need import Climb
-from bilby_cwfu.hierarchy.handover import best_point
+from bilby_cwfu.hierarchy.handover import as_priors, best_point, stage_data
 from bilby_cwfu.hierarchy.ladder import Ladder, stage_settings
 from bilby_cwfu.hierarchy.quick_look import QuickStage
 from bilby_cwfu.likelihood import track_of
@@ -168,3 +169,16 @@ def test_a_binary_under_a_line_is_found(data):
     last = follow(loaded, priors, 90, model="steady")[-1]
     assert 0 < last.meta_data["masked_share"] < 0.5
     assert cwfu.next_stage_priors(last)["F0"].contains(signal, 0.9999)
+
+
+@pytest.mark.parametrize("orbit", [{}, SHORT])
+def test_a_stage_that_starts_on_a_sideband_goes_on_to_the_signal(data, orbit):
+    priors = region(SEED, **{"delta_f0": 3e-4} | orbit)
+    loaded, signal = with_star(data, priors, h0=3e-25)
+    stage = follow(loaded, priors, [8], model="steady", nlive=100)[0]
+    mixture, shift = mixture_of(cwfu.next_stage_priors(stage)), 2 / 86164.0905
+    aside = replace(mixture, means=mixture.means + shift * np.eye(len(mixture.names))[0])
+    last = follow(loaded, as_priors(aside, priors, stage_data(stage)), [1], model="steady")[0]
+    true = true_power(loaded, priors, signal)
+    assert best_point(last)[1] >= true
+    assert 2 * last.posterior["log_likelihood"].median() > true - 15

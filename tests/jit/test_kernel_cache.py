@@ -51,6 +51,7 @@ def wheel(version, change=lambda name, text: text):
     return path
 
 
+@pytest.mark.slow
 def test_an_upgrade_by_pip_that_changes_only_a_helper_runs_the_new_code():
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", "env"], check=True)
     python, (site,) = Path("env/bin/python").absolute(), Path("env").glob("lib/*/site-packages")

@@ -36,6 +36,7 @@ print(LANES, *np.concatenate([*fast, blocks, scan(plan, 200).powers[:1]]))
 
 
 @pytest.mark.skipif(LANES == 8, reason="all other tests have had 8 lanes on this processor")
+@pytest.mark.slow
 def test_eight_lanes_agree_with_sixteen(sfts):
     def numbers(**variables):
         variables = os.environ | {"PYTHONPATH": str(ROOT / "tests")} | variables

@@ -239,6 +239,7 @@ def test_a_run_keeps_short_and_glitching_signals_and_lets_no_line_in(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["braking", "glitch", "transient", "wander"])
+@pytest.mark.slow
 def test_test_signals_of_each_kind_are_recovered(noise, kind):
     keys = {"injection_model": kind, "injection_depth": 8, "n_injections": 2, "nsegs": [16, 1]}
     assert main(["inject", write_run(".", noise, {"seed": SEED | YOUNG}, **keys)]) == 0

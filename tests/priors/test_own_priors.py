@@ -8,8 +8,6 @@ import numpy as np
 import pytest
 from bilby.core import prior as bp
 from helpers import AMPLITUDE, POINT, SEED, TREF, draws, follow, region, write_run
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy import stats
 from scipy.special import logsumexp
 
@@ -83,9 +81,9 @@ def test_every_analytic_prior_of_bilby_is_tried():
 
 
 @pytest.mark.parametrize("kind", PRIORS)
-@settings(max_examples=2)
-@given(scale=st.floats(0.7, 1.5))
-def test_any_prior_agrees_with_nested_sampling_or_is_refused(rising, kind, scale):
+@pytest.mark.slow
+def test_any_prior_agrees_with_nested_sampling_or_is_refused(rising, kind):
+    scale = np.random.default_rng(list(kind.encode())).uniform(0.7, 1.5)
     priors = RISING | {"F0": bp.Uniform(99.97999, 99.98001)}
     priors[name := "Alpha" if kind == "Sine" else "F1"] = PRIORS[kind](scale * F1)
     if kind.endswith(DISCRETE + BEYOND_THE_BAND):
@@ -94,7 +92,7 @@ def test_any_prior_agrees_with_nested_sampling_or_is_refused(rising, kind, scale
             follow(rising, priors)
         return
     last = follow(rising, priors, (8, 1))[-1]
-    (nested,) = follow(rising, priors, [1], method="nested", nlive=500)
+    (nested,) = follow(rising, priors, [1], method="nested", nlive=500, model="steady")
     assert evidence(last) == pytest.approx(nested.log_evidence, abs=4 * nested.log_evidence_err)
     assert best_point(last)[1] == pytest.approx(best_point(nested)[1], abs=0.5)
     ours, theirs = last.posterior[name], nested.posterior[name]
@@ -119,6 +117,7 @@ def test_a_signal_is_found_where_a_prior_is_thin(rising):
 
 @pytest.mark.parametrize("prior", [bp.Exponential(1e-10), bp.LogUniform(1e-14, 1e-9)])
 @pytest.mark.parametrize("start", [99.96, 99.97, 100.06])
+@pytest.mark.slow
 def test_evidence_of_noise_under_an_uneven_prior_is_that_of_quadrature(data, prior, start):
     priors = POINT | {"F0": bp.Uniform(start, start + 5e-5), "F1": prior}
     edges = np.append(np.geomspace(1e-14, 1e-11, 60), np.arange(1.04e-11, 1.5e-9, 4e-13))

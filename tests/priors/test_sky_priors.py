@@ -131,5 +131,8 @@ def test_a_disc_lies_within_its_bounds(longitude, latitude, radius):
 
 def test_a_usual_disc_fills_much_of_its_bounds():
     priors, unit = region(), np.random.default_rng(0).random((2, 1000))
-    table = {n: priors[n].minimum + priors[n].width * u for n, u in zip(("Alpha", "Delta"), unit, strict=True)}
+    table = {
+        n: priors[n].minimum + priors[n].width * u
+        for n, u in zip(("Alpha", "Delta"), unit, strict=True)
+    }
     assert np.mean(priors.prob(table, axis=0) > 0) > 0.1

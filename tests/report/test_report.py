@@ -90,9 +90,8 @@ def test_plot_draws_any_candidate(reported):
 
 @pytest.mark.parametrize("shards", [[], [0]])
 def test_an_unfinished_run_without_test_signals_has_a_report(sfts, shards):
-    assert (
-        main(["submit", write_run(".", sfts, noise_seeds(4), scheduler="slurm"), "--dry-run"]) == 0
-    )
+    ini = write_run(".", sfts, noise_seeds(4), scheduler="slurm", shards=2)
+    assert main(["submit", ini, "--dry-run"]) == 0
     assert [main(["shard", "out", str(shard)]) for shard in shards] == [0] * len(shards)
     assert main(["report", "out"]) == 0
     page = Path("out/report/index.html").read_text()

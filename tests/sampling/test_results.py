@@ -141,6 +141,7 @@ def test_a_scripts_emcee_result_is_put_in_order_or_refused(data):
     assert_values_are_the_samples_own(cwfu.use_first_priors(thinned, likelihood), likelihood)
 
 
+@pytest.mark.slow
 def test_a_run_with_emcee_finishes_and_repeats(sfts, capsys):
     keys = {"sampler": "emcee", "sampler_kwargs": "{nwalkers: 10, nsteps: 150, nburn: 80}"}
     keys |= {"n_injections": 3, "injection_depth": 20, "injection_f0": 99.98, "sky_radius": 0}
@@ -160,6 +161,7 @@ def test_a_run_with_emcee_finishes_and_repeats(sfts, capsys):
         ("nessai", "nessai_bilby", "{}"),
     ],
 )
+@pytest.mark.slow
 def test_a_run_with_another_nested_sampler_agrees_with_our_own(sfts, sampler, plugin, keywords):
     pytest.importorskip(plugin)
     keys = {"delta_f0": 1e-6, "delta_f1": 5e-13, "sky_radius": 1e-3, "nsegs": [8, 1], "nlive": 200}

@@ -51,7 +51,7 @@ def test_bilby_pipes_dialect():
         "plot": False,
     }
     assert config.prior_dict == {"F0": "Uniform(minimum=1, maximum=2, name='F0')", "F1": "0"}
-    assert config.scheduler_args == ("partition=long", "--comment=two words")
+    assert config.scheduler_args == ("partition=long", '--comment="two words"')
 
 
 def test_the_written_configuration_reads_back_the_same():

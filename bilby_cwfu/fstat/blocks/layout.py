@@ -107,27 +107,21 @@ def block_layout(
     """
     segments = tuple(cut_segments(geometry, cut) for cut in cuts)
     reach, longest = grain or (_REACH_CYCLES / segments[0].duration, MAX_SECONDS)
-    reach, ends = (
-        min(reach, _REACH_BINS / geometry.tsft),
-        np.unique(np.vstack([each.rows for each in segments])),
-    )
+    reach = min(reach, _REACH_BINS / geometry.tsft)
+    ends = np.unique(np.vstack([each.rows for each in segments]))
     parts = np.column_stack([ends[:-1], ends[1:]])
     headers = chunk_headers(geometry, parts, reference_time, longest)
     counts = _node_counts(2 * np.pi * reach * headers["half_span"])
-    (rows, own, tau), columns = (
-        members(geometry, headers),
-        np.zeros((len(geometry.clock), ROW_COUNT)),
-    )
+    rows, own, tau = members(geometry, headers)
+    columns = np.zeros((len(geometry.clock), ROW_COUNT))
     halves = headers["half_span"][own]
     x, basis = tau / halves, np.zeros((len(columns), counts.max(), 2))
     paths, remainders = _smooth_paths(x, geometry.from_sun[rows], geometry.position[rows], headers)
     columns[rows] = np.column_stack([tau, remainders, geometry.tensor[rows]])
     nodes = {count: chebyshev.chebpts1(count) for count in np.unique(counts).tolist()}
     for count, places in nodes.items():
-        some, lagrange = (
-            counts[own] == count,
-            np.linalg.inv(chebyshev.chebvander(places, count - 1)),
-        )
+        some = counts[own] == count
+        lagrange = np.linalg.inv(chebyshev.chebvander(places, count - 1))
         terms = chebyshev.chebvander(x[some], count - 1)
         basis[rows[some], :count, 0] = terms @ lagrange
         slopes = terms[:, :-1] @ chebyshev.chebder(lagrange)

@@ -16,7 +16,7 @@ import numpy as np
 from ... import sky
 from ...arrays import Array
 from ...data.band import Band
-from ...data.lalsuite import ephemeris_files, failing_as, file_pattern
+from ...data.lalsuite import ephemeris, ephemeris_files, failing_as, file_pattern
 from ...data.segments import Segments
 from ...parameters import PARAMETERS
 from ..antenna import two_f_of_sums
@@ -38,6 +38,7 @@ class PyFstatEngine:
         earth, sun = ephemeris_files()
         with (
             _pattern_for(band) as pattern,
+            _ephemeris_as_read(),
             failing_as(
                 f"PyFstat cannot cut these data into {len(segments)} segments, as the last needs "
                 "two SFTs; use fewer segments, or the fast engine."
@@ -102,6 +103,17 @@ def _pattern_for(band: Band) -> Iterator[str]:
             with failing_as(f"Cannot write to {folder}; make room there, or set TMPDIR."):
                 lalpulsar.WriteSFTVector2NamedFile(vector, str(path), "rectangular", 0, "")
         yield file_pattern(paths)
+
+
+@contextmanager
+def _ephemeris_as_read() -> Iterator[None]:
+    """PyFstat takes only the files' names, and would spend most of its start reading them again."""
+    read, own = lalpulsar.InitBarycenter, {ephemeris_files(): ephemeris()}
+    lalpulsar.InitBarycenter = lambda *files: own.get(files) or read(*files)
+    try:
+        yield
+    finally:
+        lalpulsar.InitBarycenter = read
 
 
 @cache

@@ -101,10 +101,8 @@ def may_exceed(_: Any, flat: Any, places: Any, first: Any, floor: Any, limit: An
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         source, starts = _arrays(context, builder, signature, args)
         base, floors = builder.gep(source.data, [args[2]]), _spread(builder, args[3], _BYTES)
-        kind, running = (
-            ir.FunctionType(_BYTES, [_BYTES] * 2),
-            cgutils.alloca_once_value(builder, _BYTES(None)),
-        )
+        kind = ir.FunctionType(_BYTES, [_BYTES] * 2)
+        running = cgutils.alloca_once_value(builder, _BYTES(None))
         add, subtract = (
             cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.sat.v{BLOCK}i8")
             for name in ("uadd", "usub")

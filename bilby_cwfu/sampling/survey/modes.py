@@ -10,6 +10,7 @@ from ...arrays import Array
 from ...mixture.model import GaussianMixture
 from .block_space import BlockSpace
 from .peaks import Peaks, climb, distinct
+from .sidebands import with_carriers
 from .space import Space, Uncovered
 
 MODE_LEVEL = 0.99  # the share of a mode whose N★ is searched
@@ -34,7 +35,9 @@ def later_peaks(space: BlockSpace, modes: GaussianMixture, count: int) -> Peaks:
     # The evidence may lie in a heavy mode, even if others are louder.
     best = np.union1d(loudest, distinct(white, sides, values + ln_prior, SEED_GAP, _HEAVY_MODES))
     seeds = space.points(white[best], sides[best])
-    return climb(space, seeds, values[best], space.guide, CLIMB_STEPS)
+    peaks = climb(space, seeds, values[best], space.guide, CLIMB_STEPS)
+    # An isolated star's first segments are long, and each sideband would take an anchor.
+    return with_carriers(space, peaks) if space.is_binary else peaks
 
 
 def _search_points(space: Space, modes: GaussianMixture) -> tuple[Array, Array, Array]:

@@ -89,5 +89,6 @@ def _best_point(draws: Draws, peaks: Peaks) -> tuple[Array, float]:
     best = [values.argmax()]
     white, sides = space.white(points[best])
     shape = peak_roots(space, points[best], values[best], space.guide)[0][0]
-    top, value = polish(space.objective(sides[0]), white[0], values.max(), shape, draws.rng)
+    objective = space.objective(sides[0], space.statistic.in_band(space.templates(points[best]))[0])
+    top, value = polish(objective, white[0], values.max(), shape, draws.rng)
     return space.points(top[None], sides), value

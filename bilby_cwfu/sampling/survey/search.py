@@ -22,6 +22,7 @@ from .modes import MODE_LEVEL
 from .orbit_search import made_exact, mode_peaks, plan_for, scanned_peaks
 from .orbit_space import OrbitSpace
 from .peaks import Found, Peaks, climb, leaders
+from .sidebands import with_carriers
 from .space import Space, Uncovered
 from .table_seeds import chance_found, make_plan, remembered_scan, scanned_points
 
@@ -60,6 +61,7 @@ def find_peaks(draws: Draws, count: int | None, max_nstar: float) -> Found:
                 peaks = _exact(draws, *mode_peaks(space, space.mixture, count))
                 return Found(peaks, np.ones(len(peaks)))
         peaks = _search_modes(draws, space.mixture, count)
+        peaks = with_carriers(draws.space, peaks)
         return Found(peaks, np.ones(len(peaks)))
     nstar = space.region_nstar
     check_size(nstar, nstar, max_nstar)
@@ -129,10 +131,8 @@ def _search_region(draws: Draws, nstar: float, count: int, max_nstar: float) -> 
         draws.add_prior(max(needed, bulk))
         seeds, values = draws.points, draws.ln_likelihood
         if len(flanks := space.flanks(needed)):
-            seeds, values = (
-                np.vstack([seeds, flanks]),
-                np.append(values, space.ln_likelihood(flanks)),
-            )
+            seeds = np.vstack([seeds, flanks])
+            values = np.append(values, space.ln_likelihood(flanks))
         if space.chart.orbit:
             draws.space = space = space.around(seeds[values.argmax()], 2 * values.max())
         peaks = _climb_best(space, seeds, values, space.guide, count)

@@ -95,11 +95,8 @@ class Space:
 
         They are those of the segments `cut`, by default its own.
         """
-        statistic, template, plain = (
-            self.statistic,
-            self.templates(point[None])[0],
-            self.chart.plain,
-        )
+        statistic, plain = self.statistic, self.chart.plain
+        template = self.templates(point[None])[0]
         (mean, root), cut = self._first_gaussian, cut or statistic.cut
         other, segments = copy(self), cut_segments(statistic.band.geometry, cut)
         other.chart = straightened(plain, statistic, segments, template, power, root)
@@ -186,12 +183,17 @@ class Space:
             return self.in_band(points)
         return self.ln_prior(points) > -np.inf
 
-    def objective(self, hemisphere: int) -> Callable[[Array], Array]:
-        """Return ln L as a function of white coordinates, and −inf outside the priors."""
+    def objective(self, hemisphere: int, confined: bool = False) -> Callable[[Array], Array]:
+        """Return ln L as a function of white coordinates, and −inf outside the priors.
+
+        If it is `confined`, it is also −inf beyond their band, which the SFTs may not hold.
+        """
 
         def within_priors(white: Array) -> Array:
             points, values = self.points(white, hemisphere), np.full(len(white), -np.inf)
             allowed = self.allowed(points)
+            if confined:
+                allowed &= self.statistic.in_band(self.templates(points))
             values[allowed] = self.ln_likelihood(points[allowed])
             return values
 

@@ -41,15 +41,10 @@ def straightened(
         return chart
     point, count = dict(zip(PARAMETERS, template, strict=True)), len(chart.orbit.names)
     gradient, geometry = statistic.gradient_at(tuple(template)), statistic.band.geometry
-    tangents, (times, orbit) = (
-        chart.tangents(point, gradient.shape[1]),
-        arrivals(geometry, template),
-    )
-    nodes, middle, half = (
-        chebyshev.chebpts2(TIMES),
-        (times.max() + times.min()) / 2,
-        np.ptp(times) / 2,
-    )
+    tangents = chart.tangents(point, gradient.shape[1])
+    times, orbit = arrivals(geometry, template)
+    nodes = chebyshev.chebpts2(TIMES)
+    middle, half = (times.max() + times.min()) / 2, np.ptp(times) / 2
     between = chebyshev.chebvander((times - middle) / half, TIMES - 1)
     between = between @ np.linalg.inv(chebyshev.chebvander(nodes, TIMES - 1))
     columns = _centred(

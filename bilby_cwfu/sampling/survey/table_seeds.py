@@ -80,7 +80,7 @@ def scanned_points(space: Space, scanned: Scan) -> Array:
         return sources[:, spins]
     plane = sources[:, 4:6]
     inwards = plane * (np.minimum((1 - 1e-9) / np.linalg.norm(plane, axis=1), 1) - 1)[:, None]
-    follow = np.linalg.lstsq(_unit_rows(space.whiten[:-2]).T, -space.whiten[-2:].T)[0]
+    follow = np.linalg.lstsq(_unit_rows(space.whiten[:-2]).T, -space.whiten[-2:].T, rcond=None)[0]
     shifts = inwards @ follow.T / np.linalg.norm(space.whiten[:-2], axis=1)
     coordinates = np.column_stack([sources[:, spins] + shifts, plane + inwards])
     return chart.parameters(coordinates, sky.hemisphere_of(sources[:, 4:]))
