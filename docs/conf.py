@@ -4,7 +4,7 @@ from bilby_cwfu import __version__
 
 project, release = "bilby_cwfu", __version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 autodoc_typehints = "none"
 autodoc_inherit_docstrings = False
 default_role = "code"
