@@ -81,7 +81,7 @@ def screen(
     likelihood = SemiCoherentLikelihood(tempered, priors, reference_time, cut, orbit_drift=True)
     points = loudest_points(likelihood, priors, max_nstar, rng)
     untempered = statistic_of(likelihood).on(part)
-    allowed = not_a_signals(untempered.track(points[0]), reaching, patches)
+    allowed = not_a_signals(untempered.track(points[0]), likelihood.nsegs, reaching, patches)
     notches = fit_notches(band, allowed)
     kappa = places_in(band, reference_time, points[0])
     if not notches or masked_shares(band, notches, kappa) @ reaching < _MATTERS / 8:
