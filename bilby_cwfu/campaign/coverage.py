@@ -37,12 +37,12 @@ def frequency_ranges(table: pd.DataFrame, data: SFTData) -> Array:
         reach = carried_spins(widths, np.abs(elapsed))[:, 0] + doppler * np.abs(middle)
         ends += [middle - reach, middle + reach]
     ranges = np.column_stack([np.min(ends, axis=0), np.max(ends, axis=0)])
-    return ranges + np.outer(SPARE_BINS / _lengths(data, ranges), [-1, 1])
+    return ranges + np.outer(SPARE_BINS / lengths_at(data, ranges.mean(axis=1)), [-1, 1])
 
 
-def _lengths(data: SFTData, ranges: Array) -> Array:
-    """Return the length of the SFTs that serve each range of frequency."""
-    return np.take(data.lengths, np.searchsorted(data.length_changes, ranges.mean(axis=1), "right"))
+def lengths_at(data: SFTData, frequencies: Array) -> Array:
+    """Return the SFT length that serves each frequency."""
+    return np.take(data.lengths, np.searchsorted(data.length_changes, frequencies, "right"))
 
 
 def in_bins(ranges: Array, tsft: float) -> Array:
@@ -54,7 +54,7 @@ def in_bins(ranges: Array, tsft: float) -> Array:
 
 def covered(data: SFTData, ranges: Array) -> Array:
     """Return whether every detector's files hold each range of frequency."""
-    held, lengths = np.ones(len(ranges), bool), _lengths(data, ranges)
+    held, lengths = np.ones(len(ranges), bool), lengths_at(data, ranges.mean(axis=1))
     for tsft, detector in itertools.product(set(data.lengths), data.detectors):
         first, end = in_bins(ranges, tsft).T
         lows, highs = np.array(data.of_length(tsft).held_bins(detector)).T

@@ -19,7 +19,7 @@ from ..errors import InputError
 from ..likelihood import statistic_of, track_of
 from ..parameters import whole_point
 from ..store.stage_rows import first_and_last
-from .coverage import expect_next
+from .coverage import expect_next, lengths_at
 from .follow_row import kept_data_for
 from .open_run import OpenRun
 from .setup import Setup
@@ -75,7 +75,7 @@ def check_loud(
 def _near_lines(setup: Setup, table: pd.DataFrame, lines: dict[str, Array]) -> Array:
     """Return whether a line lies within the bins that each candidate reads."""
     (low, high), data = table[["low", "high"]].to_numpy().T, setup.data
-    wing = WING_BINS / np.array(data.lengths)[np.searchsorted(data.length_changes, low, "right")]
+    wing = WING_BINS / lengths_at(data, low)
     starts, ends = np.sort(np.vstack(list(lines.values()))[:, :2], axis=0).T
     return np.searchsorted(starts, high + wing) > np.searchsorted(ends, low - wing, "right")
 

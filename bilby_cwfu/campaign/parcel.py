@@ -24,7 +24,7 @@ from ..store.candidate_file import CandidateFile
 from ..store.journal import read_records
 from ..store.returns import journal_in, returned_name
 from ..text import write_text
-from .coverage import in_bins
+from .coverage import in_bins, lengths_at
 from .open_run import OpenRun
 from .setup import Setup
 
@@ -87,7 +87,7 @@ def _wanted_bins(setup: Setup, table: pd.DataFrame) -> dict[float, list[excerpt.
         ranges = np.array([_reach(setup, row) for row in table.to_dict("records")])
     wanted = defaultdict[float, list[excerpt.Bins]](list)
     for end in ranges.T:  # a range across a change of length may be read from either
-        lengths = np.take(data.lengths, np.searchsorted(data.length_changes, end, "right"))
+        lengths = lengths_at(data, end)
         for tsft in np.unique(lengths).tolist():
             bins = in_bins(ranges[lengths == tsft], tsft).astype(int) + SPARE_BINS * np.array(
                 [-1, 1]

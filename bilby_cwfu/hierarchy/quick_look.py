@@ -26,7 +26,7 @@ from ..priors import extent
 from ..sampling.stage import stage_of_samples
 from ..sampling.survey import quick
 from ..sampling.survey.block_space import BlockSpace
-from ..sampling.survey.kept_peaks import by_mass, carried, widths
+from ..sampling.survey.kept_peaks import by_mass, carried, handed_on
 from ..sampling.survey.modes import later_peaks, seed_count
 from ..sampling.survey.peaks import Found, Peaks
 from ..sampling.survey.quick_spaces import BinarySpaces, IsolatedSpaces, Spaces
@@ -145,7 +145,7 @@ class QuickLook:
         """Yield each later search: its space, what it found, and the peaks that it hands on."""
         space, kept, prior, spent = self._first, self._peaks, None, 0
         for index in range(1, len(self._cuts)):
-            modes, power = by_mass(space, kept, widths(space, kept)), 2 * kept.ln_likelihood.max()
+            modes, power = handed_on(space, kept)
             prior, spent = (modes, 0) if self._cuts[index - 1][1] else (prior, space.evaluations)
             space = self._spaces.later(index, modes, power, prior, turns)
             space.evaluations = spent

@@ -197,6 +197,11 @@ def whitening(metric: Array) -> Array:
     return scale[:, None] * vectors * np.sqrt(np.maximum(values, 1e-13))
 
 
+def covariance_root(rows: Array) -> Array:
+    """Return the triangular R for which RᵀR is the covariance of some rows."""
+    return np.linalg.qr(rows - rows.mean(axis=0))[1] / np.sqrt(len(rows))
+
+
 def scaled_inverse(matrix: Array) -> Array:
     """Invert a matrix, or a stack of them, whose rows are in very different units."""
     lengths = np.linalg.norm(matrix, axis=-1)

@@ -9,7 +9,7 @@ from scipy.stats import qmc
 from ..arrays import Array
 from ..fstat.antenna import NOISE_TWO_F
 from ..fstat.statistic import Statistic
-from ..mixture.chart import scaled_inverse
+from ..mixture.chart import covariance_root, scaled_inverse
 from ..parameters import SPINS
 from ..priors import extent
 from ..priors.bounds import bounds
@@ -34,7 +34,7 @@ class Frame:
         unit = qmc.Sobol(len(names), seed=0).random(_SPREAD_POINTS)
         spread = self.chart.located(from_unit(self.priors, names, unit))[0]
         self._mean, self.widths = spread.mean(axis=0), spread.std(axis=0)
-        self._root = np.linalg.qr(spread - self._mean)[1] / np.sqrt(len(spread))
+        self._root = covariance_root(spread)
         self._inverse = scaled_inverse(self._root.T).T
         if may_bend(self.chart, statistic, self.template):
             power = statistic(self.template[None])[0] - NOISE_TWO_F * len(statistic.segments)
@@ -67,7 +67,7 @@ class Frame:
 
     def places(self, points: Array) -> Array:
         """Return the places of rows of the sampled parameters."""
-        return (self._coordinates(points) - self._mean) @ self._inverse
+        return (self.chart.located(points)[0] - self._mean) @ self._inverse
 
     def points(self, places: Array, sides: Array | int = 1) -> Array:
         """Invert `places`."""
@@ -89,6 +89,3 @@ class Frame:
             ln_flat -= np.linalg.slogdet(self.chart.jacobians(points))[1]
         is_folded = np.abs(self.places(points) - places).max(axis=1) > _SAME_PLACE
         return np.where(is_folded, -np.inf, ln_flat + np.log(np.abs(np.diag(self._root))).sum())
-
-    def _coordinates(self, points: Array) -> Array:
-        return self.chart.located(points)[0]

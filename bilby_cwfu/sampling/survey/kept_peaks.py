@@ -40,6 +40,11 @@ def widths(space: Space, peaks: Peaks) -> Array:
     return np.sqrt(widening(2 * peaks.ln_likelihood, space.nsegs))
 
 
+def handed_on(space: Space, kept: Peaks) -> tuple[GaussianMixture, float]:
+    """Return the modes in which longer segments look for `carried` peaks, and the loudest ρ²."""
+    return by_mass(space, kept, widths(space, kept)), 2 * float(kept.ln_likelihood.max())
+
+
 def by_mass(space: Space, peaks: Peaks, width: float | Array = 1.0) -> GaussianMixture:
     """Return peaks as a mixture, weighted by their share of L and made `width` times wider."""
     ln_masses = peaks.ln_masses

@@ -14,7 +14,7 @@ from ...fstat.orbit_scan.descent import OrbitScan, scan_orbits
 from ...fstat.orbit_scan.plan import OrbitPlan, Region, orbit_plan
 from ...fstat.statistic import Statistic
 from ...mixture.model import GaussianMixture
-from .kept_peaks import by_mass, carried, widths
+from .kept_peaks import carried, handed_on
 from .modes import CLIMB_STEPS, MODE_LEVEL, SEED_GAP, later_peaks
 from .orbit_space import OrbitSpace
 from .peaks import Found, Peaks, climb, distinct, leaders
@@ -51,7 +51,8 @@ def scanned_peaks(region: Space, plan: OrbitPlan, count: int) -> tuple[OrbitSpac
         steps = math.ceil(math.log(plan.nsegs / region.nsegs, _STEP))
         between = np.geomspace(plan.nsegs, region.nsegs, steps + 1)[1:-1]
         for cut in [*map(round, between), goal]:
-            space, peaks = searched_modes(region, cut, *handed_on(space, peaks), count)
+            modes, power = handed_on(space, carried(space, peaks))
+            space, peaks = searched_modes(region, cut, modes, power, count)
     return space, Found(peaks, scanned.chances(2 * peaks.ln_likelihood))
 
 
@@ -72,14 +73,9 @@ def mode_peaks(region: Space, modes: GaussianMixture, count: int) -> tuple[Orbit
     power = 2 * float(region.ln_likelihood(point[None])[0])
     space, peaks = searched_modes(region, cuts.pop(), modes, power, count)
     while cuts:
-        space, peaks = searched_modes(region, cuts.pop(), *handed_on(space, peaks), count)
+        modes, power = handed_on(space, carried(space, peaks))
+        space, peaks = searched_modes(region, cuts.pop(), modes, power, count)
     return space, peaks
-
-
-def handed_on(space: Space, peaks: Peaks) -> tuple[GaussianMixture, float]:
-    """Return the modes in which longer segments should look, and the loudest ρ²."""
-    kept = carried(space, peaks)
-    return by_mass(space, kept, widths(space, kept)), 2 * float(kept.ln_likelihood.max())
 
 
 def searched_modes(

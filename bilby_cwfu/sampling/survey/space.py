@@ -14,7 +14,7 @@ from ...data.cut import Cut
 from ...data.segments import cut_segments
 from ...fstat.statistic import Statistic
 from ...likelihood import SemiCoherentLikelihood, statistic_of
-from ...mixture.chart import scaled_inverse, whitening
+from ...mixture.chart import covariance_root, scaled_inverse, whitening
 from ...mixture.model import GaussianMixture
 from ...parameters import ISOLATED, WANDER
 from ...priors import extent
@@ -115,7 +115,7 @@ class Space:
         names = self.chart.names
         points = from_unit(self.first or self.priors, names, _even_points(len(names)))
         plain = self.chart.plain.located(points)[0]
-        return plain.mean(axis=0), np.linalg.qr(plain - plain.mean(axis=0))[1] / np.sqrt(len(plain))
+        return plain.mean(axis=0), covariance_root(plain)
 
     @property
     def nsegs(self) -> int:
@@ -254,7 +254,7 @@ class Space:
         if self.mixture is not None:
             return self.mixture
         white, sides = self.white(self.spread)
-        root = np.linalg.qr(white - white.mean(axis=0))[1] / np.sqrt(len(white))
+        root = covariance_root(white)
         return self.gaussians(np.ones(1), white.mean(axis=0)[None], root[None], sides[:1])
 
     def directions(self, points: Array) -> Array:
