@@ -17,13 +17,13 @@ from ..settings.config import Config, spelled
 from ..tables import Names, compact, joined, with_columns
 from ..text import byte_blocks, decoded
 from . import catalogue
-from .columns import STATISTIC
 from .comments import comment_runs
 from .lalsuite_sources import is_sources, read_sources
 from .notes import Note, noting
 from .par import is_par, read_par
 from .pulsar import moved_by_units
 from .purpose import Purpose, Span
+from .search_statistic import STATISTIC
 from .searches import Toplist, read_header
 from .table import read_table
 from .weave import is_fits, read_weave

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ..errors import InputError
 from ..parameters import ORBIT, SKY
+from .search_statistic import STATISTIC, statistic_place
 
 _ALIASES = {
     "name": "name id label candidate candidateid candidatename cand candid psrj",
@@ -53,8 +54,6 @@ _OF_ORBIT = frozenset({*ORBIT, "tasc"})
 # PyFstat's names, which it numbers if there are several glitches. Its steps have a capital F.
 _GLITCH = re.compile(r"(d?tglitch|delta_phi)_?\d*", re.IGNORECASE)
 _STEP = re.compile(r"delta_F\d(_\d+)?")
-STATISTIC = "two_f"  # the column of a search's 2F
-_STATISTICS = "2F", "<2F>", "mean2F", "twoF"
 _MAX_HEADING = 100  # characters; a longer cell is prose, and slow to match
 _WITH_UNIT = re.compile(r"(.+?)(?:\s*[(\[](.*)[)\]]|[_ ](m?hz(?:.?s\S*)?|deg\w*|rad(?:ians?)?))")
 
@@ -155,9 +154,9 @@ def read_headings(
 
 
 def statistic_columns(headings: list[str]) -> list[Column]:
-    """Return the column of a search's own output that has its 2F, if there is one."""
-    places = [index for index, heading in enumerate(headings) if heading.strip() in _STATISTICS]
-    return [Column(index, headings[index], STATISTIC, None) for index in places[:1]]
+    """Return the column that has the search's statistic, if there is one."""
+    place = statistic_place(headings)
+    return [] if place is None else [Column(place, headings[place].strip(), STATISTIC, None)]
 
 
 def _with_one_sky(columns: list[Column], stated: Collection[str]) -> list[Column]:

@@ -72,12 +72,16 @@ class Search:
 
 @dataclass(frozen=True)
 class Toplist:
-    """The rows of a file from its line `first_line` on, and the `band` (Hz) that was searched."""
+    """The rows of a file from its line `first_line` on, and the `band` (Hz) that was searched.
+
+    `statistic` is the heading of the column with the search's statistic, or empty if it has none.
+    """
 
     path: Path
     first_line: int = 0
     search: Search = Search()
     band: tuple[float, float] | None = None
+    statistic: str = ""
 
 
 def read_header(comments: str, path: Path, line: int) -> Toplist:

@@ -5,6 +5,7 @@ import itertools
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,19 +17,13 @@ from ..parameters import SKY
 from ..tables import Names, compact, joined, with_columns
 from ..text import is_comment
 from . import angles, crosscorr, run_tables
-from .columns import (
-    ANGLES,
-    STATISTIC,
-    Column,
-    count_known,
-    read_headings,
-    statistic_columns,
-)
+from .columns import ANGLES, Column, count_known, read_headings, statistic_columns
 from .comments import GLITCH_NOTE, TRANSIENT_NOTE, Statement, comment_runs, read_statement
 from .header import Header, Row, cell_reader, find_header, lines_of
 from .notes import Note, logger
 from .numbers import CellError, NumberReader, number_in
 from .purpose import LeaveOut, refuse
+from .search_statistic import STATISTIC
 from .searches import Toplist, read_header
 from .table_notes import note_changes, note_columns
 
@@ -69,7 +64,8 @@ def read_table(
             f"{path}: the search varied {min(first.varied)}, but this table has no column for it; "
             "give the search's --outputFstat table."
         )
-    columns += statistic_columns(header.cells) if first.is_search else []
+    statistics = [] if run_tables.is_run_table(header) else statistic_columns(header.cells)
+    columns += statistics
     later: list[tuple[int, str]] = []
     lines = _lines(itertools.chain([text[len(preamble) :]], blocks), header.line, later)
     rows = _rows(lines, header, path, leave_out)
@@ -97,7 +93,8 @@ def read_table(
         frame = frame.drop_duplicates(
             frame.columns.difference(["line", STATISTIC]), ignore_index=True
         )
-    return frame, toplists
+    heading = statistics[0].heading if statistics else ""
+    return frame, [replace(toplist, statistic=heading) for toplist in toplists]
 
 
 def _lines(blocks: Iterable[str], before: int, comments: list[tuple[int, str]]) -> Iterator[str]:
@@ -223,7 +220,7 @@ def _frame(
         cells, name = [row[column.index] for _, row in rows], column.name
         if name == "name":
             table[name] = Names.of(map(str.strip, cells))
-        elif name == STATISTIC:  # which only sizes regions, so that a search's nan stops nothing
+        elif name == STATISTIC:  # a search's nan must stop nothing
             values[name] = np.array([number_in(cell) for cell in cells], float)
         elif name in ANGLES and angles.is_sexagesimal(cells[0]):
             values[name] = angles.in_radians(name, angles.sexagesimal(name, cells), "rad")

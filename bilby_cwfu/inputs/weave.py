@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -41,7 +42,9 @@ def read_weave(raw: bytes, path: Path) -> tuple[pd.DataFrame, Toplist]:
             epoch = float(file[0].header["DATE-OBS GPS"])
             toplist = read_weave_header(file[0].header, path)
             for table in (each.data for each in file[1:] if each.name.lower().endswith("toplist")):
-                columns = read_headings(table.names) + statistic_columns(table.names)
+                statistics = statistic_columns(table.names)
+                columns = read_headings(table.names) + statistics
+                toplist = replace(toplist, statistic=statistics[0].heading if statistics else "")
                 frames.append(
                     pd.DataFrame({c.name: table[c.heading].astype(float) for c in columns})
                 )

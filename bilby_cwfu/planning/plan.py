@@ -9,7 +9,7 @@ import pandas as pd
 from ..data.cut import Cut, segment_count
 from ..errors import InputError
 from ..inputs.candidates import GROUP, REGION_COLUMNS, TOPLIST, WIDTHS, Listing
-from ..inputs.columns import STATISTIC
+from ..inputs.search_statistic import STATISTIC
 from ..inputs.searches import SKY_AXIS, Search, Toplist
 from ..parameters import ORBIT, PARAMETERS, SKY, SPINS
 from ..settings.config import spelled

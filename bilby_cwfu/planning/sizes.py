@@ -20,7 +20,7 @@ from ..arrays import Array
 from ..data.cut import Cut, segment_count
 from ..fstat.antenna import NOISE_TWO_F
 from ..inputs.candidates import TOPLIST, WIDTHS, Listing
-from ..inputs.columns import STATISTIC
+from ..inputs.search_statistic import STATISTIC
 from ..inputs.searches import AXES, SKY_AXIS, Search
 from ..orbit import MAX_ECC
 from ..parameters import ISOLATED, ORBIT, PARAMETERS, SKY, SPINS

@@ -39,7 +39,7 @@ def sources():
     except InputError as error:
         pytest.fail(f"a known source has stopped the run: {error}")
     assert np.isfinite(known.drop(columns="name").to_numpy(float)).all()
-    table = read_candidates(config).table.drop(columns=["name", "two_f"], errors="ignore")
+    table = read_candidates(config).table.drop(columns=["name", "statistic"], errors="ignore")
     assert np.isfinite(table.to_numpy(float)).all()
 
 
