@@ -13,6 +13,7 @@ from ..inputs.candidates import GROUP
 from ..likelihood import statistic_of
 from ..planning.groups import group_count
 from ..priors import extent
+from ..store.reproduction import warning_about
 from .cost import by_size, cost_of
 from .cost_sample import estimate
 from .coverage import covered
@@ -29,6 +30,7 @@ def check_setup(setup: Setup) -> Iterator[str | Table]:
     check_shared_priors(setup, table)
     yield f"{len(table)} candidates from {table['F0'].min():.4f} to {table['F0'].max():.4f} Hz"
     yield from setup.plan.account
+    yield from _reproductions(setup)
     if config.line_files:
         yield "Known lines: " + ", ".join(f"{len(v)} in {k}" for k, v in setup.known_lines.items())
     if config.known_sources:
@@ -50,6 +52,22 @@ def check_setup(setup: Setup) -> Iterator[str | Table]:
             others = f" (and up to {len(bad) - 1} more)" if len(bad) > 1 else ""
             raise InputError(f"{table['name'].iat[row]}{others} would fail: {error}") from error
     yield from _costs(setup)
+
+
+def _reproductions(setup: Setup) -> Iterator[str]:
+    """Yield how the search's statistic compares with ours, or why it does not."""
+    reproductions = setup.reproductions()
+    for each in reproductions:
+        yield f"{'Reproduced' if each.agrees else 'NOT reproduced'}: {each.text}"
+    if warning := warning_about(reproductions):
+        yield warning
+    if setup.config.candidates and not reproductions:
+        cause = (
+            "the SFTs hold none of the rows tried"
+            if setup.plan.samples
+            else "no statistic is given"
+        )
+        yield f"The rows could not be compared with their search, as {cause}."
 
 
 def _costs(setup: Setup) -> Iterator[str]:

@@ -21,6 +21,7 @@ from ..fstat.subtraction import Subtraction
 from ..hierarchy.amplitudes import add_amplitudes, why_no_amplitudes
 from ..hierarchy.doubts import doubt_about
 from ..hierarchy.ending import stages_to_end
+from ..hierarchy.model_choice import above_threshold
 from ..hierarchy.result_files import save_result
 from ..hierarchy.stage import Stage
 from ..hierarchy.stages import with_full_effort
@@ -36,6 +37,7 @@ from ..store.journal import Record
 from ..store.ledger import CHECKS
 from ..store.sources import ESTIMATES
 from .background_sample import scrambles
+from .freeing import freed_start, guessed_names, is_worth_freeing
 from .measures import (
     LAST_ROW_COLUMNS,
     is_survivor,
@@ -100,6 +102,7 @@ class Course:
         self._group_region, self._subtracted = group_region, list(stars)
         row, self._truth = {**row, **group_region}, dict[str, float]()
         self._region: dict[str, float] | None = None  # any larger one, that the stages are of
+        self._held_on_guess = ""  # a clause about any parameters that could not be freed
         self.error: Exception | None = None
         with self._noting_errors():
             priors, (data, self._truth) = run.setup.priors(row), data_for(run.setup, row)
@@ -107,6 +110,7 @@ class Course:
             for name, star in stars.items():  # which PyFstat would not see
                 data, ladder = data.edited(star, f"without {name}"), replace(ladder, engine="fast")
             self._run_stages(begin(data, priors, ladder, file_label(self.name), group))
+            self._free(guessed_names(run.setup, row))
 
     @contextmanager
     def _noting_errors(self) -> Iterator[None]:
@@ -138,6 +142,28 @@ class Course:
             stages[:] = *earlier, replace(last, seconds=seconds)
         if stages[-1].effort is FULL:  # its earlier Results will be looked at too
             stages[:] = [with_full_effort(stage) for stage in stages]
+
+    def _free(self, names: list[str]) -> None:
+        """Run a strong signal's stages anew, with parameters sampled that were fixed on a guess."""
+        held, region = self.stages, self._region
+        if not (names and held[-1].setup.is_last and above_threshold(held)):
+            return
+        try:
+            start, self._region = freed_start(self._run.setup, held, names)
+            self.stages = []
+            self._run_stages(start)
+            obstacle = "" if is_worth_freeing(self.stages[-1]) else "the signal is too weak to tell"
+        except InputError as error:
+            obstacle = str(error).rstrip(".")
+        if obstacle:
+            self.stages, self._region = held, region
+            self._held_on_guess = (
+                f"{', '.join(names)} stayed fixed only because all rows share them, and could not "
+                f"be freed: {obstacle}"
+            )
+        else:
+            seconds = sum(stage.seconds for stage in held) + self.stages[-1].seconds
+            self.stages[-1] = replace(self.stages[-1], seconds=seconds)
 
     def record(self, row: int, save: str) -> tuple[Record, str]:
         """Return the record under a `row`, and the traceback of any failure. Save any Results."""
@@ -214,6 +240,10 @@ class Course:
             logger.warning(f"{self.name}: {doubt.reason}.")
             if run.keeps_regions and doubt.is_last:
                 details["warning"] = doubt.reason
+        if self._held_on_guess and matters:
+            details["warning"] = ", and ".join(
+                filter(None, [details.get("warning"), self._held_on_guess])
+            )
         if self._region:
             details["region"] = region_text(self._region)
         if self._group_region:

@@ -18,15 +18,19 @@ import pandas as pd
 from .._version import __version__
 from ..errors import InputError
 from ..inputs.candidates import GROUP, TOPLIST
+from ..parameters import SPINS
+from ..planning.fixed_axes import GUESSED
 from ..planning.groups import group_count
 from ..planning.like_rows import is_grouped
 from ..planning.plan import Plan
 from ..settings.config import MAX_SHARDS, as_ini
+from ..spins import carried_spins
 from ..store import identity, tracebacks
 from ..store.candidate_file import CandidateFile
 from ..store.filled_toplists import write_toplists
 from ..store.folder import FORMAT, INJECTIONS, Store
 from ..store.locks import holding_folder, holding_shards
+from ..store.reproduction import REPRODUCTIONS, stored_reproductions, warning_about
 from ..store.returns import collect
 from ..tables import with_columns
 from ..text import write_text
@@ -42,6 +46,7 @@ from .shared_priors import check_shared_priors
 _LIBRARIES = ("bilby", "dynesty", "lalsuite", "numba", "numpy", "pyfstat", "scikit-learn", "scipy")
 _JOB_SECONDS = 3600
 _MOST_EXCESS = 20  # of a signal's cost over that of noise
+_ROUNDING = 1e-13  # the relative error of a spin that has been carried to another time and back
 
 logger = logging.getLogger("bilby_cwfu")
 
@@ -50,7 +55,7 @@ def prepare(setup: Setup, injections: bool, retrying: bool) -> OpenRun:
     """Return the store for these settings, refusing to mix them with results of others."""
     outdir = Path(setup.config.outdir)
     folder = outdir / INJECTIONS if injections else outdir
-    setup = _as_begun(_seeded(setup, folder), folder)
+    setup = _with_begun_segments(_as_begun(_seeded(setup, folder), folder), folder)
     plan = Plan(draw_population(setup)) if injections else setup.plan
     check_shared_priors(setup, plan.table)
     (folder / "store").mkdir(parents=True, exist_ok=True)
@@ -70,6 +75,8 @@ def prepare(setup: Setup, injections: bool, retrying: bool) -> OpenRun:
             if old:
                 _clear(old, changes)
             manifest |= _lay_out(folder, setup, plan, injections)
+        if warning := warning_about(stored_reproductions(manifest)):
+            logger.warning(warning)
         versions = "".join(f"# {name} {version}\n" for name, version in _versions().items())
         write_text(folder / "config_complete.ini", versions + as_ini(setup.config))
         write_text(folder / "store" / "manifest.json", json.dumps(manifest, indent=1))
@@ -98,6 +105,23 @@ def _as_begun(setup: Setup, folder: Path) -> Setup:
     return dataclasses.replace(setup, config=config)
 
 
+def _with_begun_segments(setup: Setup, folder: Path) -> Setup:
+    """Another release may have read other segments from the search. Its run goes on with those."""
+    if not (setup.has_searchs_segments and Store.exists(folder)):
+        return setup
+    old = Store(folder)
+    version, begun = old.manifest["versions"]["bilby_cwfu"], old.settings
+    is_alike = begun.cuts[1:] in (setup.cuts[1:], ()) or setup.cuts[1:] == ()
+    if version == __version__ or begun.cuts == setup.cuts or not is_alike:
+        return setup
+    logger.warning(
+        f"{folder} goes on with the first stage that bilby_cwfu {version} took from the search, "
+        "which this version reads otherwise. Use another outdir to have the new one."
+    )
+    config = dataclasses.replace(setup.config, nsegs=begun.config.nsegs)
+    return dataclasses.replace(setup, config=config, cuts=begun.cuts)
+
+
 def _changes(
     old: Store, manifest: dict[str, Any], plan: Plan, setup: Setup, retrying: bool
 ) -> list[str]:
@@ -117,9 +141,30 @@ def _changes(
         unused = [key for key in BOUNDED_BY if key not in old.table or not old.table[key].any()]
         table = table.drop(columns=unused, errors="ignore")
     # What was planned stays as it was, even if this version or processor would round otherwise.
-    planned = {GROUP, TOPLIST} | {*plan.derived} & {*old.manifest.get("derived", ())}
+    derived = {*plan.derived} & {*old.manifest.get("derived", ())}
+    planned = {GROUP, GUESSED, TOPLIST, *derived}
+    if derived and len(table) == old.manifest["candidates"]:
+        table = _as_centred(table, old.candidates)
     changes = changes or identity.changed_candidates(old.candidates, table, planned)
     return changes + [text for text, _ in files]
+
+
+def _as_centred(table: pd.DataFrame, old: CandidateFile) -> pd.DataFrame:
+    """Return a table with the stored spins and tp, for rows that only moved to another time."""
+    epochs, names = old.column("epoch"), [name for name in SPINS if name in table]
+    if not {*names} <= {*old.keys}:
+        return table
+    spins = np.column_stack([table[name] for name in names])
+    carried = carried_spins(spins, epochs - table["epoch"].to_numpy())
+    moved = dict(zip(names, carried.T, strict=True))
+    if "tp" in table and "tp" in old.keys:
+        periods, times = table["period"].to_numpy(), table["tp"].to_numpy()
+        turns = np.rint((old.column("tp") - times) / np.where(periods > 0, periods, np.inf))
+        moved["tp"] = times + turns * periods
+    for name, values in moved.items():
+        stored = old.column(name)
+        moved[name] = np.where(np.isclose(values, stored, rtol=_ROUNDING, atol=0), stored, values)
+    return with_columns(table, moved | {"epoch": epochs})
 
 
 def _clear(old: Store, changes: list[str]) -> None:
@@ -149,7 +194,9 @@ def _lay_out(folder: Path, setup: Setup, plan: Plan, injections: bool) -> dict[s
         folder / "store", plan.toplists if is_grouped(table) or plan.has_searches else []
     )
     shards = setup.config.shards or min(_shard_count(setup, table, injections), MAX_SHARDS)
+    reproductions = [] if injections else setup.reproductions()
     return ({"groups": groups} if is_grouped(table) else {}) | {
+        REPRODUCTIONS: [dataclasses.asdict(each) for each in reproductions],
         "derived": plan.derived,
         "format": FORMAT,
         "id": secrets.token_hex(8),

@@ -1,6 +1,7 @@
 """A configuration resolved into all that one candidate's follow-up needs."""
 
 import dataclasses
+import math
 import re
 from collections.abc import Mapping
 from contextlib import suppress
@@ -18,7 +19,6 @@ from ..data.band import Band
 from ..data.cut import Cut, segment_count
 from ..data.sfts import SFTData
 from ..errors import InputError
-from ..fstat.cover import choose_band
 from ..hierarchy.ladder import AUTO, PAPER_NSEGS, stage_settings
 from ..hierarchy.start import request_of
 from ..inputs.candidates import (
@@ -31,7 +31,7 @@ from ..inputs.candidates import (
 )
 from ..inputs.known_sources import read_known_sources
 from ..inputs.line_list import lines_by_detector
-from ..inputs.searches import Search
+from ..inputs.searches import Toplist
 from ..inputs.segment_list import read_segment_list
 from ..likelihood import FittedLikelihood, SemiCoherentLikelihood
 from ..parameters import AMPLITUDES, CHANGES, GLITCH, ORBIT, PARAMETERS, SKY, SPINS, TRANSIENT
@@ -39,7 +39,8 @@ from ..patterns import LIST_PREFIX, matches
 from ..planning.groups import Limits
 from ..planning.metrics import RowMetrics
 from ..planning.plan import Plan
-from ..planning.search_segments import segments_of
+from ..planning.reproduce import Reading, reproduce
+from ..planning.search_segments import SFTTimes, segments_of
 from ..priors import candidate_priors, extent
 from ..priors.amplitudes import amplitude_priors, without_amplitudes
 from ..priors.band import RegionBand, region_band
@@ -49,6 +50,7 @@ from ..priors.constraints import changed
 from ..sampling.stage import check_sampler
 from ..settings.config import Config
 from ..settings.run_settings import RunSettings
+from ..store.reproduction import Reproduction
 from ..text import read_text
 
 # The parameters that each half-width bounds.
@@ -64,11 +66,13 @@ _TRIED_FOR_DATA = 200  # rows, in search of one whose band the SFTs hold
 class Setup(RunSettings):
     """A run's settings, with the SFTs, priors and candidates that they name.
 
-    It `knows_segments` unless those of its first stage are only the default. Any SFTs that
-    are `opened` already serve as its `data`.
+    It `knows_segments` unless those of its first stage are only the default, and it
+    `has_searchs_segments` if they were read from a toplist. Any SFTs that are `opened` already
+    serve as its `data`.
     """
 
     knows_segments: bool = dataclasses.field(default=True, kw_only=True)
+    has_searchs_segments: bool = dataclasses.field(default=False, kw_only=True)
     opened: SFTData | None = dataclasses.field(default=None, kw_only=True)
 
     @cached_property
@@ -181,28 +185,44 @@ class Setup(RunSettings):
         listing = read_candidates(config, self.data.rough_span())
         plan = Plan.as_stated(listing)
         if listing.unsized:
-            free = [name for name, prior in self.shared_priors.items() if not prior.is_fixed]
-            first = self.ladder.listed(0) if self.knows_segments else None
-            plan = Plan.sized(listing, self._metrics(plan), first, free, config.reference_time)
+            plan = plan.sized(
+                listing,
+                sfts=self._sft_times(plan),
+                first=self.ladder.listed(0) if self.knows_segments else None,
+                free=self.sampled_by_priors,
+                reference_time=config.reference_time,
+            )
         del listing  # whose unsized columns take memory
         is_grouped = config.grouping == "on" or (config.grouping is None and plan.derived)
         return self.grouped(plan) if is_grouped else plan
 
+    @property
+    def sampled_by_priors(self) -> list[str]:
+        """The parameters that the `shared_priors` sample."""
+        return [name for name, prior in self.shared_priors.items() if not prior.is_fixed]
+
+    def reproductions(self) -> list[Reproduction]:
+        """Return how our statistic compares with the search's, for samples of the plan's rows."""
+        priors = self.shared_priors
+        reading = Reading(
+            first=self.ladder.listed(0) if self.plan.derived else None,
+            priors={name: getattr(priors[name], "peak", np.nan) for name in priors},
+        )
+        return reproduce(self.plan.samples, self.data, reading)
+
     def grouped(self, plan: Plan) -> Plan:
         """Return a plan with its rows in groups that suit the first stage."""
-        ladder, metrics = self.ladder, self._metrics(plan)
+        ladder, metrics = self.ladder, RowMetrics(self._sft_times(plan).geometry)
         limits = Limits.of(ladder.surveys, ladder.max_nstar, metrics.geometry.tsft)
         return plan.grouped(metrics, ladder.listed(0) or 1, limits)
 
-    def _metrics(self, plan: Plan) -> RowMetrics:
+    def _sft_times(self, plan: Plan) -> SFTTimes:
         """Bands rarely differ in their times, so any row that the SFTs hold serves for all."""
         errors = []
         for place in np.unique(np.linspace(0, len(plan.table) - 1, _TRIED_FOR_DATA).astype(int)):
             row = plan.table.iloc[place]
-            bounds = [(row.get(name, 0.0),) * 2 for name in SPINS]
             try:
-                data, cover = choose_band(self.data, bounds, row["epoch"])
-                return RowMetrics(data.geometry(cover))
+                return SFTTimes.at(self.data, [row.get(name, 0.0) for name in SPINS], row["epoch"])
             except InputError as error:
                 errors.append(f"{row['name']} would fail: {error}")
         raise InputError(errors[0])
@@ -230,9 +250,13 @@ def resolve(config: Config) -> Setup:
     listed = [read_segment_list(path) for path in matching_files(config.segment_list or ())]
     counts = [segment_count(cut) for cut in listed]
     nsegs = config.nsegs or (_halvings(counts) if listed else ())
-    if searched := _searched_segments(config, listed):
+    search = _first_toplist(config)
+    data = SFTData(config.sft_files, config.detectors) if search else None
+    is_searchs = False
+    if search and data and (searched := _searched_segments(search, data, listed)):
         nsegs = config.nsegs or (*(counts or [segment_count(searched)]), AUTO)
-        if not listed and nsegs[0] == segment_count(searched):
+        is_searchs = not listed and nsegs[0] == segment_count(searched) and len(nsegs) > 1
+        if is_searchs:
             listed, counts = [searched], [segment_count(searched)]
     knows_segments, nsegs = bool(nsegs), nsegs or PAPER_NSEGS
     if list(nsegs[: len(counts)]) != counts:
@@ -245,6 +269,8 @@ def resolve(config: Config) -> Setup:
         dataclasses.replace(config, nsegs=nsegs[: len(cuts)], nlive=config.nlive and nlive),
         cuts,
         knows_segments=knows_segments,
+        has_searchs_segments=is_searchs,
+        opened=data,
     )
     if setup.new_data and cuts[-1] not in (1, AUTO):
         raise InputError("confirm-sft-files needs a coherent last stage; end nsegs with 1 or auto.")
@@ -258,17 +284,29 @@ def resolve(config: Config) -> Setup:
     return setup
 
 
-def _searched_segments(config: Config, listed: list[Cut]) -> Cut | None:
-    """Return the segments of the first candidate file's search, unless the regions are given."""
-    if None not in stated_widths(config).values() or not config.candidates:
-        return None
-    search = Search()
-    with suppress(InputError):  # which is raised when the rows are read, if they are needed
-        search = first_toplist(matching_files(config.candidates)[0]).search
-    if not search.program:
-        return None
-    span = SFTData(config.sft_files, config.detectors).rough_span()
-    return segments_of(search, span, listed[0] if listed else None)
+def _first_toplist(config: Config) -> Toplist | None:
+    """Return the header of the first candidate file, if it is a search's and must size regions."""
+    if None in stated_widths(config).values() and config.candidates:
+        with suppress(InputError):  # which is raised when the rows are read, if they are needed
+            toplist = first_toplist(matching_files(config.candidates)[0])
+            return toplist if toplist.search.program else None
+    return None
+
+
+def _searched_segments(toplist: Toplist, data: SFTData, listed: list[Cut]) -> Cut | None:
+    """Return a toplist's segments as a first stage. Any band serves if the SFTs lack its own."""
+    files = data.files[:: math.ceil(len(data.files) / _TRIED_FOR_DATA)]
+    frequencies = [(file.first_bin + file.end_bin) / 2 / file.tsft for file in files]
+    errors = []
+    for frequency in [*(toplist.band or ()), *frequencies]:
+        try:
+            sfts = SFTTimes.at(data, [frequency, 0.0, 0.0, 0.0], data.rough_span()[0])
+        except InputError as error:
+            errors.append(error)
+        else:
+            segments = segments_of(toplist.search.times, sfts, listed[0] if listed else None)
+            return segments.as_first_stage(sfts) if segments else None
+    raise errors[0]
 
 
 def _anchored(patterns: tuple[str, ...]) -> tuple[str, ...]:

@@ -14,6 +14,7 @@ from ..store.confirmation_columns import FAILED
 from ..store.folder import Store
 from ..store.judgement import stored_judgement
 from ..store.overview import Overview
+from ..store.reproduction import stored_reproductions, warning_about
 from ..store.sources import EPHEMERIDES, SOURCES, source_rows
 from ..store.summary import SUMMARY, VERDICTS
 from .terminal import MOST_LISTED, printable, table
@@ -163,6 +164,8 @@ def show_outcome(store: Store, overview: Overview, rows: pd.DataFrame, note: str
         f"\n{finished} finished ({', '.join(f'{n} {name}' for name, n in verdicts.items())}), "
         f"{failed} failed{f', {waiting} still to do' if waiting else ''}."
     )
+    if warning := warning_about(stored_reproductions(store.manifest)):
+        print(printable(warning))
     if not store.holds_injections:
         if store.is_grouped:
             settled = ", ".join(f"{overview.settled[name]} {name}" for name in verdicts)

@@ -99,6 +99,7 @@ class SFTData:
         self._parts: dict[float, SFTData] = {}
         self.digest = hashlib.sha256(repr(self.files).encode()).hexdigest()
         self._reported: set[str] = set()
+        self._refusals: dict[tuple[SFTFile, ...], str] = {}
         self._catalogue: Catalogue | None = None
         self._stretch: Stretch | None = None
         self._band: Band | None = None
@@ -341,9 +342,19 @@ class SFTData:
             raise self.too_narrow(cover)
         files = holdings.files_for(self.files, max(first, held[0]), min(end, held[1]))
         if self._catalogue is None or self._catalogue.files != files:
-            self._catalogue = Catalogue(files, held)
+            self._catalogue = self._opened(files, held)
             self._report_overlap(self._catalogue)
         return self._catalogue
+
+    def _opened(self, files: list[SFTFile], held: tuple[int, int]) -> Catalogue:
+        """Finding a file damaged means reading all of it, so a refusal is remembered."""
+        if refusal := self._refusals.get(tuple(files)):
+            raise InputError(refusal)
+        try:
+            return Catalogue(files, held)
+        except InputError as error:
+            self._refusals[tuple(files)] = str(error)
+            raise
 
     def _report_overlap(self, catalogue: Catalogue) -> None:
         counts = [

@@ -12,10 +12,10 @@ class Kind(Enum):
 
     MEAN_TWO_F = r"<2f>|(mean|avg|av|average)(2f|twof)|(2f|twof)(mean|avg|av|bar)"
     SUMMED_TWO_F = r"sum(2f|twof)|(2f|twof)(sum|hat)"
-    TWO_F = r"(max)?(2f|twof)"  # the sum over the segments or their mean, as its program has it
+    TWO_F = r"2f|twof"  # the sum over the segments or their mean, as its program has it
     OTHER = (
-        r"<?(log10)?b(s|sgl|sgltl|tsgltl)r?>?|snr|rho|cr|criticalratio|significance|sig|score"
-        r"|(detection)?stat(istic)?|f-?stat(istic)?|power|nc|ncount|numbercount|lnbtsg"
+        r"<?(log10|log)?b(sgl|sgltl|tsgltl)r?>?|snr|rho|cr|criticalratio|significance|sig|score"
+        r"|(detection)?stat(istic)?|f-?stat(istic)?|power|nc|ncount|numbercount|lnbtsg|max(2f|twof)"
     )
 
 

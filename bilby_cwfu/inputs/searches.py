@@ -6,13 +6,19 @@ add, so anything that is missing or unreadable counts as unknown.
 
 import math
 import re
-import shlex
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..parameters import ORBIT, SPINS
+import numpy as np
+
+from ..errors import GPS_RANGE
+from ..parameters import ORBIT, SKY, SPINS
+from . import sky_grids
 from .numbers import number_in
+from .program_options import Options, beside
+from .search_statistic import Kind, kind_of
+from .sky_grids import SkyGrid
 
 SKY_AXIS = "sky"  # both angles, in radians
 AXES = (*SPINS, SKY_AXIS, *ORBIT)
@@ -20,8 +26,14 @@ Sizes = tuple[tuple[str, float], ...]  # by the names of `AXES`
 
 _ARGUMENT = re.compile(r"^%% argv\[\d+\]: '(.*)'$", re.MULTILINE)
 _COMMAND = re.compile(r"^%% cmdline: (.*)$", re.MULTILINE)
-_PYFSTAT_GRID = re.compile(r"^# search: \w*Grid\w*", re.MULTILINE)
-_PYFSTAT_ENTRY = re.compile(r"'(\w+)': (\[[^\]]*\]|[^,\n]*)")
+_LOADED = re.compile(r"^%% Loaded SFTs: *\[(.*)\]", re.MULTILINE)
+_SPANNED = re.compile(
+    r"^%% GPS starttime *= *(\d+).*\n%% Total time spanned *= *(\d+)", re.MULTILINE
+)
+_PYFSTAT_GRID = re.compile(r"^# search: (\w*Grid\w*)", re.MULTILINE)
+_PYFSTAT_ENTRY = re.compile(r"'(\w+)': (.*?)(?=,\s+'\w+': |\s*\}|\Z)", re.DOTALL)
+_NUMBER = re.compile(r"(?<![\w.])[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?")
+_DETECTOR = re.compile(r"\b[A-Z]\d\b")
 _FLAGS = dict(zip(SPINS, ("Freq", "f1dot", "f2dot", "f3dot"), strict=True))
 _ORBIT_FLAGS = {name: f"orbit{name}" for name in ORBIT}
 _GCT_SHORT = {"f": "Freq", "b": "FreqBand", "g": "gammaRefine", "G": "gamma2Refine", "T": "tStack"}
@@ -31,8 +43,37 @@ _COHERENT_SHORT |= {"z": "AlphaBand", "c": "DeltaBand", "l": "dAlpha", "g": "dDe
 _COHERENT_SHORT |= {"R": "skyRegion", "X": "metricMismatch"}
 # LALSuite's numbers for the kinds of grid, and its defaults.
 _FLAT_GRIDS, _METRIC_GRID, _SKY_FILES, _TEMPLATE_FILE = (0, 1), 2, (3, 4), 6
-_LATTICES = 8, 9
+_SQUARE_LATTICE, _AGE_BRAKING_LATTICE = 8, 9
 _SKY_STEP, _GCT_MISMATCH, _COHERENT_MISMATCH = 1e-3, 0.3, 0.02
+# LALSuite's metric grid allows its mismatch in each of these: F0, F1 and the sky.
+_METRIC_GRID_PARTS = 3
+
+
+@dataclass(frozen=True)
+class Times:
+    """Which SFTs a search used, and how it cut them into segments.
+
+    Attributes
+    ----------
+    nsegs
+        The number of segments. They are equal, unless one of the next two is given.
+    stack_seconds
+        The length of segments that each begin at the next SFT, of which `nsegs` is the most.
+    is_listed, segment_file
+        Whether the search read its segments from a file, and that file if it is at hand.
+    start, end
+        The GPS times from which, and before which, its SFTs had to start.
+    detectors
+        Those that it used. It is empty if they are not known.
+    """
+
+    nsegs: int | None = None
+    stack_seconds: float | None = None
+    is_listed: bool = False
+    segment_file: Path | None = None
+    start: float | None = None
+    end: float | None = None
+    detectors: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -43,30 +84,35 @@ class Search:
     ----------
     program
         Its name, or empty for a plain table.
-    nsegs, segment_seconds, start
-        The number of segments. With their length, it is the most that follow each other from the
-        GPS time `start` on, or from the start of the data.
-    segment_file
-        The name under which the search read its segments.
+    times
+        Its SFTs and segments.
     mismatch, by_metric
         The largest mismatch of a grid that was laid out by the metric, and that grid's axes.
     steps
         The grid's steps along any other axes.
     ranges
         How far the search reached along each axis, which is 0 for a parameter that it held fixed.
+    coherent_mismatch
+        The largest mismatch between a row and the templates at which its segments' 2F were
+        computed. It is None if that is not known, and infinite if 2F is not a steady signal's.
+    refinements
+        For the GCT search, by how much its fine grid divides the `steps`, which are those of its
+        coarse grid. A refinement of 0 stands for the one that follows from the segments.
+    sky_mismatch
+        The mismatch of a sky grid that was laid out by the metric of a single segment.
     sums_segments
         Whether its 2F is the sum over the segments, and not their mean.
     """
 
     program: str = ""
-    nsegs: int | None = None
-    segment_seconds: float | None = None
-    start: float | None = None
-    segment_file: Path | None = None
+    times: Times = Times()
     mismatch: float = 0.0
     by_metric: tuple[str, ...] = ()
     steps: Sizes = ()
     ranges: Sizes = ()
+    coherent_mismatch: float | None = None
+    refinements: Sizes = ()
+    sky_mismatch: float = 0.0
     sums_segments: bool = False
 
 
@@ -75,6 +121,7 @@ class Toplist:
     """The rows of a file from its line `first_line` on, and the `band` (Hz) that was searched.
 
     `statistic` is the heading of the column with the search's statistic, or empty if it has none.
+    `sft_count` is the number of SFTs that the search used, if it says so.
     """
 
     path: Path
@@ -82,182 +129,215 @@ class Toplist:
     search: Search = Search()
     band: tuple[float, float] | None = None
     statistic: str = ""
+    sft_count: int | None = None
+
+    def sum_factors(self, nsegs: int) -> tuple[int, ...]:
+        """Return each factor that may turn the `statistic` into Σ 2F over `nsegs` segments.
+
+        There are two if it may be the sum or the mean, and none if it is another statistic.
+        """
+        kind = kind_of(self.statistic)
+        if kind in (None, Kind.OTHER) or self.search.coherent_mismatch == math.inf:
+            return ()
+        if kind is Kind.TWO_F and not self.search.program:
+            return 1, nsegs
+        is_sum = kind is Kind.SUMMED_TWO_F or (kind is Kind.TWO_F and self.search.sums_segments)
+        return (1,) if is_sum else (nsegs,)
 
 
 def read_header(comments: str, path: Path, line: int) -> Toplist:
     """Return what the `comments` above a table's `line` say of the search."""
     if words := _ARGUMENT.findall(comments):
-        if "GCT" in words[0]:
-            return _of_gct(_Options.of(words, _GCT_SHORT), path, line)
+        if "GCT" in words[0] or "--DataFiles1" in comments:  # the program may have been renamed
+            return _of_gct(Options.of(words, _GCT_SHORT, path), path, line)
     elif (command := _COMMAND.search(comments)) and "ComputeFstatistic" in command[1]:
-        words = _words(command[1])
-        return _of_coherent_search(_Options.of(words, _COHERENT_SHORT), path, line)
-    elif _PYFSTAT_GRID.search(comments):
-        return _of_pyfstat(dict(_PYFSTAT_ENTRY.findall(comments.replace("\n#", "\n"))), path, line)
+        options = Options.of_command(command[1], _COHERENT_SHORT, path)
+        return _of_coherent_search(options, comments, path, line)
+    elif kind := _PYFSTAT_GRID.search(comments):
+        entries = dict(_PYFSTAT_ENTRY.findall(comments.replace("\n#", "\n")))
+        return _of_pyfstat(entries, kind[1], path, line)
     return Toplist(path, line)
 
 
 def read_weave_header(header: Mapping[str, object], path: Path) -> Toplist:
-    """Return what the primary header of Weave's output says."""
+    """Return what the primary header of the output of Weave or WeaveConcat says."""
     given = {key.lower(): str(value).strip().strip('"') for key, value in header.items()}
-    options = _Options({key.removeprefix("progarg "): text for key, text in given.items()})
+    options = Options({key.removeprefix("progarg "): text for key, text in given.items()})
     ends = {
-        name: (options.number(f"semiparam min{flag}"), options.number(f"semiparam max{flag}"))
+        name: [options.number(f"semiparam {end}{flag}", math.nan) for end in ("min", "max")]
         for name, flag in _FLAGS.items()
     }
     ranges = {name: high - low for name, (low, high) in ends.items()}
-    is_directed = options.span("alpha") == options.span("delta") == 0
+    ranges |= dict.fromkeys(SPINS[_count(options.number("nspins", len(SPINS))) + 1 :], 0.0)
+    if options.text("freq"):  # a joined file has no options
+        is_directed = options.span("alpha") == options.span("delta") == 0
+        ranges[SKY_AXIS] = 0.0 if is_directed else math.inf
+    nsegs = _count(options.number("nsegment") or options.number("segments")) or None
     mismatch = options.number("semi-max-mismatch")
-    nsegs = int(options.number("nsegment")) or None
+    coherent_mismatch = options.number("coh-max-mismatch") * (nsegs != 1)
     search = Search(
-        "Weave",
-        nsegs,
-        segment_file=_beside(path, options.text("setup-file")),
-        mismatch=mismatch + options.number("coh-max-mismatch") * (nsegs != 1),
+        program="Weave",
+        times=Times(
+            nsegs=nsegs,
+            is_listed=True,
+            segment_file=beside(path, options.text("setup-file")),
+            detectors=_detectors(given[key] for key in given if key.startswith("detect")),
+        ),
+        mismatch=mismatch,
         by_metric=AXES if mismatch else (),
-        ranges=_sizes(ranges | {SKY_AXIS: 0 if is_directed else math.inf})
-        if any(ends["F0"])
-        else (),
+        ranges=_sizes(ranges),
+        coherent_mismatch=coherent_mismatch if mismatch else None,
     )
-    return Toplist(path, 0, search, ends["F0"] if ranges["F0"] else None)
+    band = (ends["F0"][0], ends["F0"][1]) if ranges["F0"] > 0 else None
+    return Toplist(path, 0, search, band, sft_count=_count(options.number("nsfts")) or None)
 
 
-@dataclass(frozen=True)
-class _Options:
-    """A program's options, by their long names in lower case."""
-
-    texts: Mapping[str, str]
-    is_whole: bool = True  # or else a file of options may have set others
-
-    @classmethod
-    def of(cls, words: list[str], short: Mapping[str, str]) -> "_Options":
-        texts = {}
-        for word, following in zip(words, [*words[1:], ""], strict=False):
-            if match := re.fullmatch(r"--([\w-]+)(?:=(.*))?|-([A-Za-z])(.+)?", word):
-                key = match[1] or short.get(match[3], "")
-                texts[key.lower()] = (match[2] or match[4] or following).strip('"')
-        return cls(texts, not any(word.startswith("@") for word in words))
-
-    def text(self, key: str) -> str:
-        return self.texts.get(key.lower(), "")
-
-    def number(self, key: str, default: float = 0.0) -> float:
-        value = number_in(self.text(key))
-        return default if value is None else value
-
-    def reach(self, key: str) -> float:
-        """Return the size of a band, which is 0 if it was not set, or NaN if that is not known."""
-        return abs(self.number(key, 0.0 if self.is_whole and not self.text(key) else math.nan))
-
-    def span(self, key: str) -> float | None:
-        """Return the size of a range that is written as "low,high"."""
-        ends = [number_in(part) for part in self.text(key).split(",")]
-        return None if None in ends else ends[-1] - ends[0]  # type: ignore[operator]
-
-    @property
-    def band(self) -> tuple[float, float] | None:
-        low, width = self.number("Freq"), self.number("FreqBand")
-        return (low, low + width) if low > 0 < width else None
-
-
-def _of_gct(options: _Options, path: Path, line: int) -> Toplist:
-    steps = {name: options.number(f"d{flag}") for name, flag in _FLAGS.items()}
-    steps["F1"] /= max(options.number("gammaRefine"), 1)
-    steps["F2"] /= max(options.number("gamma2Refine"), 1)
+def _of_gct(options: Options, path: Path, line: int) -> Toplist:
     ranges = {name: options.reach(f"{flag}Band") for name, flag in _FLAGS.items()}
+    steps = {name: options.number(f"d{_FLAGS[name]}") for name in SPINS if ranges[name]}
+    if ranges["F1"] > 0:
+        steps["F1"] = min(steps["F1"], ranges["F1"])
     for name in SPINS[1:]:  # the fine grid fills a whole coarse step around each coarse point
-        ranges[name] += options.number(f"d{_FLAGS[name]}") * bool(ranges[name])
+        ranges[name] += steps.get(name, 0.0)
     grid = options.number("gridType1", _METRIC_GRID if options.is_whole else math.nan)
-    if grid in _FLAT_GRIDS:
-        steps[SKY_AXIS] = max(options.number(key, _SKY_STEP) for key in ("dAlpha", "dDelta"))
-    ranges[SKY_AXIS] = _sky_range(
-        options.text("skyGridFile" if grid in _SKY_FILES else "skyRegion")
-    )
+    sky = _sky_grid(options, grid, "skyGridFile", path)
+    refinements = {"F1": options.number("gammaRefine"), "F2": options.number("gamma2Refine")}
+    if refinements["F2"] < 0:
+        refinements["F2"] = refinements["F1"]
     seconds = options.number("tStack") or None
     search = Search(
-        "the GCT search",
-        max(int(options.number("nStacksMax")), 1) if seconds else None,
-        seconds,
-        options.number("minStartTime1") or None,
-        _beside(path, options.text("segmentList")),
-        options.number("mismatch1", _GCT_MISMATCH) * (grid == _METRIC_GRID),
-        (SKY_AXIS,) * (grid == _METRIC_GRID),
-        _sizes({name: step for name, step in steps.items() if step}),
-        _sizes(ranges),
+        program="the GCT search",
+        times=Times(
+            nsegs=max(_count(options.number("nStacksMax")), 1) if seconds else None,
+            stack_seconds=seconds,
+            is_listed=not seconds,
+            segment_file=beside(path, options.text("segmentList")),
+            start=_gps(options.number("minStartTime1")),
+            end=_gps(options.number("maxStartTime1")),
+        ),
+        steps=_steps(steps | {SKY_AXIS: sky.step}),
+        ranges=_sizes(ranges | {SKY_AXIS: sky.reach}),
+        refinements=_sizes(refinements),
+        sky_mismatch=options.number("mismatch1", _GCT_MISMATCH) * (grid == _METRIC_GRID),
     )
-    return Toplist(path, line, search, options.band)
+    return Toplist(path, line, search, _band(options))
 
 
-def _of_coherent_search(options: _Options, path: Path, line: int) -> Toplist:
+def _of_coherent_search(options: Options, comments: str, path: Path, line: int) -> Toplist:
     flags, grid = _FLAGS | _ORBIT_FLAGS, options.number("gridType")
     steps = {name: options.number(f"d{flag}") for name, flag in flags.items()}
     ranges = {name: options.reach(f"{flag}Band") for name, flag in flags.items()}
-    region = options.text("gridFile" if grid in _SKY_FILES else "skyRegion")
-    ranges[SKY_AXIS] = options.reach("AlphaBand") + options.reach("DeltaBand")
-    if region or grid in _SKY_FILES:
-        ranges[SKY_AXIS] = _sky_range(region)
-    if grid in _FLAT_GRIDS:
-        steps[SKY_AXIS] = max(options.number(key, _SKY_STEP) for key in ("dAlpha", "dDelta"))
-    by_metric = (*SPINS, SKY_AXIS) if grid in (_METRIC_GRID, *_LATTICES) else ()
+    sky = _sky_grid(options, grid, "gridFile", path)
+    ranges[SKY_AXIS] = sky.reach
+    if grid not in _SKY_FILES and not options.text("skyRegion"):
+        ranges[SKY_AXIS] = options.reach("AlphaBand") + options.reach("DeltaBand")
+    if grid == _AGE_BRAKING_LATTICE:  # whose age and braking indices take the place of the bands
+        ranges |= {"F1": math.inf, "F2": math.inf}
+    is_lattice = grid in (_SQUARE_LATTICE, _AGE_BRAKING_LATTICE)
+    parts = _METRIC_GRID_PARTS if grid == _METRIC_GRID else int(is_lattice)
+    mismatch = options.number("metricMismatch", _COHERENT_MISMATCH) * parts
     start, end = options.number("minStartTime"), options.number("maxStartTime")
+    if spanned := _SPANNED.search(comments):
+        start = float(spanned[1])
+        end = start + float(spanned[2])
+    loaded = "".join(_LOADED.findall(comments))
     search = Search(
-        "ComputeFstatistic_v2",
-        1,
-        end - start if end > start else None,
-        start or None,
-        mismatch=options.number("metricMismatch", _COHERENT_MISMATCH) * bool(by_metric),
-        by_metric=by_metric,
-        steps=_sizes({name: step for name, step in steps.items() if step}),
+        program="ComputeFstatistic_v2",
+        times=Times(nsegs=1, start=_gps(start), end=_gps(end), detectors=_detectors([loaded])),
+        mismatch=mismatch,
+        by_metric=(*SPINS, SKY_AXIS) if mismatch else (),
+        steps=_steps(steps | {SKY_AXIS: sky.step}),
         ranges=() if grid == _TEMPLATE_FILE else _sizes(ranges),
+        coherent_mismatch=0.0,
     )
-    return Toplist(path, line, search, options.band)
+    sft_count = sum(map(int, re.findall(r":(\d{1,9})", loaded))) or None
+    return Toplist(path, line, search, _band(options), sft_count=sft_count)
 
 
-def _of_pyfstat(entries: Mapping[str, str], path: Path, line: int) -> Toplist:
-    """A grid is one value, or the lowest, the highest and the step, or with `input_arrays` all."""
-
-    def numbers(key: str) -> list[float]:
-        cells = re.sub(r"np\.\w+|[()\[\]]", "", entries.get(key, "")).split(",")
-        return [value for value in map(number_in, cells) if value is not None]
-
-    grids = {name: numbers(f"{name}s") for name in (*SPINS, "Alpha", "Delta")}
-    is_even = entries.get("input_arrays") != "True"
-    ends = {name: grid[:2] if is_even else grid for name, grid in grids.items() if grid}
-    ranges = {name: max(each) - min(each) for name, each in ends.items()}
-    steps = {name: abs(grid[2]) for name, grid in grids.items() if is_even and len(grid) == 3}
+def _of_pyfstat(entries: Mapping[str, str], kind: str, path: Path, line: int) -> Toplist:
+    """A grid of three numbers is the lowest, the highest and the step, unless `input_arrays`."""
+    ends, steps = dict[str, tuple[float, float]](), dict[str, float]()
+    for name in (*SPINS, *SKY):
+        text = entries.get(f"{name}s", "").partition("shape=")[0]
+        grid = _numbers(text)
+        if len(grid) == 3 and entries.get("input_arrays") != "True":
+            steps[name] = _even_step(*grid)
+            grid = grid[:2] if steps[name] else grid[:1]
+        elif len(grid) > 1:  # NumPy prints only the ends of a long array
+            listed = _numbers(text.partition("...")[0])
+            steps[name] = float(np.diff(np.sort(listed)).max(initial=0.0))
+        if grid:
+            ends[name] = min(grid), max(grid)
+    # NumPy also prints only eight digits, so values that look equal need not be.
+    ranges = {
+        name: (high - low) or (math.nan if name in steps else 0.0)
+        for name, (low, high) in ends.items()
+    }
     for sizes in ranges, steps:
-        if angles := [sizes.pop(name) for name in ("Alpha", "Delta") if name in sizes]:
+        if angles := [sizes.pop(name) for name in SKY if name in sizes]:
             sizes[SKY_AXIS] = math.hypot(*angles)
-    nsegs = max(int(next(iter(numbers("nsegs")), 1)), 1)
-    search = Search(
-        "PyFstat's grid", nsegs, steps=_sizes(steps), ranges=_sizes(ranges), sums_segments=True
+    nsegs, start, end = (
+        next(iter(_numbers(entries.get(key, ""))), 0.0)
+        for key in ("nsegs", "minStartTime", "maxStartTime")
     )
-    band = (min(ends["F0"]), max(ends["F0"])) if ranges.get("F0") else None
-    return Toplist(path, line, search, band)
+    search = Search(
+        program="PyFstat's grid",
+        times=Times(
+            nsegs=max(_count(nsegs), 1),
+            start=_gps(start),
+            end=_gps(end),
+            detectors=_detectors([entries.get("detectors", "")]),
+        ),
+        steps=_steps(steps),
+        ranges=_sizes(ranges),
+        coherent_mismatch=math.inf if "Glitch" in kind else 0.0,
+        sums_segments=True,
+    )
+    return Toplist(path, line, search, ends["F0"] if ranges.get("F0", 0) > 0 else None)
 
 
-def _words(command: str) -> list[str]:
-    try:
-        return shlex.split(command)
-    except ValueError:
-        return [*command.split(), "@"]  # as if some options were not shown
+def _even_step(low: float, high: float, step: float) -> float:
+    """Return PyFstat's step, which it stretches to reach both ends, or 0 for a single point."""
+    count = (high - low) / step if step else 0.0
+    return abs(high - low) / int(count) if 1 <= count < math.inf else 0.0
 
 
-def _sky_range(region: str) -> float:
-    """Return 0 for a region or a grid that is one point, and NaN for the name of a file."""
-    if not region.lstrip().startswith(("(", "{")):
-        return math.inf if region.lower() == "allsky" else math.nan
-    return 0.0 if len(re.findall(r"[^\s,;(){}]+", region)) == 2 else math.inf
+def _numbers(text: str) -> list[float]:
+    return [value for value in map(number_in, _NUMBER.findall(text)) if value is not None]
+
+
+def _sky_grid(options: Options, grid: float, file_key: str, path: Path) -> SkyGrid:
+    if grid in _SKY_FILES:
+        return sky_grids.of_points(options.text(file_key), path)
+    reach = sky_grids.of_region(options.text("skyRegion") or "allsky" * options.is_whole).reach
+    if grid not in _FLAT_GRIDS:
+        return SkyGrid(reach=reach)
+    step = max(options.number(key, _SKY_STEP) for key in ("dAlpha", "dDelta"))
+    return SkyGrid(reach=reach, step=step)
+
+
+def _band(options: Options) -> tuple[float, float] | None:
+    low, width = options.number("Freq"), options.number("FreqBand")
+    return (low, low + width) if low > 0 < width else None
+
+
+def _count(value: float) -> int:
+    return max(int(value), 0)
+
+
+def _gps(time: float) -> float | None:
+    """Return None for the values, such as 0 and 2³¹ − 1, with which programs say "no limit"."""
+    return time if GPS_RANGE[0] < time < 2**31 - 1 else None
+
+
+def _detectors(texts: Iterable[str]) -> tuple[str, ...]:
+    return tuple(sorted({name for text in texts for name in _DETECTOR.findall(text)}))
+
+
+def _steps(by_axis: Mapping[str, float]) -> Sizes:
+    return _sizes({name: step for name, step in by_axis.items() if step > 0})
 
 
 def _sizes(by_axis: Mapping[str, float]) -> Sizes:
     """Round them, so that the jobs of one search count as one, and leave out any unknown."""
     return tuple((name, float(f"{size:.3g}")) for name, size in by_axis.items() if size >= 0)
-
-
-def _beside(toplist: Path, name: str) -> Path | None:
-    """Return a file that the search named, if it lies where the search is likely to have run."""
-    if "\0" in name or len(name) > 255:
-        return None
-    folders = toplist.absolute().parents
-    return next((each / name for each in folders[:2] if name and (each / name).is_file()), None)

@@ -13,10 +13,10 @@ import pandas as pd
 
 from ..arrays import Array
 from ..data.cut import Cut
-from ..data.geometry import Geometry
-from ..data.segments import cut_segments
-from ..errors import InputError
+from ..data.geometry import Geometry, measure_geometry
+from ..data.segments import Segments, cut_segments
 from ..fstat.metric import phase_metric, point_gradient
+from ..inputs.purpose import Span
 from ..orbit import MAX_ECC, is_possible
 from ..parameters import PARAMETERS, whole_point
 from ..priors.box import Box
@@ -28,6 +28,8 @@ ROWS_AT_ONCE = 200_000  # which keeps the work arrays to some 100 MB
 # steps in their logarithms keep its error to a tenth. The step in time is a share of the data.
 _LOG_STEPS = {"F0": 0.1, "asini": 0.2, "period": 0.1, "ecc": 0.3}
 _TIME_STEP, _ARGP_STEP = 0.05, np.pi / 4
+# This many SFTs in a segment give its metric to a few per cent, and the detector hardly matters.
+_STAND_IN_SFTS, _STAND_IN_DETECTOR = 25, "H1"
 
 Kind = Mapping[str, float]
 
@@ -44,12 +46,16 @@ def rounded(values: Array, step: float) -> Array:
 
 
 class RowMetrics:
-    """The metrics of rows in SFTs of one `geometry`."""
+    """The metrics of rows in SFTs of one `geometry`.
 
-    def __init__(self, geometry: Geometry) -> None:
-        self.geometry = geometry
-        self.span, self.middle = geometry.end - geometry.epoch, (geometry.end + geometry.epoch) / 2
-        self._segments = cache(lambda cut: cut_segments(geometry, cut))
+    `times` are the GPS start and end of all the segments that will be asked for, if those are not
+    the data's own.
+    """
+
+    def __init__(self, geometry: Geometry, times: Span | None = None) -> None:
+        start, end = times or (geometry.epoch, geometry.end)
+        self.geometry, self.span, self.middle = geometry, end - start, (start + end) / 2
+        self._segments = cache(self._segments_of)
         self._phase_metric = cache(self._phase_metric_at)
 
     def by_kind(
@@ -80,6 +86,15 @@ class RowMetrics:
         return Box(point, names, 0.0, by_node).metric(whole)
 
     def _phase_metric_at(self, template: tuple[float, ...], epoch: float, cut: Cut) -> Array:
-        if not (segments := self._segments(cut)).counts.any():
-            raise InputError("No SFT lies in the search's segments; give the SFTs that it used.")
-        return phase_metric(point_gradient(self.geometry, epoch, np.array(template)), segments)
+        geometry, segments = self._segments(cut)
+        return phase_metric(point_gradient(geometry, epoch, np.array(template)), segments)
+
+    def _segments_of(self, cut: Cut) -> tuple[Geometry, Segments]:
+        """A search's segments hold no SFTs if it is followed up in other data, so some stand in."""
+        geometry = self.geometry
+        if not cut_segments(geometry, cut).counts.any():
+            first, end = np.transpose(cut)
+            starts = np.linspace(first, end, _STAND_IN_SFTS, endpoint=False).round()
+            listed = (_STAND_IN_DETECTOR, tuple(np.unique(starts).tolist()))
+            geometry = measure_geometry((listed,), geometry.tsft)
+        return geometry, cut_segments(geometry, cut)

@@ -10,36 +10,40 @@ The region is the box around that ellipsoid, with the half-widths r·√(g⁻¹)
 """
 
 import math
-from collections.abc import Collection
-from functools import cached_property
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import eigh
 
 from ..arrays import Array
-from ..data.cut import Cut, segment_count
+from ..data.cut import checked_cut, segment_count
 from ..fstat.antenna import NOISE_TWO_F
 from ..inputs.candidates import TOPLIST, WIDTHS, Listing
 from ..inputs.search_statistic import STATISTIC
 from ..inputs.searches import AXES, SKY_AXIS, Search
 from ..orbit import MAX_ECC
-from ..parameters import ISOLATED, ORBIT, PARAMETERS, SKY, SPINS
+from ..parameters import ISOLATED, PARAMETERS, SKY, SPINS
 from ..priors.candidate import SKY_RADIUS_FREQUENCY
 from ..spins import carried_spins
 from ..tables import compact, with_columns
 from .axes import WIDTH_OF, column
+from .fixed_axes import GUESSED, FixedAxes, as_bits, axis_of
 from .metrics import Kind, RowMetrics, rounded, slabs
+from .search_grid import coherent_mismatch, fine_steps
+from .search_segments import SearchSegments
 
 SIGMAS = 4.0  # in four dimensions, 0.3% of the peaks scatter further
 # A template further than this from a signal keeps under a third of its ρ², whatever the grid. It
 # also stands for √μ where the grid is not known.
 FURTHEST = 1.5
+# The same, along the directions in which a search's spins make up for a coarse sky grid. The
+# segments in the middle of the data still see the signal there, so ρ² falls only as 1/distance.
+_FURTHEST_ON_SKY = 4.0
 # A toplist's rows are at least this many standard deviations of noise, √(8N), above its mean. That
 # stands for ρ² where the file has none.
 _LEAST_SIGMAS = 4.0
-# Fewer rows may share a value only because they are neighbours on a grid.
-LEAST_ROWS_TO_FIX = 10
-_FIXED_AT_ZERO = "F2", "F3", "ecc", "argp"  # however few the rows
 _NEAR_MIDDLE = 0.1  # the share of the data's span within which a time is as good as their middle
 _LOG_STEP = 0.2  # to which a stated half-width and σ are rounded
 # A parameter that the metric does not resolve is limited by the search's range, and by its own
@@ -50,9 +54,13 @@ _PERIOD_SHARE = 0.25  # the most that a half-width may be of the period, which m
 _WHOLE_TURN = 0.5  # rad; an argp that is less certain than this has no meaning, as ecc may be 0
 
 
-def axis_of(name: str) -> str:
-    """Return which of a search's `AXES` a parameter belongs to."""
-    return SKY_AXIS if name in SKY else name
+@dataclass(frozen=True)
+class KnownSearch:
+    """A `search`'s header, with its `segments` and what it held `fixed`."""
+
+    search: Search
+    segments: SearchSegments
+    fixed: FixedAxes
 
 
 class Sizer:
@@ -62,8 +70,8 @@ class Sizer:
     ----------
     listing, metrics
         The rows, and the metric in their SFTs.
-    cuts
-        The segments of each different search among the listing's toplists.
+    searches
+        Each different search among the listing's toplists.
     free
         The parameters that are sampled under the user's own priors.
     reference_time
@@ -74,19 +82,27 @@ class Sizer:
         self,
         listing: Listing,
         metrics: RowMetrics,
-        cuts: dict[Search, Cut],
+        searches: Sequence[KnownSearch],
         free: Collection[str],
         reference_time: float,
     ) -> None:
         self._table, self._metrics, self._free = listing.table, metrics, free
-        self.searches, self.cuts = list(cuts), list(cuts.values())
-        places = {search: place for place, search in enumerate(cuts)}
+        self.searches = searches
+        places = {known.search: place for place, known in enumerate(searches)}
         self._search_of = np.array([places[each.search] for each in listing.toplists])
+        counts = [segment_count(known.segments.cut) for known in searches]
+        self._nsegs_of = np.array(counts)[self._search_of]
+        # A plain table's segments are only assumed, so its 2F cannot be trusted to narrow a region.
+        factors = [
+            toplist.sum_factors(nsegs) if toplist.search.program else ()
+            for toplist, nsegs in zip(listing.toplists, self._nsegs_of.tolist(), strict=True)
+        ]
+        self._sum_factor_of = np.array([each[0] if each else np.nan for each in factors])
         is_near = abs(reference_time - metrics.middle) < _NEAR_MIDDLE * metrics.span
         self.epoch = reference_time if is_near else float(round(metrics.middle))
 
     def sized(self) -> pd.DataFrame:
-        """Return the table with all its half-widths, and without the search's statistic."""
+        """Return the table with all its half-widths and any `GUESSED`, but without a statistic."""
         table, changed = self._table, dict[str, Array]()
         for slab in slabs(len(table)):
             rows = self._centred(self._with_fixed(table.iloc[slab, 1:]))
@@ -98,12 +114,15 @@ class Sizer:
         changed = {key: compact(changed.pop(key)) for key in list(changed)}
         unused = {key for key in WIDTHS[3:] if key in changed and not changed[key].any()}
         kept = {key: values for key, values in changed.items() if key not in unused}
+        if (guessed := self._guessed()).any():
+            kept[GUESSED] = compact(guessed)
         return with_columns(table, kept, table.columns.drop([*unused, STATISTIC], errors="ignore"))
 
-    def fixed_axes(self, search: Search) -> list[str]:
-        """Return the axes along which a search did not move, by its header or else by the rows."""
-        ranges = dict(search.ranges)
-        return [axis for axis in AXES if not ranges.get(axis, axis not in self._shared_axes)]
+    def steps(self, known: KnownSearch) -> dict[str, float]:
+        """Return the steps of a search's grid, along the axes on which its jobs had one."""
+        ranges = dict(known.search.ranges)
+        steps = fine_steps(known.search, self._edges(known))
+        return {axis: step for axis, step in steps.items() if ranges.get(axis) != 0}
 
     def grid_offsets(self, rows: pd.DataFrame, rng: np.random.Generator) -> Array:
         """Return random offsets along all axes, as of a signal from its nearest template."""
@@ -121,22 +140,27 @@ class Sizer:
         within = normal * (depths / np.maximum(np.linalg.norm(normal, axis=1), 1e-300))[:, None]
         return np.einsum("nij,nj->ni", roots, within)
 
-    @cached_property
-    def _shared_axes(self) -> set[str]:
-        """Those along which enough rows all have one value, to show that it is fixed."""
-        shared, is_binary = set(), column(self._table, "asini") != 0
-        for name in PARAMETERS[1:]:
-            values = column(self._table, name)[is_binary if name in ORBIT else slice(None)]
-            is_enough = len(values) >= LEAST_ROWS_TO_FIX or (
-                name in _FIXED_AT_ZERO and not values.any()
-            )
-            if not len(values) or (is_enough and values.min() == values.max()):
-                shared.add(name)
-        return shared - set(SKY) | ({SKY_AXIS} if shared >= set(SKY) else set())
+    def _edges(self, known: KnownSearch) -> Array:
+        geometry = self._metrics.geometry
+        return known.segments.edges((geometry.epoch, geometry.end))
+
+    def _guessed(self) -> Array:
+        """Return, for each row, the axes that have no width only because all rows share them."""
+        table, bits = self._table, np.zeros(len(self._table), np.int16)
+        for name, key in WIDTH_OF.items():
+            is_guess = np.array([axis_of(name) in each.fixed.guessed for each in self.searches])
+            if is_guess.any() and key in table:
+                is_open = table[key].isna().to_numpy()
+                if name == "tp":
+                    is_open = is_open & (column(table, "delta_tasc") != 0)
+                bits[is_open & is_guess[self._search_of][table[TOPLIST]]] |= as_bits(
+                    [axis_of(name)]
+                )
+        return bits
 
     def _with_fixed(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Give no width to what the search held fixed, and leave tp only one of its two."""
-        by_search = np.array([np.isin(AXES, self.fixed_axes(search)) for search in self.searches])
+        by_search = np.array([np.isin(AXES, known.fixed.held) for known in self.searches])
         fixed = dict(zip(AXES, by_search[self._search_of[rows[TOPLIST]]].T, strict=True))
         widths = {
             key: np.where(rows[key].isna() & fixed[axis_of(name)], 0.0, rows[key])
@@ -188,10 +212,8 @@ class Sizer:
 
     def _kinds(self, rows: pd.DataFrame) -> dict[str, Array]:
         """Return what a row's region depends on, beside its template."""
-        searches = self._search_of[rows[TOPLIST]]
-        nsegs = np.array([segment_count(cut) for cut in self.cuts])[searches]
-        is_sum = np.array([search.sums_segments for search in self.searches])[searches]
-        powers = column(rows, STATISTIC) * np.where(is_sum, 1, nsegs) - NOISE_TWO_F * nsegs
+        searches, nsegs = self._search_of[rows[TOPLIST]], self._nsegs_of[rows[TOPLIST]]
+        powers = column(rows, STATISTIC) * self._sum_factor_of[rows[TOPLIST]] - NOISE_TWO_F * nsegs
         powers = np.fmax(powers, _LEAST_SIGMAS * np.sqrt(2 * NOISE_TWO_F * nsegs))
         scatter = np.sqrt((1 + NOISE_TWO_F * nsegs / powers) / powers)
         widths = {key: rounded(column(rows, key), _LOG_STEP) for key in WIDTHS}
@@ -205,14 +227,14 @@ class Sizer:
         if "Alpha" in names:
             plane = [names.index(name) for name in SKY]
             longest = math.sqrt(np.linalg.eigvalsh(spread[np.ix_(plane, plane)]).max())
-            widths |= dict.fromkeys(SKY, max(longest, widths["Alpha"]))
+            widths |= dict.fromkeys(SKY, longest)
         widths["period"] = min(widths["period"], _PERIOD_SHARE * kind["period"])
         widths["argp"] = np.pi if widths["argp"] > _WHOLE_TURN else widths["argp"]
         return np.array(list(widths.values()))
 
     def _spread(self, kind: Kind) -> tuple[tuple[str, ...], Array, Array]:
-        """Return the sampled parameters, the grid's steps, and the ellipsoid's matrix r²·g⁻¹."""
-        search, cut = self.searches[int(kind["search"])], self.cuts[int(kind["search"])]
+        """Return the sampled parameters, their least half-widths, and the matrix r²·g⁻¹."""
+        known = self.searches[int(kind["search"])]
         stated = {name: kind[key] for name, key in WIDTH_OF.items()}
         stated["tp"] += kind["delta_tasc"]
         stated |= dict.fromkeys(SKY, kind["sky_radius"] * SKY_RADIUS_FREQUENCY / (kind["F0"] or 1))
@@ -222,24 +244,50 @@ class Sizer:
             names = tuple(name for name in own if name in (*names, *SKY))
         if not names:
             return names, np.empty(0), np.empty((0, 0))
-        metric = self._metrics.metric(kind, cut, names, kind["delta_tasc"] != 0)
-        axes, known, ranges = [*map(axis_of, names)], dict(search.steps), dict(search.ranges)
-        steps = np.array([known.get(axis, 0.0) for axis in axes])
-        is_known = set(axes) <= {*known, *search.by_metric}
-        mismatch = search.mismatch + np.diag(metric) @ (steps / 2) ** 2 if is_known else np.inf
-        radius = min(math.sqrt(mismatch), FURTHEST) + SIGMAS * kind["scatter"]
+        metric = self._metrics.metric(kind, known.segments.cut, names, kind["delta_tasc"] != 0)
+        axes, ranges = [*map(axis_of, names)], dict(known.search.ranges)
+        steps = np.array([self.steps(known).get(axis, 0.0) for axis in axes])
         natural = {SKY_AXIS: 1.0, "ecc": 1.0, "argp": np.pi, "asini": kind["asini"]}
         natural |= dict.fromkeys(["period", "tp"], kind["period"] / 2) | dict.fromkeys(SPINS, 1.0)
         # A grid of steps ends at the search's range, but a metric's lattice reaches far beyond it.
         searched = np.where(steps, [ranges.get(axis) or np.inf for axis in axes] + steps, np.inf)
         given = np.array([stated[name] if stated[name] > 0 else np.inf for name in names])
         limits = _RANGE_FACTOR * np.minimum(np.minimum(searched, given), [natural[a] for a in axes])
-        inverse = metric / radius**2 + np.diag(limits**-2.0)
-        scales = np.sqrt(
-            np.outer(np.diag(inverse), np.diag(inverse))
-        )  # as its units differ greatly
-        return (
-            names,
-            steps,
-            np.linalg.inv(inverse / scales + _ROUNDING * np.eye(len(names))) / scales,
-        )
+        distance = min(math.sqrt(self._mismatch(known, axes, metric, steps)), FURTHEST)
+        if SKY_AXIS in axes:
+            plane = [names.index(name) for name in SKY]
+            unit_ellipse = _ellipsoid(metric, limits, radius=1.0)[np.ix_(plane, plane)]
+            on_sky = math.sqrt(self._sky_mismatch(known, kind, unit_ellipse))
+            distance = max(distance, min(on_sky, _FURTHEST_ON_SKY))
+        spread = _ellipsoid(metric, limits, radius=distance + SIGMAS * kind["scatter"])
+        return names, np.where(np.isin(names, SKY), 0.0, steps), spread
+
+    def _mismatch(self, known: KnownSearch, axes: list[str], metric: Array, steps: Array) -> float:
+        """Return the grid's largest mismatch, which is infinite if it is not known on some axis."""
+        search = known.search
+        by_metric = {*search.by_metric} - {*known.fixed.overruled}
+        if not {*axes} <= {*self.steps(known), *by_metric}:
+            return math.inf
+        by_steps = float(np.diag(metric) @ (steps / 2) ** 2)
+        return search.mismatch + by_steps + coherent_mismatch(search, self._edges(known))
+
+    def _sky_mismatch(self, known: KnownSearch, kind: Kind, unit_ellipse: Array) -> float:
+        """Return the largest mismatch that a sky grid leaves, at the best values of all the rest.
+
+        `unit_ellipse` is the matrix of the offsets on the sky that then have a mismatch of 1.
+        """
+        cell = np.eye(len(SKY)) * self.steps(known).get(SKY_AXIS, 0.0) ** 2 / 2
+        if known.search.sky_mismatch:
+            edges = self._edges(known)
+            middle = checked_cut(edges[[len(edges) // 2]])
+            metric = self._metrics.metric(kind, middle, ("F0", *SKY), by_node=False)
+            radius = math.sqrt(known.search.sky_mismatch)
+            cell = _ellipsoid(metric, np.ones(len(metric)), radius)[1:, 1:]
+        return float(eigh(cell, unit_ellipse, eigvals_only=True).max())
+
+
+def _ellipsoid(metric: Array, limits: Array, radius: float) -> Array:
+    """Return r²·g⁻¹ for a `metric` g and a `radius` r, kept within `limits` along each axis."""
+    inverse = metric / radius**2 + np.diag(limits**-2.0)
+    scales = np.sqrt(np.outer(np.diag(inverse), np.diag(inverse)))  # as its units differ greatly
+    return np.linalg.inv(inverse / scales + _ROUNDING * np.eye(len(metric))) / scales

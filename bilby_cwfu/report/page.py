@@ -18,6 +18,7 @@ from ..settings.config import as_ini
 from ..store.confirmation_columns import latest_confirmation
 from ..store.folder import file_label
 from ..store.overview import LEADERS
+from ..store.reproduction import stored_reproductions, warning_about
 from ..store.sources import EPHEMERIDES, note_on, par_name, quoted, source_rows
 from ..text import write_text
 from . import calibration, population, significance
@@ -96,6 +97,7 @@ def write_report(folder: Path, drawn: int) -> Path:
         run=run,
         label=run.store.settings.config.label,
         counts={name: counts[name] for name in (SIGNAL, LINE, NOISE)},
+        unreproduced=warning_about(stored_reproductions(run.store.manifest)),
         failed=failed,
         waiting=run.overview.follow_ups - counts.total() - failed if run.candidates else 0,
         filled=run.overview.filled_toplists(),
