@@ -103,7 +103,7 @@ def draw(program: str, rng: np.random.Generator) -> Draw:
         star |= (
             {"ecc": rng.uniform(0, 0.3), "argp": rng.uniform(0, 6)} if rng.random() < 0.5 else {}
         )
-    epoch = int(rng.choice([start, (start + end) // 2, start - 20 * DAY]))
+    epoch = int(rng.choice([start, (start + end) // 2, start - 20 * DAY], p=[0.5, 0.25, 0.25]))
     wing = 0.2 + 3 * _EARTH_SPEED * frequency
     return Draw(times, (frequency - wing, frequency + wing), star, epoch, start, end, nsegs)
 
@@ -237,23 +237,23 @@ def coherent(drawn: Draw, rng: np.random.Generator) -> list[str]:
     steps = [f"--dFreq={box.steps[0]}", f"--df1dot={box.steps[1]}"]
     sky_steps = [f"--d{name}={box.steps[2]}" for name in ("Alpha", "Delta")]
     np.savetxt("sky.dat", box.points())
-    grids = [
-        [*position, *steps],
-        position,
-        [*position, "--gridType=8", f"--metricMismatch={rng.uniform(0.1, 0.6):.2f}"],
-    ]
+    bands = [f"--{name}Band={box.widths[2]}" for name in ("Alpha", "Delta")]
+    mismatch = f"--metricMismatch={rng.uniform(0.1, 0.5):.2f}"
     if sky:
-        bands = [f"--{name}Band={box.widths[2]}" for name in ("Alpha", "Delta")]
         grids = [
             [*position, *bands, *steps, *sky_steps],
             [f"--skyRegion={box.polygon()}", "--gridType=1", *steps, *sky_steps],
             ["--gridType=3", "--gridFile=sky.dat", *steps],
         ]
-    is_lattice_usable = not sky and "asini" not in drawn.star
-    options += grids[rng.integers(len(grids) if sky or is_lattice_usable else 2)]
+        by_metric = [f"--skyRegion={box.polygon()}", "--gridType=2", "--metricType=1", mismatch]
+    else:
+        grids, by_metric = [[*position, *steps], position], [*position, "--gridType=8", mismatch]
+    # The metrics are those of an isolated star, at the start of the data.
+    has_metric = drawn.epoch == drawn.start and "asini" not in drawn.star
+    options += by_metric if has_metric else grids[rng.integers(len(grids))]
     options += [f"--NumCandidatesToKeep={rng.choice([1, 20, 200])}"]
     options += _sometimes(rng, "--outputSingleFstats", "--RngMedWindow=51", "--Dterms=16")
-    if "--gridType=8" not in options and "asini" not in drawn.star:
+    if not has_metric and "asini" not in drawn.star:
         options += _sometimes(rng, "--FstatMethod=ResampBest")
     run_program(
         "ComputeFstatistic_v2", "--DataFiles=sfts/*.sft", f"--outputFstat={TOPLIST}", *options,
@@ -274,6 +274,7 @@ def pyfstat_grid(drawn: Draw, rng: np.random.Generator) -> list[str]:
         values = np.linspace(low, low + width, round(width / step) + 1).tolist()
         grids.append(form(values if is_listed or len(values) < 3 else [low, low + width, step]))
     keywords = {"nsegs": drawn.nsegs, "input_arrays": is_listed, "tref": drawn.epoch}
+    keywords |= {"minCoverFreq": drawn.band[0] + 0.05, "maxCoverFreq": drawn.band[1] - 0.05}
     if drawn.is_partial:
         keywords |= {"minStartTime": drawn.start, "maxStartTime": drawn.end}
     if len(drawn.times) > 1 and rng.random() < 0.3:

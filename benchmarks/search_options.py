@@ -29,6 +29,7 @@ from bilby_cwfu.store.reproduction import stored_reproductions
 AS_IT_IS = "none"
 # The star is found if a signal has at least this share of the ρ² at the star's own template.
 FOUND_SHARE = 0.9
+_MOST_DRAWS = 10
 _TEMPLATE = "F0", "F1", "Alpha", "Delta", "asini", "period", "tp", "ecc", "argp"
 
 
@@ -62,6 +63,8 @@ def follow_up(outcome: Outcome, rho2: float) -> Outcome:
         contextlib.redirect_stderr(log),
     ):
         status = main(["run", "run.ini"])
+    if status > BAD_CALL:
+        raise KeyboardInterrupt
     if status == BAD_CALL:
         return dataclasses.replace(outcome, is_refused=True)
     rows = cwfu.read_run("out", per_candidate=True)
@@ -78,27 +81,38 @@ def follow_up(outcome: Outcome, rho2: float) -> Outcome:
     )
 
 
+def search(program: str, seed: int, rng: np.random.Generator) -> Draw:
+    """Search new data in the working folder. What the program itself refuses is drawn again."""
+    for _ in range(_MOST_DRAWS):
+        drawn = draw(program, rng)
+        shutil.rmtree("sfts", ignore_errors=True)
+        drawn.write_sfts(Path("sfts"), int(rng.integers(1, 2**31)))
+        try:
+            options = PROGRAMS[program](drawn, rng)
+        except (subprocess.CalledProcessError, RuntimeError) as error:
+            cause = getattr(error, "stderr", b"").decode().partition("XLAL Error")[2][:200] or error
+            print(f"Seed {seed} is drawn again, as {program} failed: {cause}", flush=True)
+            continue
+        if rng.random() < 0.5:  # as when only the toplists are copied from a cluster
+            Path("sky.dat").unlink(missing_ok=True)
+        Path("drawn.txt").write_text(f"{program} {' '.join(options)}\n{drawn.star}\n")
+        Path("run.ini").write_text(
+            f"outdir = out\nsft-files = sfts/*.sft\ncandidates = {TOPLIST}\n"
+            f"reference-time = {drawn.epoch}\nsampling-seed = {seed}\n"
+        )
+        return drawn
+    raise RuntimeError(f"{program} failed on each draw.")
+
+
 def run_seed(folder: Path, seed: int, misreadings: list[str]) -> list[Outcome]:
-    """Return the outcomes for one search. A search that its own program refuses is drawn again."""
+    """Return the outcomes for one search: as it is, and with each misreading that applies."""
     program = list(PROGRAMS)[seed % len(PROGRAMS)]
     rng, own = np.random.default_rng(seed), folder / "search"
-    while True:
-        shutil.rmtree(folder, ignore_errors=True)
-        own.mkdir(parents=True)
-        drawn = draw(program, rng)
-        with (
-            contextlib.chdir(own),
-            contextlib.suppress(subprocess.CalledProcessError, RuntimeError),
-        ):
-            drawn.write_sfts(Path("sfts"), int(rng.integers(1, 2**31)))
-            options = PROGRAMS[program](drawn, rng)
-            Path("drawn.txt").write_text(f"{program} {' '.join(options)}\n{drawn.star}\n")
-            Path("run.ini").write_text(
-                f"outdir = out\nsft-files = sfts/*.sft\ncandidates = {TOPLIST}\n"
-                f"reference-time = {drawn.epoch}\nsampling-seed = {seed}\n"
-            )
-            rho2 = star_rho2(drawn)
-            break
+    shutil.rmtree(folder, ignore_errors=True)
+    own.mkdir(parents=True)
+    with contextlib.chdir(own):
+        drawn = search(program, seed, rng)
+        rho2 = star_rho2(drawn)
     outcomes = []
     for name in AS_IT_IS, *misreadings:
         with contextlib.chdir(shutil.copytree(own, folder / name.replace(" ", "_"))):
@@ -136,7 +150,8 @@ def show(outcomes: pd.DataFrame) -> None:
         "refused or failed": is_lost & is_told & ~forced["is_warned"],
         "silent": is_lost & ~is_told,
     }
-    print(forced[["misreading"]].assign(**counts).groupby("misreading").sum().to_string())
+    if len(forced):
+        print(forced[["misreading"]].assign(**counts).groupby("misreading").sum().to_string())
     is_wrong = (plain["model"] != "steady") | plain["is_warned"] | (plain["sources"] != 1)
     if len(wrong := pd.concat([plain[is_wrong], forced[is_lost & ~is_told]])):
         print(f"\nWhat went wrong:\n{wrong.to_string(index=False)}")

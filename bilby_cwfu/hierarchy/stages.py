@@ -23,7 +23,7 @@ from ..sampling.fallbacks import report_fallback
 from ..sampling.stage import run_stage, stage_of_samples
 from ..sampling.survey.obstacles import or_nested
 from ..sampling.survey.sample import sample
-from ..sampling.survey.schedule import onward
+from ..sampling.survey.schedule import as_equal, onward
 from ..sampling.survey.search import Found, Lead, find_peaks
 from ..sampling.weighted import WeightedSamples
 from .handover import Outcome, best_point
@@ -85,8 +85,10 @@ def setup_after(setup: StageSetup, outcome: Outcome) -> StageSetup:
     start, index, prior = setup.start, setup.index + 1, outcome.next_prior
     cuts = start.routes[min(index, len(start.routes)) - 1]
     if start.ladder.listed(index) is None:
-        ahead = [cut for cut in cuts[:-1] if segment_count(cut) < outcome.nsegs] + [cuts[-1]]
-        cuts = (onward(statistic_of(start.likelihood), start.region.centre, prior, ahead)[0],)
+        statistic = statistic_of(start.likelihood)
+        reached = as_equal(statistic, setup.cut)
+        ahead = [cut for cut in cuts[:-1] if segment_count(cut) < reached] + [cuts[-1]]
+        cuts = (onward(statistic, start.region.centre, prior, ahead)[0],)
     is_last = start.ladder.ends_at(index, segment_count(cuts[-1]))
     return StageSetup(start, index, cuts[-1], is_last, prior, Lead(outcome.power, cuts))
 

@@ -25,7 +25,7 @@ from ..priors.timing import check_timing
 from ..priors.usable import check_density, check_samplable, why_no_models
 from ..sampling.survey.obstacles import obstacle
 from ..sampling.survey.region import Region
-from ..sampling.survey.schedule import route
+from ..sampling.survey.schedule import as_equal, route
 from ..sampling.survey.space import Space
 from .ladder import Ladder
 
@@ -109,7 +109,8 @@ def begin(
         geometry = statistic_of(likelihood).band.geometry
         check_timing(request.priors, data, geometry, request.window or "rect")
     cuts = [ladder.listed(index) or 1 for index in range(len(ladder.nsegs))]
-    routes, space = [route(*pair) for pair in itertools.pairwise(cuts)], None
+    statistic, space = statistic_of(likelihood), None
+    routes = [route(as_equal(statistic, cut), end) for cut, end in itertools.pairwise(cuts)]
     if ladder.surveys and not obstacle(likelihood, priors):
         space = Space.of(likelihood, priors, tuple(itertools.chain(*routes)))
     region = space.region if space else Region(priors, extent.centre(extent.checked_priors(priors)))

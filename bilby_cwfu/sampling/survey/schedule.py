@@ -27,6 +27,17 @@ _SAFE_MODE_NSTAR = 2
 _LEAST_SEGMENT_SFTS = 4
 
 
+def as_equal(statistic: Statistic, cut: Cut) -> int:
+    """Return how many equal segments of all the data would be as long as those of a `cut`.
+
+    Listed segments may leave out gaps or most of the data, so their own number says too little.
+    """
+    if isinstance(cut, int):
+        return cut
+    longest = max(end - start for start, end in cut)
+    return max(min(round(statistic.span / longest), math.isqrt(statistic.span)), len(cut))
+
+
 def route(first: Cut, last: Cut) -> tuple[Cut, ...]:
     """Return the segments of each search after one in `first`, up to and including `last`."""
     start, end = segment_count(first), segment_count(last)
