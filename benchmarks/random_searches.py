@@ -252,9 +252,10 @@ def coherent(drawn: Draw, rng: np.random.Generator) -> list[str]:
     has_metric = drawn.epoch == drawn.start and "asini" not in drawn.star
     options += by_metric if has_metric else grids[rng.integers(len(grids))]
     options += [f"--NumCandidatesToKeep={rng.choice([1, 20, 200])}"]
-    options += _sometimes(rng, "--outputSingleFstats", "--RngMedWindow=51", "--Dterms=16")
+    options += _sometimes(rng, "--outputSingleFstats", "--RngMedWindow=51")
     if not has_metric and "asini" not in drawn.star:
-        options += _sometimes(rng, "--FstatMethod=ResampBest")
+        methods = [], ["--FstatMethod=ResampBest"], ["--FstatMethod=DemodOptC", "--Dterms=16"]
+        options += methods[rng.integers(len(methods))]
     run_program(
         "ComputeFstatistic_v2", "--DataFiles=sfts/*.sft", f"--outputFstat={TOPLIST}", *options,
         *_ephemerides(),

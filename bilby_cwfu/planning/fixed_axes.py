@@ -106,7 +106,8 @@ def _shared_axes(listing: Listing) -> tuple[set[str], set[str]]:
     """Return the axes along which enough rows all have one value, and those that need no guess."""
     shared, at_zero = set[str](), set[str]()
     for name in PARAMETERS[1:]:
-        values = _values(listing, name) if name in listing.table else np.zeros(0)
+        is_used = name in listing.table or (name in ORBIT and "asini" in listing.table)
+        values = _values(listing, name) if is_used else np.zeros(0)
         values = values[~np.isnan(values)] if name in ORBIT else values
         is_zero = name in _FIXED_AT_ZERO and not values.any()
         if not len(values) or (is_zero and name in _LEFT_TO_MODELS):

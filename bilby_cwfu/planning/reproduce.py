@@ -38,6 +38,7 @@ _SFT_BUDGET, _MOST_COMPARED = 25_000, 6
 # Two programs' 2F at one template differ as if by this mismatch. They sum other numbers of bins, or
 # resample, and estimate the noise in other bands.
 _PROGRAM_MISMATCH = 0.1
+_UNKNOWN_MISMATCH = 0.5  # where no header gives it; searches seldom allow more
 _MOST_MISMATCH = 0.7  # beyond it, the metric overstates what a coarse grid loses
 _SIGMAS = 3.0  # of the scatter that the mismatch gives, by which a row may differ
 _WRONG_SHARE = 1 / 3  # of the rows, from which on the sample disagrees
@@ -78,6 +79,15 @@ def reproduce(samples: Sequence[RowSample], data: SFTData, reading: Reading) -> 
     return found
 
 
+@dataclass(frozen=True)
+class _Outcome:
+    """Our number, and whether it `agrees`. A rough test lets weak rows pass that are only noise."""
+
+    computed: float
+    agrees: bool
+    is_rough: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class _Rows:
     """Those rows of a `sample` that a `band` holds: their stated `values` and their `tracks`."""
@@ -110,27 +120,38 @@ class _Rows:
         toplist, sfts = self.sample.toplist, SFTTimes(self.band.geometry, self.band.detectors)
         segments = segments_of(toplist.search.times, sfts, first)
         kept = sfts.of_detectors(toplist.search.times.detectors)
-        factors = toplist.sum_factors(segment_count(segments.cut)) if segments else ()
-        if segments and factors:
-            sums = self._two_f_sums(segments.cut, kept)
-            # A heading that may mean the sum or the mean is given the benefit of the doubt.
-            factor = min(factors, key=lambda each: np.abs(self.values * each - sums).sum())
-            mismatch = coherent_mismatch(toplist.search, segments.edges(sfts.span))
-            is_right = _agree(self.values * factor, sums, segment_count(segments.cut), mismatch)
-            computed, agrees = sums.mean() / factor, (~is_right).mean() < _WRONG_SHARE
-        else:
-            computed = np.median(self._significances(segments, kept))
-            agrees = computed > _LEAST_SIGNIFICANCE
+        outcome = two_f = self._by_two_f(segments, sfts, kept) if segments else None
+        if outcome is None or (outcome.agrees and outcome.is_rough):
+            sigmas = float(np.median(self._significances(segments, kept)))
+            if outcome is None or sigmas <= _LEAST_SIGNIFICANCE:
+                outcome = _Outcome(computed=sigmas, agrees=sigmas > _LEAST_SIGNIFICANCE)
         return Reproduction(
             toplist=str(toplist.path),
             heading=toplist.statistic,
             rows=len(self.tracks),
             frequency=float(self.tracks[0].point[0]),
             stated=float(self.values.mean()),
-            computed=float(computed),
-            has_two_f=bool(factors),
-            agrees=bool(agrees),
-            causes=[] if agrees else list(self._causes(segments, sfts, kept)),
+            computed=outcome.computed,
+            has_two_f=outcome is two_f,
+            agrees=outcome.agrees,
+            causes=[] if outcome.agrees else list(self._causes(segments, sfts, kept)),
+        )
+
+    def _by_two_f(self, segments: SearchSegments, sfts: SFTTimes, kept: Array) -> _Outcome | None:
+        """Compare the rows' 2F, or return None if the file has another statistic."""
+        toplist, nsegs = self.sample.toplist, segment_count(segments.cut)
+        if not (factors := toplist.sum_factors(nsegs)):
+            return None
+        sums = self._two_f_sums(segments.cut, kept)
+        # A heading that may mean the sum or the mean is given the benefit of the doubt.
+        factor = min(factors, key=lambda each: np.abs(self.values * each - sums).sum())
+        mismatch = coherent_mismatch(toplist.search, segments.edges(sfts.span))
+        allowed = _UNKNOWN_MISMATCH if mismatch is None else mismatch
+        is_right = _agree(self.values * factor, sums, nsegs, allowed)
+        return _Outcome(
+            computed=float(sums.mean() / factor),
+            agrees=bool((~is_right).mean() < _WRONG_SHARE),
+            is_rough=mismatch is None,
         )
 
     def _two_f_sums(self, cut: Cut, kept: Array) -> Array:

@@ -7,10 +7,6 @@ import numpy as np
 from ..arrays import Array
 from ..inputs.searches import Search
 
-# Where a header does not give it, the coherent mismatch is taken to be this. Searches seldom allow
-# more, as it costs the same share of a signal's ρ².
-_UNKNOWN_COHERENT_MISMATCH = 0.5
-
 
 def fine_steps(search: Search, edges: Array) -> dict[str, float]:
     """Return the steps between a search's rows. `edges` has each segment's GPS start and end.
@@ -29,8 +25,8 @@ def fine_steps(search: Search, edges: Array) -> dict[str, float]:
     return steps
 
 
-def coherent_mismatch(search: Search, edges: Array) -> float:
-    """Return the largest mismatch between a row and the templates of its segments' 2F.
+def coherent_mismatch(search: Search, edges: Array) -> float | None:
+    """Return the largest mismatch between a row and the templates of its segments' 2F, if known.
 
     The GCT search takes each segment's 2F from the nearest template of its coarse grid. In a
     segment of length T, offsets δF0 and δF1 cost (π·T·δF0)²/3 + (π·T²·δF1)²/180.
@@ -38,7 +34,7 @@ def coherent_mismatch(search: Search, edges: Array) -> float:
     if search.coherent_mismatch is not None:
         return search.coherent_mismatch
     if not (search.refinements and search.steps):
-        return _UNKNOWN_COHERENT_MISMATCH
+        return None
     steps, length = dict(search.steps), np.diff(edges).max()
     offset_f0 = steps.get("F0", 0.0) / 2
     offset_f1 = steps.get("F1", 0.0) / 2 + steps.get("F2", 0.0) / 2 * np.ptp(edges) / 2

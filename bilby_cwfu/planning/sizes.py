@@ -269,7 +269,7 @@ class Sizer:
         if not {*axes} <= {*self.steps(known), *by_metric}:
             return math.inf
         by_steps = float(np.diag(metric) @ (steps / 2) ** 2)
-        return search.mismatch + by_steps + coherent_mismatch(search, self._edges(known))
+        return search.mismatch + by_steps + (coherent_mismatch(search, self._edges(known)) or 0.0)
 
     def _sky_mismatch(self, known: KnownSearch, kind: Kind, unit_ellipse: Array) -> float:
         """Return the largest mismatch that a sky grid leaves, at the best values of all the rest.

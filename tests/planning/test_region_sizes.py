@@ -7,6 +7,7 @@ import lalpulsar
 import numpy as np
 import pandas as pd
 import pytest
+import real_searches
 from astropy.io import fits
 from helpers import ORBIT, POINT, SPAN, START, TREF, lalsuite, planned
 
@@ -68,7 +69,7 @@ def test_what_many_rows_share_stays_fixed_and_the_user_is_told(sfts, count, is_f
     setup = planned(sfts, rows(count, F0=np.linspace(100, 100.05, count), F2=0), nsegs=8)
     table = setup.candidates()
     assert (table[["delta_f1", "sky_radius"]] == 0).all(axis=None) == is_fixed
-    assert ("the same in all rows stays fixed: F1, sky" in " ".join(setup.plan.account)) == is_fixed
+    assert ("freed for a strong signal: F1, sky" in " ".join(setup.plan.account)) == is_fixed
     assert "delta_f2" not in table
     assert (table["delta_f0"] > 0).all()
 
@@ -102,18 +103,7 @@ def test_an_orbit_is_sized_at_the_middle_of_the_data(sfts):
 
 
 def weave(sfts, side):
-    lalsuite(
-        "WeaveSetup", "--output-file=setup.fits", "--detectors=H1,L1", "--segment-count=10",
-        f"--first-segment={START}/259200", f"--ref-time={TREF}",
-        ephemerides=("--ephem-earth", "--ephem-sun"),
-    )  # fmt: skip
-    lalsuite(
-        "Weave", "--setup-file=setup.fits", "--output-file=top", f"--sft-files={sfts}",
-        f"--alpha={POINT['Alpha'] - side / 3}/{side}",
-        f"--delta={POINT['Delta'] - side / 3}/{side}",
-        "--freq=100.0195/1e-3", "--f1dot=-1.3e-10,-8e-11", "--semi-max-mismatch=1",
-        "--coh-max-mismatch=0.3", "--toplist-limit=1", ephemerides=(),
-    )  # fmt: skip
+    real_searches.weave(sfts, side=side)
 
 
 def gct(sfts, side):
@@ -167,13 +157,13 @@ def test_a_stronger_row_has_a_smaller_region(sfts):
     assert 1.2 < weak / strong < 2
 
 
-def test_toplists_that_fix_the_sky_at_different_places_get_a_note(sfts):
+def test_searches_that_fix_the_sky_at_different_places_get_a_note(sfts):
     coherent(sfts, 0)
     text = Path("top").read_text()
-    Path("both").write_text(text + text.replace(" 1.004 ", " 1.005 "))
-    assert (
-        "hold the sky position fixed at different values" in planned(sfts, "both").plan.account[-2]
-    )
+    other = text.replace(" 1.004 ", " 1.005 ").replace("dFreq=2e-07", "dFreq=3e-07")
+    Path("both").write_text(text + other)
+    account = planned(sfts, "both").plan.account
+    assert "hold the sky position fixed at different values" in account[-2]
 
 
 def test_grid_offsets_fill_the_ellipsoid_of_the_searchs_mismatch(sfts):
