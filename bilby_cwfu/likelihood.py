@@ -12,15 +12,15 @@ from numpy.typing import ArrayLike
 
 from .arrays import Array
 from .data.cut import checked_cut, segment_count
-from .data.sfts import SFTData
+from .data.sfts import SFTData, check_sft_data
 from .data.signal import check_window
-from .errors import InputError, finite_number
+from .errors import MJD_RANGE, InputError, gps_time, switch
 from .fstat.antenna import NOISE_TWO_F
 from .fstat.drift import report_drift
 from .fstat.statistic import Engine, Search, Statistic, check_engine
 from .fstat.track import Track
 from .fstat.unsteady.statistic import Unsteady
-from .parameters import GLITCH, ORBIT, PARAMETERS, SPINS, TRANSIENT, WANDER
+from .parameters import GLITCH, ORBIT, PARAMETERS, SPINS, TIMES, TRANSIENT, WANDER
 from .priors import Mixture, changes, extent
 from .priors.assumed import broken_assumption
 from .priors.band import region_band
@@ -78,13 +78,12 @@ class SemiCoherentLikelihood(Likelihood):
         orbit_drift: bool = False,
     ) -> None:
         super().__init__()
-        if not isinstance(data, SFTData):
-            raise InputError(f"data is {data!r}; give bilby_cwfu.SFTData(files).")
+        check_sft_data("data", data)
         check_engine(engine)
         check_window(transient_window)
         cut = checked_cut(nsegs)
         self.engine, self.nsegs = engine, segment_count(cut)
-        self.reference_time = finite_number("reference_time", reference_time)
+        self.reference_time = gps_time("reference_time", reference_time)
         priors = extent.checked_priors(priors)
         _check_time(priors, self.reference_time)
         centre = extent.centre(priors)
@@ -104,7 +103,8 @@ class SemiCoherentLikelihood(Likelihood):
         glitch = _glitch_allowance(priors, data) if self._changes else 0.0
         band = region_band(data, priors, self.reference_time, glitch)
         self.data, self.cover_band, region = band.data, band.cover, band.bounds
-        orbit_drift = bool(orbit_drift) and "asini" in centre and "asini" not in self._fixed
+        orbit_drift = switch("orbit_drift", orbit_drift)
+        orbit_drift = orbit_drift and "asini" in centre and "asini" not in self._fixed
         self._search = Search(
             engine, cut, self.reference_time, self.cover_band, tuple(centre.values()), orbit_drift
         )
@@ -179,6 +179,11 @@ class SemiCoherentLikelihood(Likelihood):
     def _statistic(self) -> Statistic:
         return Statistic(self.data, self._search)
 
+    @cached_property
+    def _times(self) -> list[str]:
+        """The names of the parameters that are GPS times."""
+        return [name for name in TIMES if name in self._names]
+
     @property
     def _two_f(self) -> Statistic | Unsteady:
         if self._changes:
@@ -193,6 +198,8 @@ class SemiCoherentLikelihood(Likelihood):
         """Return the values as `_two_f` takes them."""
         if not self._absent.isdisjoint(given):
             self._check_absent(given)
+        for name in self._times:
+            _refuse_mjd(name, given.get(name, 0.0))
         try:
             return [given[key] if key in given else self._defaults[key] for key in self._names]
         except KeyError as error:
@@ -311,8 +318,18 @@ def _report_idle(priors: PriorDict, data: SFTData) -> None:
         )
 
 
+def _refuse_mjd(name: str, times: ArrayLike) -> None:
+    """Refuse only what is plainly an MJD, since a sampler may try any point far from the data."""
+    times = np.asarray(times, float)
+    is_mjd = (MJD_RANGE[0] < times) & (times < MJD_RANGE[1])
+    if np.count_nonzero(is_mjd):
+        raise InputError(f"{name} is {times[is_mjd][0]:.10g}, an MJD; give a GPS time in seconds.")
+
+
 def _check_time(priors: Mapping[str, Any], reference_time: float) -> None:
     for prior in priors.values():
+        if elapsed := getattr(prior, "elapsed", 0.0):
+            _refuse_mjd("The seed's time, reference_time − elapsed,", reference_time - elapsed)
         if isinstance(prior, Mixture) and prior.reference_time not in (None, reference_time):
             raise InputError(
                 f"These priors apply at GPS {prior.reference_time:.0f}, not {reference_time:.0f}; "

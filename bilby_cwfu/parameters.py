@@ -19,6 +19,7 @@ GLITCH = ("tglitch", "delta_F0", "delta_F1", "delta_phi")
 TRANSIENT = ("transient_tstart", "transient_duration")
 WANDER = "wander"  # the root mean square change of F0 in one second, as a random walk (Hz/√s)
 CHANGES = (*GLITCH, *TRANSIENT, WANDER)  # how a star departs from its template
+TIMES = ("tp", "tglitch", "transient_tstart")  # the parameters that are GPS times
 WINDOWS = ("rect", "exp")  # of a transient
 UNSTEADY = {"glitch": GLITCH, "transient": TRANSIENT, "wander": (WANDER,)}  # and their parameters
 MODELS = ("steady", "braking", *UNSTEADY)

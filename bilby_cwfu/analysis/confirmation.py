@@ -13,8 +13,8 @@ import numpy as np
 from bilby.core.result import Result
 
 from ..data.segments import cut_segments
-from ..data.sfts import SFTData
-from ..errors import InputError, finite_number
+from ..data.sfts import SFTData, check_sft_data
+from ..errors import InputError, gps_time
 from ..fstat.antenna import NOISE_TWO_F
 from ..fstat.track import Track
 from ..hierarchy.carried_priors import Finding
@@ -114,9 +114,11 @@ def confirm(
         The outcome, its reason, and the numbers and Results behind it.
     """
     check_sampler(sampler, sampler_kwargs)
+    check_sft_data("new_data", new_data)
     finding = Finding.of(result)
     time = finding.reference_time if reference_time is None else reference_time
-    time, (cuts, live) = finite_number("reference_time", time), stage_settings([1], nlive)
+    time = gps_time("reference_time", time)
+    cuts, live = stage_settings([1], nlive)
     ladder = Ladder(time, cuts, live, engine, sampler, sampler_kwargs, sampling_seed)
     return confirm_finding(finding, kept_data(result, data), new_data, ladder, result.label)
 

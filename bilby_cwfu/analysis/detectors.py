@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
+from ..errors import InputError, finite_number
 from ..fstat.antenna import NOISE_TWO_F
 from ..fstat.noise_ceiling import noise_ceiling
 from ..likelihood import SemiCoherentLikelihood, statistic_of, track_of
@@ -96,6 +97,8 @@ def line_checks(
     LineChecks
         2F by detector, by segment and in time, and the fit of lines with no Doppler shift.
     """
+    if finite_number("nstar", nstar) < 0:
+        raise InputError(f"nstar is {nstar}; give the region's N*, which cannot be negative.")
     split, track = split_two_f(likelihood, point), track_of(likelihood, point)
     geometry, times = track.geometry, statistic_of(likelihood).segments.times
     ends = np.unique(np.linspace(0, len(geometry.start), _CUMULATIVE_STEPS + 1).astype(int))[1:]

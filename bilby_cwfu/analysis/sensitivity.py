@@ -59,8 +59,7 @@ def sensitivity(signals: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame] | No
         ``efficiency`` and its 90% interval, for groups of injections of similar depth. The result
         is None with fewer than 20 injections, or if their depths differ by under 20%.
     """
-    if missing := sorted({"F0", "depth", "found"} - set(signals)):
-        raise InputError(f"The table of injections has no {missing[0]!r}; add that column.")
+    _check_signals(signals)
     if (
         len(signals) < _LEAST_SIGNALS
         or signals["depth"].max() < _LEAST_DEPTH_RATIO * signals["depth"].min()
@@ -75,6 +74,16 @@ def sensitivity(signals: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame] | No
         steps = int(np.clip(len(band) // _POINT_SIGNALS, 2, _MOST_POINTS))
         points += [edges | _point(part) for part in _equal_parts(band.sort_values("depth"), steps)]
     return pd.DataFrame(depths), pd.DataFrame(points)
+
+
+def _check_signals(signals: pd.DataFrame) -> None:
+    if missing := sorted({"F0", "depth", "found"} - set(signals)):
+        raise InputError(f"The table of injections has no {missing[0]!r}; add that column.")
+    depths = pd.to_numeric(signals["depth"], errors="coerce")
+    if not depths.between(0, np.inf, inclusive="neither").all():
+        raise InputError("An injection's depth is no positive number; give √S/h0, in 1/√Hz.")
+    if not signals["found"].isin([True, False]).all():
+        raise InputError("The column found has other values than True and False; give those.")
 
 
 def fitted_curve(row: pd.Series, depths: Array) -> Array:

@@ -4,18 +4,23 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, whole_number
+from ..errors import GPS_RANGE, InputError, whole_number
 
 Cut = int | tuple[tuple[int, int], ...]  # a number of equal segments, or each one's GPS times
 
 
 def checked_cut(nsegs: Any) -> Cut:
     """Return a number of segments, or a table of their GPS starts and ends, as a `Cut`."""
-    if np.ndim(nsegs) == 0:
+    if np.asarray(nsegs, object).ndim == 0:
         return whole_number("nsegs", nsegs, 1)
-    times = np.asarray(nsegs, float)
+    try:
+        times = np.asarray(nsegs, float)
+    except (TypeError, ValueError):  # uneven rows, or dates
+        times = np.empty(0)
     if times.shape[1:] != (2,) or not times.size or not np.isfinite(times).all():
         raise InputError("nsegs is no number; give one, or a row of GPS start and end for each.")
+    for start, end in times.tolist():
+        _check_gps(start, end)
     times = np.rint(times).astype(int)
     times = times[np.argsort(times[:, 0])]
     faulty = (times[:, 1] <= times[:, 0]) | np.append(False, times[1:, 0] < times[:-1, 1])
@@ -23,6 +28,15 @@ def checked_cut(nsegs: Any) -> Cut:
         start, end = times[faulty.argmax()]
         raise InputError(f"The segment {start} to {end} is inverted or overlaps another; mend it.")
     return tuple(map(tuple, times.tolist()))
+
+
+def _check_gps(start: float, end: float) -> None:
+    """Refuse times of another kind. A segment may be open: from 0, or up to the far future."""
+    if not (start == 0 or GPS_RANGE[0] < start < GPS_RANGE[1]) or end <= GPS_RANGE[0]:
+        raise InputError(
+            f"A segment lasts from {start:.10g} to {end:.10g}; give its start and its end as GPS "
+            "times in seconds, such as 1246071618."
+        )
 
 
 def segment_count(cut: Cut) -> int:

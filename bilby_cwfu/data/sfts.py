@@ -14,7 +14,7 @@ from typing import Any
 
 import lalpulsar
 
-from ..errors import InputError, gps_time
+from ..errors import InputError, finite_number, gps_time
 from . import holdings
 from .band import KERNEL_BINS, WING_BINS, Band, Stretch, needed_bins
 from .catalogue import Catalogue
@@ -217,6 +217,8 @@ class SFTData:
 
         This saves time in a loop over candidates of rising frequency, and changes no result.
         """
+        low = finite_number("low", low)
+        high = finite_number("high", high)
         part = self.near(low)
         part._expected = needed_bins((low, high), part.tsft)
 
@@ -356,3 +358,9 @@ class SFTData:
                 "The SFTs overlap in time, which would count their noise twice, so only a set that "
                 f"does not is used: {', '.join(counts)}."
             )
+
+
+def check_sft_data(name: str, data: Any) -> None:
+    """Refuse, under its `name`, an argument that is no `SFTData`, such as the files' pattern."""
+    if not isinstance(data, SFTData):
+        raise InputError(f"{name} is {data!r}; give bilby_cwfu.SFTData(files).")

@@ -13,7 +13,7 @@ from bilby.core.result import Result
 from ..arrays import Array
 from ..data.band import KERNEL_BINS
 from ..data.noise_level import MEDIAN_BINS
-from ..data.sfts import SFTData
+from ..data.sfts import SFTData, check_sft_data
 from ..errors import InputError
 from ..fstat.antenna import two_f_of_sums
 from ..fstat.track import Track
@@ -66,8 +66,7 @@ def with_amplitudes(
     """
     if unknown := set(priors or ()) - set(AMPLITUDES):
         raise InputError(f"There is a prior on {unknown.pop()}; give only {', '.join(AMPLITUDES)}.")
-    if not isinstance(data, SFTData):
-        raise InputError(f"data is {data!r}; give bilby_cwfu.SFTData(files).")
+    check_sft_data("data", data)
     if reason := why_no_amplitudes(result):
         raise InputError(f"{result.label} can have no amplitudes, as {reason}.")
     likelihood, (point, power) = likelihood_of(result, kept_data(result, data)), best_point(result)

@@ -21,7 +21,7 @@ from bilby.core.result import Result
 
 from ..arrays import Array
 from ..data.pieces import glitch_step
-from ..errors import InputError, finite_number
+from ..errors import InputError, gps_time
 from ..mixture.fit import widened
 from ..mixture.model import GaussianMixture
 from ..parameters import GLITCH, SPINS, WANDER, whole_point
@@ -209,5 +209,5 @@ def carried_priors(result: Result, reference_time: float | None = None) -> Prior
     """
     finding = Finding.of(result)
     time = finding.reference_time if reference_time is None else reference_time
-    time = finite_number("reference_time", time)
+    time = gps_time("reference_time", time)
     return finding.steady_at(time).carried_priors(time)

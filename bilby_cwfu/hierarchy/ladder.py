@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..data.cut import Cut, checked_cut, segment_count
-from ..errors import InputError, whole_number
+from ..errors import InputError, gps_time, switch, whole_number
 from ..parameters import MAX_NSTAR
 
 AUTO = "auto"  # as the last rung: each candidate's own stages, down to one segment
@@ -35,6 +35,13 @@ class Ladder:
     transient_window: str | None = None
     by_need: bool = False  # whether noise may be left at quick effort
     follows_outside: bool = False  # whether a signal beyond the priors gets a region of its own
+
+    def __post_init__(self) -> None:
+        """Refuse in a script's settings what an ini file's readers would, before any work."""
+        gps_time("reference_time", self.reference_time)
+        switch("remove_lines", self.remove_lines)
+        if self.sampling_seed is not None:
+            whole_number("sampling_seed", self.sampling_seed, minimum=0)
 
     @property
     def ends_coherent(self) -> bool:

@@ -28,7 +28,7 @@ from ..arrays import Array
 from ..data.band import Band
 from ..data.cut import Cut
 from ..data.notch import as_arrays, from_arrays
-from ..data.sfts import SFTData
+from ..data.sfts import SFTData, check_sft_data
 from ..fstat.antenna import NOISE_TWO_F
 from ..fstat.cover import choose_band
 from ..fstat.leakage import leaking_detectors
@@ -261,6 +261,7 @@ def kept_data(result: Result, data: SFTData) -> SFTData:
     data
         The SFTs that were followed up. If they already have notches, they are returned as they are.
     """
+    check_sft_data("data", data)
     if "notches" not in result.meta_data or data.notches:
         return data
     return data.notched(*from_arrays(result.meta_data["notches"]))

@@ -10,7 +10,7 @@ from bilby.core.result import Result
 from bilby.core.sampler.base_sampler import IllegalSamplingSetError, NestedSampler
 from bilby.core.utils import random
 
-from ..errors import InputError, finite_number, whole_number
+from ..errors import InputError, finite_number, number_between, whole_number
 from ..likelihood import SemiCoherentLikelihood
 from ..mixture.chart import covariance_root
 from ..parameters import MAX_NSTAR
@@ -187,7 +187,7 @@ def checked_settings(kwargs: dict[str, Any], ndim: int) -> dict[str, Any]:
     if settings["peaks"] is not None:
         settings["peaks"] = whole_number("peaks", settings["peaks"], 1)
     if settings["max_nstar"] != np.inf:
-        settings["max_nstar"] = finite_number("max_nstar", settings["max_nstar"])
+        settings["max_nstar"] = number_between("max_nstar", settings["max_nstar"], 0, np.inf)
     if settings["method"] not in METHODS:
         raise InputError(f"There is no method {settings['method']!r}; choose from {METHODS}.")
     if settings["nlive"] > MAX_LIVE_POINTS:

@@ -52,9 +52,7 @@ def gps_time(key: str, value: str, base: Path) -> float:
 
 def between(low: float, high: float) -> Reader:
     def read(key: str, value: str, base: Path) -> float:
-        if not low < number(key, value, base) < high:
-            raise InputError(f"{key} is {value}; give a number between {low:g} and {high:g}.")
-        return number(key, value, base)
+        return errors.number_between(key, _spelled_number(value), low=low, high=high)
 
     return read
 
