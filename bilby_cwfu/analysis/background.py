@@ -23,7 +23,7 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaincinv
 
 from ..arrays import Array
-from ..errors import InputError
+from ..errors import InputError, number_between
 from ..fstat.noise_ceiling import USUAL_DIMENSION, chance_in_region, could_be_noise
 
 # The model of the tail. All are empirical. `tests/analysis/test_significance.py` holds the
@@ -49,8 +49,10 @@ _CHI2_RATE = 0.45
 # The lowest bound on false alarms that is shown. Far out, the tail is that of rare disturbances,
 # which no sample of a run's size can measure.
 _LEAST_BOUND = 1e-3
-# The trial thresholds, as ρ² above the highest sample. Neighbours differ by 0.7% in that excess.
-_THRESHOLD_EXCESSES = np.geomspace(1e-2, 1e4, 2000)
+# A threshold is sought up to this ρ² above the highest sample, where no chance is left to speak of.
+_FARTHEST_EXCESS = 1e4
+# Each round of that search keeps one of so many steps. These fix ρ² to 1e-12 of the first range.
+_SEARCH_STEPS, _SEARCH_ROUNDS = 1000, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +76,7 @@ class Background:
 
     def __post_init__(self) -> None:
         samples = np.sort(np.ravel(np.asarray(self.samples, float)))[::-1]
-        if not (len(samples) and np.isfinite(samples).all() and self.count >= 0):
+        if not (len(samples) and np.isfinite(samples).all() and 0 <= self.count < np.inf):
             raise InputError("A background needs finite samples, and a count of 0 or more.")
         object.__setattr__(self, "samples", samples)
 
@@ -101,6 +103,7 @@ class Background:
         if quantile is None:
             tail = (1 + excess / scale) ** -shape
         else:
+            quantile = number_between("quantile", quantile, low=0, high=1)
             tail = np.exp(-excess * gammaincinv(shape, 1 - quantile) / scale)
             ranks = np.minimum(gammaincinv(ranks, quantile), len(ranks) + 1)
         within = np.interp(
@@ -111,12 +114,24 @@ class Background:
     def threshold(self, false_alarms: float, quantile: float | None = None) -> float:
         """Return the ρ² above which at most `false_alarms` noise candidates are expected.
 
-        `quantile` is as for the method `false_alarms`. The result is infinite if no ρ² within 10⁴
-        of the samples is that rare, as for `false_alarms` = 0.
+        It inverts the method `false_alarms`, with the same `quantile`. The result is at least the
+        lowest sample. It is infinite for `false_alarms` = 0, and if no ρ² within 10⁴ of the samples
+        is that rare.
         """
-        powers = np.append(self.samples[::-1], self.samples[0] + _THRESHOLD_EXCESSES)
-        is_rare = self.false_alarms(powers, quantile) <= false_alarms
-        return float(powers[is_rare].min(initial=np.inf))
+        if not false_alarms >= 0:
+            raise InputError(f"false_alarms is {false_alarms}; give a number of 0 or more.")
+        low = self.samples[-1]
+        high = self.samples[0] + _FARTHEST_EXCESS
+        if self.false_alarms(low, quantile) <= false_alarms:
+            return float(low)
+        if false_alarms == 0 or self.false_alarms(high, quantile) > false_alarms:
+            return np.inf
+        # Equal samples make the curve jump, where a root finder could end on the wrong side.
+        for _ in range(_SEARCH_ROUNDS):
+            powers = np.linspace(low, high, _SEARCH_STEPS + 1)
+            first_rare = np.argmax(self.false_alarms(powers, quantile) <= false_alarms)
+            low, high = powers[first_rare - 1], powers[first_rare]
+        return float(high)
 
     @cached_property
     def _tail_size(self) -> int:

@@ -102,3 +102,19 @@ def test_test_signals_of_many_strengths_give_an_efficiency_curve(sfts, strength,
     assert curve["efficiency"].iloc[0] > curve["efficiency"].iloc[-1]
     assert curve["depth"].mean() == pytest.approx(np.mean(5e-24 / rows["true_h0"]), rel=0.05)
     plots.plot_sensitivity("out").canvas.draw()
+
+
+@pytest.mark.parametrize("quantile", [None, 0.05, 0.95])
+@pytest.mark.parametrize(
+    "samples",
+    [[175.3, 94.9, 81.1, 56.4, 47.3, 46.6, 52.2], [60.0], [50.0] * 4 + [70.0] * 4, [-3.0, 2.0]],
+)
+def test_the_threshold_divides_the_candidates_as_their_false_alarms_do(samples, quantile):
+    background = cwfu.Background(samples, count=7)
+    powers = np.linspace(min(samples), 400, 20_001)
+    for limit in 1e-4, 0.01, 0.1, 1, 2, 3:
+        threshold = background.threshold(limit, quantile)
+        is_rare = background.false_alarms(powers, quantile) <= limit
+        is_clear = np.abs(powers - threshold) > 1e-6
+        assert (is_rare == (powers > threshold))[is_clear].all()
+        assert background.false_alarms(threshold, quantile) <= limit
