@@ -40,7 +40,7 @@ def par_text(row: Mapping[str, Any], found: Mapping[str, Any], reference_time: f
             sky.degrees_text(delta, _POSITION_DIGITS),
             _scaled(errors, "Delta", degrees * 3600),
         ),
-        *(_line(n, point[n], errors, n, 0.5) for n in SPINS if point[n] or n in ("F1", *errors)),
+        *(_line(name, point[name], errors, name, 0.5) for name in _spins(point, errors)),
         *((key, mjd_text(reference_time), None) for key in ("PEPOCH", "POSEPOCH")),
         *(_orbit(point, errors) if "asini" in point else ()),
         *(_glitch(row, errors) if row["model"] == "glitch" else ()),
@@ -51,6 +51,12 @@ def par_text(row: Mapping[str, Any], found: Mapping[str, Any], reference_time: f
     ]
     body = (_text(*line) for line in lines)
     return "\n".join([OWN_MARK, *(f"# {each}" for each in _remarks(row, found)), *body, ""])
+
+
+def _spins(point: Mapping[str, float], errors: Mapping[str, float]) -> tuple[str, ...]:
+    """Return F0, F1 and all spins up to the highest in use, as PINT refuses a gap among them."""
+    used = [k for k, name in enumerate(SPINS) if point[name] or name == "F1" or name in errors]
+    return SPINS[: max(used) + 1]
 
 
 def _text(key: str, value: str, error: float | None) -> str:

@@ -183,3 +183,17 @@ def test_an_older_run_folders_report_says_how_to_get_them(sfts):
     assert main(["merge", "out"]) == main(["report", "out", "--figures", "0"]) == 0
     assert 'id="parameters"' in page.read_text()
     assert sources("out")[list(AMPLITUDES)].notna().all(axis=None)
+
+
+def test_pint_reads_an_ephemeris_with_f3_and_no_f2():
+    row = SEED | {"F3": 2e-27, "source": "star", "model": "steady", "rho2": 100.0}
+    found = {
+        "errors": {"F0": 1e-8, "F3": 1e-28},
+        "span": [TREF - 1e6, TREF + 1e6],
+        "intervals": dict.fromkeys(AMPLITUDES, (0.2, 0.1, 0.3)),
+        "modes": [],
+    }
+    Path("star.par").write_text(par_text(row, found, TREF))
+    model = pytest.importorskip("pint.models").get_model("star.par")
+    assert (model.F2.value, model.F2.frozen) == (0, True)
+    assert float(model.F3.value) == pytest.approx(1e-27, rel=1e-12, abs=0)
