@@ -11,7 +11,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from .errors import InputError
+from .errors import InputError, naming_file
+from .partial_files import partial_path
 
 MAX_FILE_BYTES = 2**31
 BLOCK_BYTES = 2**24  # far more than any header, and little beside the libraries in memory
@@ -98,11 +99,12 @@ def is_comment(line: str) -> bool:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a path to write to, which then takes the place of `path` in one step."""
-    partial = path.with_name(f".{os.getpid()}.{path.name}")
+    partial = partial_path(path)
     try:
-        yield partial
-        with partial.open("rb") as file:
-            os.fsync(file.fileno())
+        with naming_file(path):
+            yield partial
+            with partial.open("rb") as file:
+                os.fsync(file.fileno())
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
