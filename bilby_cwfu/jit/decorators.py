@@ -4,7 +4,6 @@ All use NumPy's error model, in which a division by zero gives inf or nan and ra
 """
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
@@ -21,11 +20,9 @@ _REORDER = {"reassoc", "contract", "nsz", "arcp"}
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    with suppress(RuntimeError):  # no folder for the cache is writable, as on some cluster nodes
-        kernel = numba.njit(cache=True, error_model="numpy", **options)(function)
-        if keep_on_disk(kernel):
-            return kernel
-    return numba.njit(error_model="numpy", **options)(function)
+    kernel = numba.njit(error_model="numpy", **options)(function)
+    keep_on_disk(kernel)
+    return kernel
 
 
 def compiled(function: Function) -> Function:

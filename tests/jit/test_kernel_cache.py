@@ -1,6 +1,7 @@
 """Compiled kernels on disk: never stale, and safe to share."""
 
 import os
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -32,8 +33,8 @@ def environment(**more):
     } | more
 
 
-def probe(python=sys.executable, **variables):
-    command = [python, "-c", PROBE]
+def probe(python=sys.executable, through=(), **variables):
+    command = [*through, python, "-c", PROBE]
     done = subprocess.run(command, env=environment(**variables), capture_output=True, check=True)
     value, hits = done.stdout.split()
     return float(value), int(hits)
@@ -81,6 +82,26 @@ def test_each_processor_has_its_own_code_and_a_damaged_file_is_compiled_again(tm
     for path in tmp_path.rglob("track.atoms_at-*"):
         path.write_bytes(path.read_bytes()[:1000])
     assert probe(**here) == found[0]
+
+
+@pytest.mark.parametrize("variable", [None, "NUMBA_CACHE_DIR", "BILBY_CWFU_KERNELS"])
+def test_a_read_only_installation_loads_the_kernels_that_it_has(tmp_path, variable):
+    # Root may write anywhere, unless it gives up that capability.
+    as_user = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
+    if as_user and not shutil.which("setpriv"):
+        pytest.skip("root needs setpriv to meet a read-only folder")
+    site = tmp_path / "site"
+    shutil.copytree(
+        ROOT / "bilby_cwfu", site / "bilby_cwfu", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    # Without a variable no folder at all is writable, as on a node without home directories.
+    variables = {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(site / "home")}
+    value, hits = probe(**variables)
+    subprocess.run(["chmod", "-R", "a-w", site], check=True)
+    if variable:
+        variables[variable] = str(tmp_path / "own")
+    assert hits == 0
+    assert probe(through=as_user, **variables) == (value, 1)
 
 
 def test_jobs_that_start_at_once_do_not_swap_their_code(tmp_path):
