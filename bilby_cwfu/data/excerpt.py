@@ -15,7 +15,7 @@ import lalpulsar
 from . import holdings
 from .catalogue import opened
 from .files import MAX_CHECKED_BYTES, SFTFile, find_files
-from .lalsuite import failing_as
+from .lalsuite import failing_as, write_sfts
 from .sfts import SFTData
 from .window import UNSTATED, Window
 
@@ -60,9 +60,8 @@ def _write(catalogue: Any, bins: Bins, source: SFTFile, path: Path) -> None:
     window, edges = Window.of(catalogue.data[0]), (bins[0] + 0.5, bins[1] - 0.5)
     with failing_as(f"{source.path} or a file of its band is damaged, or repeats another's SFTs."):
         sfts = lalpulsar.LoadSFTs(catalogue, *(edge / source.tsft for edge in edges))
-    with failing_as(f"LALSuite cannot write {path}; check the space on its disk."):
-        name = "rectangular" if window.name == UNSTATED else window.name
-        lalpulsar.WriteSFTVector2NamedFile(sfts, str(path), name, window.parameter, "")
+    name = "rectangular" if window.name == UNSTATED else window.name
+    write_sfts(sfts, path, window=name, parameter=window.parameter)
 
 
 def outline_of(data: SFTData) -> dict[str, Any]:

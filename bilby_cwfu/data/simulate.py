@@ -15,7 +15,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..parameters import CHANGES, ORBIT, SPINS
 from .ephemeris import ephemeris
-from .lalsuite import failing_as
+from .lalsuite import failing_as, write_sfts
 from .pieces import Piece, signal_pieces
 from .window import Window
 
@@ -155,7 +155,7 @@ def simulate_sfts(
         for line in lines:
             line.add_to(sfts.data[0])
         path = folder / f"{detector}.sft"
-        lalpulsar.WriteSFTVector2NamedFile(sfts.data[0], str(path), "rectangular", 0, "simulated")
+        write_sfts(sfts.data[0], path, comment="simulated")
         paths.append(path)
     return paths
 

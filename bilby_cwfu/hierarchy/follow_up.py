@@ -18,6 +18,7 @@ from ..data.sfts import SFTData
 from ..data.signal import check_window
 from ..errors import InputError, whole_number
 from ..parameters import AMPLITUDES, MODELS
+from ..partial_files import clear_abandoned
 from ..priors.amplitudes import amplitude_priors, without_amplitudes
 from ..priors.changes import change_names, without_changes
 from ..priors.draw import sampled_keys
@@ -27,7 +28,7 @@ from .doubts import doubt_about
 from .ending import stages_to_end
 from .handover import check_handover
 from .ladder import PAPER_NSEGS, Ladder, stage_settings
-from .result_files import save_result
+from .result_files import remove_stages, result_path, save_result
 from .scrambling import can_scramble, scrambled_power
 from .stage import Stage
 from .stages import at_fixed_template
@@ -78,7 +79,8 @@ def follow_up(
     sampling_seed
         Makes the Results reproducible.
     outdir, label
-        With `outdir`, each Result is saved there as ``<label>_stage<k>_result.hdf5``.
+        With `outdir`, each Result is saved there as ``<label>_stage<k>_result.hdf5``. All
+        stages that an earlier call saved under that label are deleted when the first is saved.
     injection_parameters, conversion_function
         As for ``bilby.run_sampler``: a signal's true values, which each Result keeps, and a
         function of (samples, likelihood, priors) that adds columns to each posterior.
@@ -113,16 +115,19 @@ def follow_up(
         transient_window and check_window(transient_window),
     )
     own, start = amplitude_priors(priors), begin(data, without_amplitudes(priors), ladder, label)
-    is_fixed, stages = not (sampled_keys(start.priors) or change_names(priors)), []
+    is_fixed = not (sampled_keys(start.priors) or change_names(priors))
+    stages: list[Stage] = []
     for stage in [at_fixed_template(start)] if is_fixed else stages_to_end(start):
         _log(stage)
         # The entry "models" marks a coherent stage above threshold.
         if "models" in stage.result.meta_data or (is_fixed and stage.outcome.nsegs == 1):
             add_amplitudes(stage.result, stage.likelihood, own)
         _add_extras(stage, injection_parameters, conversion_function)
-        stages.append(stage)
         if outdir is not None:
+            if not stages:  # only now, so that a call that is refused costs no earlier Results
+                _make_way(Path(outdir), label)
             save_result(stage.result, Path(outdir))
+        stages.append(stage)
     if not is_fixed and (doubt := doubt_about(stages)):
         logging.getLogger("bilby_cwfu").warning(f"{label}: {doubt.reason}.")
     return [stage.result for stage in stages]
@@ -161,6 +166,13 @@ def scrambled_rho2(
         )
     rng = np.random.default_rng(seed_sequence(ladder, first.result.priors))
     return np.array([scrambled_power(first, rng) for _ in range(count)])
+
+
+def _make_way(outdir: Path, label: str) -> None:
+    """Delete what earlier calls have left of the files with this label."""
+    folder = result_path(outdir, label).parent  # a label may have a folder of its own
+    clear_abandoned(folder)
+    remove_stages(folder, labels=[str(label).rpartition("/")[2]])
 
 
 def _log(stage: Stage) -> None:

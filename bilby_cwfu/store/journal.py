@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from ..errors import InputError
+from ..errors import InputError, naming_file
 
 # The checksum of the rest of the header and of the two parts after it; the candidate's row;
 # whether it finished; the bytes of its numbers, its message and its mixtures; their checksum.
@@ -109,7 +109,7 @@ def encoded(record: Record) -> bytes:
 
 def append_records(path: Path, records: Iterable[Record]) -> None:
     """Add records, and wait until they are on the disk."""
-    with path.open("ab") as file:
+    with naming_file(path), path.open("ab") as file:
         file.writelines(map(encoded, records))
         file.flush()
         os.fsync(file.fileno())

@@ -23,7 +23,7 @@ from ...arrays import Array
 from ...data.band import WING_BINS, Band, needed_bins
 from ...data.ephemeris import ephemeris
 from ...data.geometry import Geometry
-from ...data.lalsuite import failing_as, file_pattern
+from ...data.lalsuite import failing_as, file_pattern, write_sfts
 from ...data.notch import Bins
 from ...data.sfts import SFTData
 from ...parameters import ISOLATED, ORBIT, SPINS
@@ -87,8 +87,7 @@ def pattern_for(band: Band) -> Iterator[str]:
         sfts = band.raw().as_sfts()
         paths = [Path(folder, f"{index}.sft") for index in range(sfts.length)]
         for path, vector in zip(paths, sfts.data, strict=True):
-            with failing_as(f"Cannot write to {folder}; make room there, or set TMPDIR."):
-                lalpulsar.WriteSFTVector2NamedFile(vector, str(path), "rectangular", 0, "")
+            write_sfts(vector, path)
         yield file_pattern(paths)
 
 
