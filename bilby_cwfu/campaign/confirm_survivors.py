@@ -37,16 +37,15 @@ _IN_NEW_DATA = "log_evidence_new", "rho2_new", "rho2_expected", "rho2_expected_e
 _MEASURES = *_IN_NEW_DATA, "log_evidence_both", "rho2_both"
 
 
-def confirm_survivors(store: OpenRun, setup: Setup, rows: pd.DataFrame) -> None:
+def confirm_survivors(store: OpenRun, setup: Setup, rows: pd.DataFrame, journal: Path) -> None:
     """Confirm, in the new data of `setup`, each signal of `rows` that has no outcome there yet."""
     new_data, own = setup.new_data, store.setup
     assert new_data is not None
-    time = setup.config.confirm_reference_time or own.config.reference_time
+    time = _reference_time(store, setup)
     ladder = dataclasses.replace(
         own.ladder, reference_time=time, nsegs=(1,), nlive=own.ladder.nlive[-1:], model=None
     )
-    names = [name for name in PARAMETERS if name in store.columns]
-    journal = _open_journal(store, new_data, time, names)
+    names = _parameters(store)
     outcomes = drop_torn_tail(journal)
     signals = rows[rows["verdict"] == SIGNAL].sort_values("F0")
     todo = signals[[not outcomes.get(row) for row in signals.index]] if len(signals) else signals
@@ -75,12 +74,22 @@ def confirm_survivors(store: OpenRun, setup: Setup, rows: pd.DataFrame) -> None:
         record_tasks(work, [(journal, int(row)) for row in todo.index], traceback_path, setup, bar)
 
 
-def _open_journal(store: OpenRun, new_data: SFTData, time: float, names: list[str]) -> Path:
-    """Make these data the latest, and return their journal."""
+def _reference_time(store: OpenRun, setup: Setup) -> float:
+    return setup.config.confirm_reference_time or store.settings.config.reference_time
+
+
+def _parameters(store: OpenRun) -> list[str]:
+    return [name for name in PARAMETERS if name in store.columns]
+
+
+def open_confirmation(store: OpenRun, setup: Setup) -> Path:
+    """Make the new data of `setup` the latest, and return their journal."""
+    assert setup.new_data is not None
+    names = _parameters(store)
     columns = [*_MEASURES, *(f"{name}_{kind}" for kind in ("new", "both") for name in names)]
     account: dict[str, Any] = {
-        "data": fingerprints(new_data.files),
-        "reference_time": time,
+        "data": fingerprints(setup.new_data.files),
+        "reference_time": _reference_time(store, setup),
         "columns": columns,
     }
     digest = hashlib.sha256(json.dumps(account).encode()).hexdigest()[:12]

@@ -13,7 +13,14 @@ from ..errors import InputError
 from ..store import identity
 from ..store.confirmation_columns import with_confirmations
 from ..store.folder import INJECTIONS, Store
-from ..store.judgement import as_bits, judged_parts, stored_judgement, with_verdicts
+from ..store.judgement import (
+    JUDGEMENT,
+    as_bits,
+    check_journals,
+    earlier_judgement,
+    judged_parts,
+    with_verdicts,
+)
 from ..store.ledger import Ledger
 from ..store.locks import holding_folder
 from ..store.overview import Overview
@@ -22,7 +29,7 @@ from ..store.sources import ESTIMATES, source_rows, write_sources
 from ..store.stage_rows import aligned, first_and_last, of_verdicts
 from ..store.summary import write_tables
 from ..text import write_text
-from .confirm_survivors import confirm_survivors
+from .confirm_survivors import confirm_survivors, open_confirmation
 from .loud_checks import check_loud
 from .open_run import OpenRun
 from .reach import write_sensitivity
@@ -38,7 +45,12 @@ def merge_run(store: OpenRun, setup: Setup) -> tuple[Overview, str, pd.DataFrame
     """
     collect(store)
     with holding_folder(store.path):
+        store.clear_partial_files()
         ledger, efficiency = Ledger(store), None
+        earlier = earlier_judgement(store)
+        check_journals(ledger, earlier)
+        # First, as the verdicts read the index of confirmations, which this may have to make again.
+        journal = open_confirmation(store, setup) if setup.new_data else None
         thresholds, note = (None, "") if store.holds_injections else _thresholds(store)
         judgement: dict[str, Any] = {
             "thresholds": thresholds and dataclasses.asdict(thresholds),
@@ -50,17 +62,17 @@ def merge_run(store: OpenRun, setup: Setup) -> tuple[Overview, str, pd.DataFrame
             efficiency = efficiency_table(aligned(suspects, store.setup))
             write_text(store.folder / "efficiency.csv", efficiency.to_csv(index=False))
         else:
-            judgement |= _checks(store, ledger, judgement)
+            judgement |= _checks(store, ledger, judgement, earlier)
             suspects = ledger.rows(np.array(sorted(map(int, judgement["checks"])), int))
-            sources, remark = _sources(store, ledger, suspects, judgement)
+            sources, remark = _sources(store, ledger, suspects, judgement, earlier)
             judgement, note = judgement | sources, f"{note} {remark}".strip()
         signals = of_verdicts(with_verdicts(ledger, suspects, judgement), [verdict.SIGNAL])
         if not store.holds_injections:
             stars = source_rows(signals, judgement["known"])
-            judgement[ESTIMATES] = source_estimates(store, ledger, stars)
-        write_text(store.path / "judgement.json", json.dumps(judgement))
-        if setup.new_data:
-            confirm_survivors(store, setup, signals)
+            judgement[ESTIMATES] = source_estimates(store, ledger, stars, earlier)
+        write_text(store.path / JUDGEMENT, json.dumps(judgement))
+        if journal:
+            confirm_survivors(store, setup, signals, journal=journal)
             signals = with_confirmations(store, signals)
         overview = write_tables(ledger, judgement, signals)
         if store.holds_injections:
@@ -71,18 +83,24 @@ def merge_run(store: OpenRun, setup: Setup) -> tuple[Overview, str, pd.DataFrame
     return overview, note, efficiency
 
 
-def _checks(store: OpenRun, ledger: Ledger, judgement: dict[str, Any]) -> dict[str, Any]:
+def _checks(
+    store: OpenRun, ledger: Ledger, judgement: dict[str, Any], earlier: dict[str, Any]
+) -> dict[str, Any]:
     """Return the judgement's entries for the candidates above threshold, and each signal."""
-    earlier, checks = stored_judgement(store)["checks"], dict[str, Any]()
+    checks = dict[str, Any]()
     off_lines = np.zeros(ledger.total, bool)
     for rows in judged_parts(ledger, judgement):
-        found, clear = check_loud(store, ledger, rows, earlier)
+        found, clear = check_loud(store, ledger, rows, earlier["checks"])
         checks, off_lines[clear] = checks | found, True
     return {"checks": checks} | ({"off_lines": as_bits(off_lines)} if off_lines.any() else {})
 
 
 def _sources(
-    store: OpenRun, ledger: Ledger, suspects: pd.DataFrame, judgement: dict[str, Any]
+    store: OpenRun,
+    ledger: Ledger,
+    suspects: pd.DataFrame,
+    judgement: dict[str, Any],
+    earlier: dict[str, Any],
 ) -> tuple[dict[str, Any], str]:
     """Return the judgement's entries for the sources, and a note if the earlier ones must stay."""
     try:
@@ -92,7 +110,6 @@ def _sources(
             sources |= name_lines(ledger, judgement | {"sources": sources}, store.setup.data.tsft)
         return {"known": known, "sources": sources}, ""
     except InputError as error:  # as when the SFTs are gone
-        earlier = stored_judgement(store)
         entries = {"known": earlier.get("known", []), "sources": earlier.get("sources", {})}
         return entries, f"The sources could not be grouped again: {error}"
 

@@ -120,6 +120,8 @@ class ParcelRun(OpenRun):
 
     def __init__(self, folder: Path) -> None:
         super().__init__(folder)
+        if "parcel" not in self.manifest:
+            raise InputError(f"{self.folder} is no job's parcel; give `bilby_cwfu submit` again.")
         self.shard: int = self.manifest["parcel"]["shard"]
         self.returned = self.folder.parent / returned_name(self.shard)
         self._journal = new_journal(self.returned, self)

@@ -10,9 +10,10 @@ from ..analysis import verdict
 from ..analysis.background import false_alarms
 from ..analysis.sensitivity import sensitivity
 from ..errors import InputError
-from ..store.folder import DEPTHS, INJECTIONS, POINTS, Store
+from ..store.folder import INJECTIONS, Store
 from ..store.judgement import stored_judgement
 from ..store.ledger import Ledger
+from ..store.sensitivity_files import DEPTHS, POINTS
 from ..store.stage_rows import first_and_last
 from ..text import write_text
 from .open_run import OpenRun

@@ -15,6 +15,7 @@ from ..hierarchy.result_files import result_path, save_result
 from ..mixture.packing import unpack_mixtures
 from ..priors.extent import alpha_start
 from ..priors.mixture import mixture_priors
+from ..store.damage import DamagedFile
 from ..store.folder import file_label
 from .follow_group import courses
 from .open_run import OpenRun
@@ -51,8 +52,8 @@ def stored_results(store: OpenRun, name: str, save: bool = False) -> list[Result
     if not len(stored):
         raise InputError(f"{name!r} has no Results, as it failed: {record.message}")
     paths = result_paths(folder, name, len(stored))
-    if all(path.exists() for path in paths):
-        return [read_in_result(str(path)) for path in paths]
+    if all(path.exists() for path in paths) and (saved := _read_all(paths)):
+        return saved
     store.check_data()
     with threadpool_limits(1):
         group = store.members(store.leaders()[[record.row]])
@@ -70,6 +71,20 @@ def stored_results(store: OpenRun, name: str, save: bool = False) -> list[Result
         )
     for result in results if save else ():
         save_result(result, folder)
+    return results
+
+
+def _read_all(paths: list[Path]) -> list[Result] | None:
+    """Return the Results in some files, or None with a warning if one is damaged."""
+    results = []
+    for path in paths:
+        try:
+            results.append(read_in_result(str(path)))
+            results[-1].posterior  # noqa: B018 (which raises if the file has none)
+        except Exception:  # h5py and bilby have many kinds for a damaged file
+            remedy = "it is made again from the SFTs, and `bilby_cwfu results` replaces the file"
+            logger.warning(DamagedFile.at(path, remedy))
+            return None
     return results
 
 

@@ -13,13 +13,15 @@ import numpy as np
 from tqdm import tqdm
 
 from ..errors import InputError
+from ..hierarchy.result_files import remove_stages
 from ..inputs.candidates import GROUP
 from ..sampling import fallbacks
 from ..store import tracebacks
-from ..store.folder import Store
+from ..store.folder import Store, file_label
 from ..store.group_records import still_open
 from ..store.journal import Record, append_records, drop_torn_tail
 from ..store.locks import holding_shards
+from ..store.returns import RESULTS
 from .coverage import expect_next
 from .follow_group import follow
 from .follow_row import save_policy
@@ -64,6 +66,7 @@ def _work_through(
     setup = store.setup
     save = save_policy(setup, store.group_count, store.holds_injections)
     table = store.members(leaders := [row for _, row in todo])
+    remove_stages(Path(setup.config.outdir) / RESULTS, labels=map(file_label, table["name"]))
     ranges, order = (
         table[["low", "high"]].loc[leaders].to_numpy(),
         np.argsort(table[GROUP].to_numpy(), kind="stable"),

@@ -11,7 +11,6 @@ import pandas as pd
 
 from ..analysis.estimates import estimates
 from ..hierarchy.amplitudes import with_amplitudes
-from ..store.judgement import stored_judgement
 from ..store.ledger import Ledger
 from ..store.sources import ESTIMATES
 from .follow_row import failure_message
@@ -21,12 +20,18 @@ from .results import stored_results
 logger = logging.getLogger("bilby_cwfu")
 
 
-def source_estimates(store: OpenRun, ledger: Ledger, sources: pd.DataFrame) -> dict[str, Any]:
-    """Return the judgement's entry for some `source_rows`: by row, estimates or a ``failure``."""
-    earlier, found = stored_judgement(store).get(ESTIMATES, {}), {}
+def source_estimates(
+    store: OpenRun, ledger: Ledger, sources: pd.DataFrame, earlier: dict[str, Any]
+) -> dict[str, Any]:
+    """Return the judgement's entry for some `source_rows`: by row, estimates or a ``failure``.
+
+    Those that the `earlier` judgement has are not made again.
+    """
+    kept = earlier.get(ESTIMATES, {})
+    found = {}
     recorded = ledger.checks(sources.index.to_numpy())
     for row, last in zip(sources.index, sources.to_dict("records"), strict=True):
-        known = recorded.get(row, {}).get(ESTIMATES) or earlier.get(str(row), {})
+        known = recorded.get(row, {}).get(ESTIMATES) or kept.get(str(row), {})
         found[str(row)] = known if "intervals" in known else _from_results(store, last)
     return found
 

@@ -4,24 +4,31 @@ Each set of new data has a journal of its own, so that trying another loses noth
 ``confirmation.json`` names the latest, which is the one that is shown.
 """
 
-import json
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..analysis.verdict import SIGNAL
+from .damage import NUMBER, DamagedFile, read_json
 from .folder import Store
 from .journal import read_records
 
 FAILED = "failed"
 INDEX = "confirmation.json"
+_SHAPE = {"journal": str, "columns": [str], "reference_time": NUMBER}
+_REMEDY = (
+    "`bilby_cwfu confirm` makes it again from the outcomes that are stored, or move all the files "
+    "confirmation* away to do without those"
+)
 
 
 def latest_confirmation(store: Store) -> dict[str, Any] | None:
     """Return the journal's name, its columns, and the settings and files behind it."""
     path = store.path / INDEX
-    return json.loads(path.read_text()) if path.exists() else None
+    if not (any(store.path.glob("confirmation-*.journal")) or path.exists()):
+        return None
+    return read_json(path, shape=_SHAPE, remedy=_REMEDY)
 
 
 def with_confirmations(store: Store, rows: pd.DataFrame) -> pd.DataFrame:
@@ -38,7 +45,10 @@ def with_confirmations(store: Store, rows: pd.DataFrame) -> pd.DataFrame:
         outcomes[place], reasons[place] = FAILED, record.message
         if record.ok:
             outcomes[place], reasons[place] = record.message.split(" ", 1)
-            numbers[:, place] = np.frombuffer(record.numbers, "<f8")
+            values = np.frombuffer(record.numbers, "<f8")
+            if len(values) != len(numbers):
+                raise DamagedFile.at(store.path / INDEX, _REMEDY)
+            numbers[:, place] = values
     return rows.assign(
         confirmation=pd.Series(outcomes, rows.index, object),
         confirmation_reason=pd.Series(reasons, rows.index, object),

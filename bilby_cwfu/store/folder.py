@@ -1,13 +1,12 @@
 """A run folder's store: what was asked for, and what has been found so far."""
 
 import hashlib
-import json
 import os
 import re
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -16,16 +15,21 @@ from ..arrays import Array
 from ..errors import InputError
 from ..hierarchy.ladder import checked_rungs
 from ..inputs.candidates import GROUP
+from ..partial_files import clear_abandoned
 from ..settings.config import from_json
 from ..settings.run_settings import RunSettings
 from ..tables import with_columns
 from .candidate_file import CandidateFile
-from .group_records import ROWS, current_records, group_records
+from .damage import DamagedFile
+from .group_records import ROWS, Placed, group_records
 from .journal import Record
+from .manifest import MANIFEST, read_manifest
+from .sensitivity_files import read_sensitivity
 
 FORMAT = 8
 INJECTIONS = "injections"  # the run folder of the injections, within that of the candidates
-DEPTHS, POINTS = "sensitivity.csv", "efficiency_curve.csv"  # in that folder
+# Those that commands write to. An outdir may also hold a user's own, such as a large tree of SFTs.
+_SUBFOLDERS = ("store", "results", "sources", "failures", "submit", "report")
 
 
 class Store:
@@ -36,17 +40,12 @@ class Store:
         self.path = self.folder / "store"
         if not self.exists(self.folder):
             raise InputError(f"{self.folder} holds no run; give the outdir of one.")
-        try:
-            self.manifest: dict[str, Any] = json.loads((self.path / "manifest.json").read_text())
-        except ValueError as error:
-            raise InputError(f"{self.path}/manifest.json is damaged; restore it.") from error
-        if self.manifest["format"] > FORMAT:
-            raise InputError(
-                f"{self.folder} has store format {self.manifest['format']}, and this bilby_cwfu "
-                f"reads up to {FORMAT}; upgrade bilby_cwfu."
-            )
+        self.manifest = read_manifest(self.path, newest_format=FORMAT)
         self.columns: list[str] = self.manifest["columns"]
-        self.shards, self.candidates = range(self.manifest["shards"]), CandidateFile(self.path)
+        self.shards = range(self.manifest["shards"])
+        # A job's parcel has the run's manifest, but only some of its rows.
+        length = None if "parcel" in self.manifest else self.manifest["candidates"]
+        self.candidates = CandidateFile(self.path, length=length)
 
     @classmethod
     def all_in(cls, folder: Path) -> list[Self]:
@@ -56,7 +55,9 @@ class Store:
 
     @staticmethod
     def exists(folder: Path) -> bool:
-        return (folder / "store" / "manifest.json").is_file()
+        """Return whether a folder holds a run, even one that has lost its manifest."""
+        store = folder / "store"
+        return (store / MANIFEST).is_file() or any(store.glob("*.journal"))
 
     @cached_property
     def settings(self) -> RunSettings:
@@ -107,6 +108,11 @@ class Store:
         return self.manifest["format"] > 5
 
     @property
+    def keeps_toplists(self) -> bool:
+        """Whether the toplists' names and bands are stored, as from format 7."""
+        return self.manifest["format"] > 6
+
+    @property
     def keeps_checks(self) -> bool:
         """Whether records may have the checks of a candidate above threshold, as from format 8."""
         return self.manifest["format"] > 7 and not self.holds_injections
@@ -118,10 +124,7 @@ class Store:
     @property
     def sensitivity(self) -> tuple[pd.DataFrame, pd.DataFrame] | None:
         """The depths that the injections reach, and the points of their efficiency curves."""
-        folder = self.folder if self.holds_injections else self.folder / INJECTIONS
-        if not all((folder / name).is_file() for name in (DEPTHS, POINTS)):
-            return None
-        return pd.read_csv(folder / DEPTHS), pd.read_csv(folder / POINTS)
+        return read_sensitivity(self.folder if self.holds_injections else self.folder / INJECTIONS)
 
     def check_shard(self, shard: int) -> None:
         if shard not in self.shards:
@@ -134,10 +137,24 @@ class Store:
     def journal(self, shard: int) -> Path:
         return self.path / f"shard{shard:04d}.journal"
 
+    def groups(self, shard: int, with_mixtures: bool = False) -> dict[int, list[Placed]]:
+        """Return a shard's `group_records`, or refuse a journal whose records cannot be its own."""
+        groups = group_records(self.journal(shard), with_mixtures)
+        total = self.manifest["candidates"]
+        stage_bytes = np.dtype("<f8").itemsize * len(self.columns)
+        for own in groups.values():
+            for _, record in own:
+                if record.row >= total or len(record.numbers) % stage_bytes:
+                    raise DamagedFile(
+                        f"{self.journal(shard)} does not fit the {MANIFEST} beside it; restore "
+                        "both from a copy, or move the journal away and run its candidates again."
+                    )
+        return groups
+
     def records(self) -> Iterator[Record]:
         """Yield the latest record of each candidate that has one, without its mixtures."""
         for shard in self.shards:
-            yield from (record for _, record in current_records(self.journal(shard)))
+            yield from (record for own in self.groups(shard).values() for _, record in own)
 
     def row_named(self, name: str) -> int:
         if (row := self.candidates.names.find(name)) is None:
@@ -154,7 +171,7 @@ class Store:
         leaders = dict(zip(wanted, self.leaders()[list(wanted)].tolist(), strict=True))
         for shard in self.shards:
             if np.isin(self._rows[shard], list(leaders.values())).any():
-                groups = group_records(self.journal(shard), with_mixtures=True)
+                groups = self.groups(shard, with_mixtures=True)
                 found |= {
                     row: record
                     for row, leader in leaders.items()
@@ -162,15 +179,34 @@ class Store:
                     if row in record.details.get(ROWS, [row])
                 }
         for row in wanted - found.keys():
+            if leaders[row] in self.groups(self._shard_of(row)):  # so its mixtures are damaged
+                raise self.lost_record(row)
             name = self.candidates.names[row]
             raise InputError(f"{name!r} has not been followed up yet; finish the run first.")
         return found
+
+    def lost_record(self, row: int) -> DamagedFile:
+        """Return the error for a row whose journal once had a whole record of it."""
+        command = "inject" if self.holds_injections else "run"
+        remedy = f"restore it, or `bilby_cwfu {command}` follows its lost candidates up again"
+        return DamagedFile.at(self.journal(self._shard_of(row)), remedy)
+
+    def _shard_of(self, row: int) -> int:
+        leader = self.leaders()[row]
+        return next(shard for shard in self.shards if leader in self._rows[shard])
 
     @cached_property
     def _rows(self) -> list[Array]:
         leaders = np.flatnonzero(self.leaders() == np.arange(self.manifest["candidates"]))
         order = np.argsort(self.candidates.column("low")[leaders], kind="stable")
         return np.array_split(leaders[order], len(self.shards))
+
+    def clear_partial_files(self) -> None:
+        """Delete the hidden files that killed commands have left half written."""
+        clear_abandoned(self.folder)
+        for name in _SUBFOLDERS:
+            for folder, _, _ in os.walk(self.folder / name):
+                clear_abandoned(Path(folder))
 
 
 def file_label(name: str) -> str:

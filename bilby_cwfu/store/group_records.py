@@ -25,11 +25,6 @@ def group_records(path: Path, with_mixtures: bool = False) -> dict[int, list[Pla
     }
 
 
-def current_records(path: Path, with_mixtures: bool = False) -> list[Placed]:
-    """Return all of those in one list."""
-    return [placed for own in group_records(path, with_mixtures).values() for placed in own]
-
-
 def group_outcomes(path: Path) -> dict[int, bool]:
     """Return whether each group that has records finished all its follow-ups."""
     return {row: all_ok(own) for row, own in group_records(path).items()}

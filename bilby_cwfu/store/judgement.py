@@ -1,7 +1,9 @@
 """What a merge has decided, and the verdicts that follow from it."""
 
 import base64
-import json
+import dataclasses
+import logging
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -12,21 +14,82 @@ from ..analysis.background import false_alarms
 from ..analysis.verdict import ECHO, NOISE, REASONS, SIGNAL, Thresholds, reason_codes, was_loud
 from ..arrays import Array
 from .confirmation_columns import with_confirmations
+from .damage import NUMBER, DamagedFile, read_json
 from .folder import Store
 from .ledger import Ledger, texts
 from .stage_rows import first_and_last, last_places
 
 CHECK_COLUMNS = ("line_overlap", "rho2_pyfstat", "h0", "cosi", "psi", "phi0")
+JUDGEMENT = "judgement.json"
+SUMMARY = "summary.csv"  # which a merge writes after its judgement
+
+_CHECKS = {f"{column}?": (NUMBER, None) for column in CHECK_COLUMNS}
+_ESTIMATES = {
+    "intervals": {str: [NUMBER, NUMBER, NUMBER]},
+    "errors": {str: NUMBER},
+    "modes": [dict.fromkeys(["share", "F0", "Alpha", "Delta"], NUMBER)],
+    "sky_area": NUMBER,
+    "span": [NUMBER, NUMBER],
+}
+_SHAPE = {
+    "thresholds": (None, {field.name: NUMBER for field in dataclasses.fields(Thresholds)}),
+    "note": str,
+    "checks": {str: _CHECKS | {"verdict?": str, "reason?": str, "warning?": str}},
+    "off_lines?": str,
+    "known?": [str],
+    "sources?": {str: [str, str]},
+    "estimates?": {str: (_ESTIMATES, {"failure": str})},
+}
+
+logger = logging.getLogger("bilby_cwfu")
 
 
 def stored_judgement(store: Store) -> dict[str, Any]:
-    """Return what the latest merge decided: thresholds, a note on them, and checks by row."""
-    path = store.path / "judgement.json"
-    return (
-        json.loads(path.read_text())
-        if path.exists()
-        else {"thresholds": None, "note": "", "checks": {}}
-    )
+    """Return what the latest merge decided: thresholds, a note on them, and checks by row.
+
+    If that is lost, it is refused, since lines and secondary maxima would pass for signals.
+    """
+    path = store.path / JUDGEMENT
+    if not ((store.folder / SUMMARY).exists() or path.exists()):
+        return _before_any_merge()
+    remedy = f"`bilby_cwfu merge {store.folder}` makes it again"
+    judgement = read_json(path, shape=_SHAPE, remedy=remedy)
+    if "off_lines" in judgement and not _has_bits(judgement["off_lines"], store):
+        raise DamagedFile.at(path, remedy)
+    return judgement
+
+
+def earlier_judgement(store: Store) -> dict[str, Any]:
+    """Return the same for a merge, which only saves time with it, and so can do without."""
+    try:
+        return stored_judgement(store)
+    except DamagedFile:
+        logger.warning(DamagedFile.at(store.path / JUDGEMENT, "it is made again"))
+        return _before_any_merge()
+
+
+def check_journals(ledger: Ledger, judgement: dict[str, Any]) -> None:
+    """Refuse journals that have lost a candidate above threshold which a merge has judged.
+
+    It would otherwise count as still to do, and the next merge would delete all trace of it.
+    """
+    store = ledger.store
+    rows = np.array([int(row) for row in judgement["checks"] if row.isdecimal()], int)
+    lost = ledger.unrecorded(rows[rows < ledger.total])
+    if len(lost):
+        raise store.lost_record(int(lost[0]))
+
+
+def _before_any_merge() -> dict[str, Any]:
+    return {"thresholds": None, "note": "", "checks": {}}
+
+
+def _has_bits(text: str, store: Store) -> bool:
+    """Return whether a text is what `as_bits` makes for a store's candidates."""
+    try:
+        return len(base64.b64decode(text)) == math.ceil(store.manifest["candidates"] / 8)
+    except ValueError:
+        return False
 
 
 def as_bits(marked: Array) -> str:
@@ -43,6 +106,7 @@ def judged_parts(
     ledger: Ledger, judgement: dict[str, Any], candidates: Array | None = None
 ) -> Iterator[pd.DataFrame]:
     """Yield the rows of some candidates, or of all, with their verdicts, a part at a time."""
+    check_journals(ledger, judgement)
     return (with_verdicts(ledger, rows, judgement) for rows in ledger.parts(candidates))
 
 

@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..fstat.noise_ceiling import could_be_noise
 from ..parameters import CHANGES, MODELS
 from .folder import Store
-from .group_records import PARTS, ROWS, current_records
+from .group_records import PARTS, ROWS
 from .journal import Record, records_at
 
 DETAIL_COLUMNS = (
@@ -50,7 +50,8 @@ class Ledger:
         self.owners, self.follow_ups = store.leaders(), store.group_count
         details, samples, finished, plain = set[str](), [np.empty(0)], 0, 0
         for shard in store.shards:
-            latest = {each.row: (at, each) for at, each in current_records(store.journal(shard))}
+            groups = store.groups(shard).values()
+            latest = {each.row: (at, each) for own in groups for at, each in own}
             for row, (_, record) in latest.items():
                 if ROWS in record.details:
                     self.owners[record.details[ROWS]] = row
@@ -110,6 +111,10 @@ class Ledger:
         truths = store.candidates.table(wanted).filter(regex="^(true_(?!h0)|depth)")
         rows = rows.assign(**{key: truths[key].to_numpy()[owner] for key in truths})
         return with_offsets(rows, store.settings.config.injection_model == "steady")
+
+    def unrecorded(self, candidates: Array) -> Array:
+        """Return those of some candidates whose follow-up has no record."""
+        return candidates[self._shards[self.owners[candidates]] < 0]
 
     def checks(self, candidates: Array) -> dict[int, dict[str, Any]]:
         """Return what their workers have checked of some candidates, by row."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from .folder import Store
-from .group_records import all_ok, group_records
+from .group_records import all_ok
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ def read_progress(store: Store) -> Progress:
     finished, failed = np.zeros((2, store.manifest["candidates"]), bool)
     failures, seconds, column = dict[int, str](), 0.0, store.columns.index("seconds")
     for shard in store.shards:
-        for leader, own in group_records(store.journal(shard)).items():
+        for leader, own in store.groups(shard).items():
             (finished if all_ok(own) else failed)[leader] = True
             for _, record in own:
                 seconds += sum(memoryview(record.numbers).cast("d")[column :: len(store.columns)])

@@ -13,9 +13,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..errors import InputError
+from ..hierarchy.result_files import remove_stages
 from ..text import replacing, write_text
 from . import tracebacks
-from .folder import Store
+from .damage import DamagedFile, read_json
+from .folder import Store, file_label
 from .group_records import Placed, all_ok, group_outcomes, group_records
 from .journal import Record, append_records, drop_torn_tail
 from .locks import holding_shards
@@ -96,14 +98,16 @@ def _take_records(journals: list[Path], store: Store, shard: int) -> None:
                 if record.ok or sent.is_file():
                     tracebacks.keep(kept, "" if record.ok else sent.read_text("utf-8", "replace"))
     if fresh:
+        names = (store.candidates.names[record.row] for record in fresh)
+        remove_stages(store.folder / RESULTS, labels=map(file_label, names))
         append_records(store.journal(shard), fresh)
 
 
 def _take_files(returned: Path, folder: Path) -> None:
     sizes = set[tuple[str, int]]()
     for listing in returned.glob("sizes*.json"):
-        with suppress(OSError, ValueError):
-            sizes.update(json.loads(listing.read_text()).items())
+        with suppress(OSError, DamagedFile):  # its files are not taken, and can be made again
+            sizes.update(read_json(listing, shape={str: int}, remedy="delete it").items())
     kept = folder / SUBMIT / KERNELS
     is_full = sum(path.stat().st_size for path in kept.glob("*/[!.]*")) > _MOST_KERNEL_BYTES
     for kind, pattern, place in (RESULTS, "*", folder / RESULTS), (KERNELS, "*/*", kept):

@@ -16,11 +16,11 @@ from ..inputs.candidates import GROUP
 from ..text import replacing
 from . import stage_rows
 from .folder import Store
-from .judgement import stored_judgement, with_verdicts
+from .judgement import SUMMARY, check_journals, stored_judgement, with_verdicts
 from .ledger import Ledger, in_parts
 from .overview import Overview
 
-SUMMARY, VERDICTS = "summary.csv", "verdicts.csv"
+VERDICTS = "verdicts.csv"
 
 
 def write_tables(ledger: Ledger, judgement: dict[str, Any], signals: pd.DataFrame) -> Overview:
@@ -110,7 +110,10 @@ def read_run(
     if unknown := set(wanted or ()) - {SIGNAL, LINE, NOISE}:
         raise InputError(f"There is no verdict {unknown.pop()!r}; choose signal, line or noise.")
     named = None if names is None else np.unique([*map(store.row_named, _listed(names))])
-    ledger, judgement, kept = Ledger(store), stored_judgement(store), []
+    judgement = stored_judgement(store)  # first, so that it is of no later records than the ledger
+    ledger = Ledger(store)
+    check_journals(ledger, judgement)
+    kept = []
     members = np.arange(ledger.total) if named is None else named.astype(int)
     members = members if per_candidate else np.unique(ledger.owners[members])
     for part, judged in _judged_for(ledger, judgement, members):

@@ -1,6 +1,7 @@
 """Kills, crashes, full disks and rival runs cost only the work in flight."""
 
 import os
+import re
 import resource
 import shutil
 import signal
@@ -94,6 +95,34 @@ def test_a_full_disk_stops_the_run_and_loses_nothing(ini, whole):
     assert max(path.stat().st_size for path in Path("out/store").glob("*.journal")) == 8000
     assert main(["run", ini]) == 0
     assert summary("out").equals(summary(whole))
+
+
+@pytest.mark.parametrize("keys", [{"save_results": "all"}, {"engine": "pyfstat"}], ids=str)
+def test_a_write_that_fails_in_a_worker_stops_the_run_and_fails_no_candidate(sfts, keys):
+    def limit():  # which a journal meets, but no Result and no copy of a band
+        resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))
+
+    # PyFstat reads a software injection from a copy of its band.
+    keys = {"nsegs": [1], "n_injections": 1, "injection_depth": 30, "nlive": 100} | keys
+    keys |= {"delta_f0": 1e-7, "delta_f1": 0, "sky_radius": 0}
+    arguments = ["inject", write_run(".", sfts, **keys)]
+    done = subprocess.run([*COMMAND, *arguments], capture_output=True, text=True, preexec_fn=limit)
+    assert done.returncode == 2
+    assert re.search(r"File too large: .*_result\.hdf5|cannot write .*\.sft", done.stderr)
+    assert not list(Path("out").rglob(".*"))
+    assert main(arguments) == 0
+    assert cwfu.read_run("out/injections")["status"].tolist() == ["ok"]
+
+
+def test_a_candidate_that_is_followed_up_again_keeps_none_of_its_earlier_results(ini, whole):
+    shutil.copytree(whole, "out")
+    store = Store("out")
+    lost, kept = (store.candidates.names[store.rows_of(shard)[0]] for shard in (0, 1))
+    for name in lost, kept:
+        assert main(["results", "out", name]) == 0
+    store.journal(0).unlink()
+    assert main(["run", ini]) == 0
+    assert {path.name.split("_")[0] for path in Path("out/results").iterdir()} == {kept}
 
 
 def test_a_crashed_worker_is_replaced_and_a_candidate_that_always_crashes_fails(
