@@ -7,9 +7,11 @@ that: they do not know whether it has made progress, and ``NumHolds`` counts one
 import json
 import math
 import re
-from dataclasses import asdict, dataclass
+from contextlib import suppress
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 
+from ..store.damage import DamagedFile, read_json
 from ..store.folder import Store
 from ..store.group_records import group_outcomes
 from ..store.returns import SUBMIT, collect, returned_groups, returned_name
@@ -19,12 +21,16 @@ from .condor_events import Stop, last_stop
 CHECKPOINT_STATUS = 85  # of a job that has paused to send back its results
 AGAIN = 75  # the exit status that asks DAGMan for another attempt; EX_TEMPFAIL in sysexits.h
 MERGE = "merge"
+# DAGMan's $RETURN once it has given up submitting a job. It has then cancelled the node's retries,
+# so asking for another would fail the node, and the merge would never run.
+_NOT_SUBMITTED = -1001
 # How long a job stays on hold, by the attempts in a row that have made no progress before it. The
 # waits outlast a short outage of a file server. The last attempt has nothing to wait for.
 _HOLD_SECONDS = (0, 30, 600, 0)
 _MOST_RAISES = 3  # eight times the request; a job that needs more has some other fault
 _OVER_USE = 1.5  # a job that was stopped had not reached its peak
 _FOLDER = "attempts"
+_SUBMIT_AGAIN = "`bilby_cwfu submit` makes it again"
 
 
 @dataclass
@@ -64,7 +70,10 @@ def begin(folder: Path, nodes: dict[str, Attempts]) -> None:
 
 def given_up(folder: Path) -> dict[str, Attempts]:
     """Return the nodes of the latest DAG that will not be tried again."""
-    nodes = {path.stem: _read(folder, path.stem) for path in (folder / _FOLDER).glob("[!.]*.json")}
+    nodes = {}
+    for path in (folder / _FOLDER).glob("[!.]*.json"):
+        with suppress(DamagedFile):  # its shard is still listed as unfinished
+            nodes[path.stem] = _read(folder, path.stem)
     return {node: attempts for node, attempts in sorted(nodes.items()) if attempts.remedy}
 
 
@@ -79,13 +88,16 @@ def settle(store: Store, shard: int | None, cluster: int, status: int) -> tuple[
         collect(store, [shard], clears=True, goes_on=status != 0)
     if status == 0 or (shard is None and status > 0):  # the merge's status tells of the candidates
         return False, f"{node} has ended."
-    attempts, stop = _read(folder, node), last_stop(folder / event_log(node), cluster)
+    attempts = _read_or_restore(folder, node)
+    stop = last_stop(folder / event_log(node), cluster)
     attempts.ending = stop.reason if stop else _ending(status)
     progress = 0 if shard is None else _progress(store, shard)
     has_gained = progress > attempts.progress
     if has_gained:
         attempts.progress, attempts.stalls = progress, 0
-    if stop and (resource := stop.lacking(attempts.memory)):
+    if status == _NOT_SUBMITTED:
+        attempts.remedy = f"Mend the cause, which {folder / 'run.dag.dagman.out'} shows"
+    elif stop and (resource := stop.lacking(attempts.memory)):
         _raise(attempts, resource, stop.megabytes)
     elif not has_gained:
         attempts.stalls += 1
@@ -106,7 +118,9 @@ def _ending(status: int) -> str:
     # DAGMan gives a signal's number as a negative, and has codes below -1000 for its own failures.
     if status > -1000:
         return f"The job was killed by signal {-status}."
-    return "The job was removed, or could not be submitted; run.dag.dagman.out says which."
+    if status == _NOT_SUBMITTED:
+        return "The job could not be submitted."
+    return "The job was removed, or DAGMan lost track of it; run.dag.dagman.out says which."
 
 
 def _remedy(stop: Stop | None, errors: Path) -> str:
@@ -137,14 +151,27 @@ def _raise(attempts: Attempts, resource: str, used_megabytes: int) -> None:
 
 
 def _update_description(path: Path, attempts: Attempts) -> None:
-    text = path.read_text("utf-8")
+    text = path.read_text("utf-8", "replace")
     for name, value in attempts.macros().items():
         text = re.sub(rf"(?m)^{name} = .*", f"{name} = {value}", text, count=1)
     write_text(path, text)
 
 
 def _read(folder: Path, node: str) -> Attempts:
-    return Attempts(**json.loads((folder / _FOLDER / f"{node}.json").read_text()))
+    shape = {field.name: field.type for field in fields(Attempts)}
+    stored = read_json(folder / _FOLDER / f"{node}.json", shape=shape, remedy=_SUBMIT_AGAIN)
+    return Attempts(**{name: stored[name] for name in shape})
+
+
+def _read_or_restore(folder: Path, node: str) -> Attempts:
+    """If a node's file is damaged, its counts begin anew, with the requests that it last had."""
+    with suppress(DamagedFile):
+        return _read(folder, node)
+    path = folder / f"{node}.sub"
+    macros = dict(re.findall(r"(?m)^(\w+_mb) = (\d+)$", path.read_text("utf-8", "replace")))
+    if not macros.keys() >= {"memory_mb", "disk_mb"}:
+        raise DamagedFile.at(path, _SUBMIT_AGAIN)
+    return Attempts(memory=int(macros["memory_mb"]), disk=int(macros["disk_mb"]))
 
 
 def _write(folder: Path, node: str, attempts: Attempts) -> None:

@@ -60,7 +60,7 @@ def description(
         "executable": f"{job.name}.sh",
         "batch_name": job_name(job, config),
         "request_cpus": job.cpus,
-        "request_memory": "$(memory_mb)",
+        "request_memory": "$(memory_mb)MB",
         "request_disk": "$(disk_mb)MB",
         # A job that stayed on hold would stall the DAG, which submits a removed one again.
         "periodic_remove": f"JobStatus == 5 && !member(HoldReasonCode, {{{on_request}}})"

@@ -30,7 +30,7 @@ class QueuedJob:
 
 def queued_jobs(folder: Path) -> list[QueuedJob]:
     """Return the jobs of whichever scheduler the files in `folder` were written for."""
-    is_slurm = "\n#SBATCH " in (folder / "merge.sh").read_text("utf-8")
+    is_slurm = "\n#SBATCH " in (folder / "merge.sh").read_text("utf-8", "replace")
     return _slurm_jobs(folder) if is_slurm else condor_jobs(folder)
 
 

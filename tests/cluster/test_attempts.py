@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import subprocess
 
 import pytest
 from helpers import noise_seeds, write_run
@@ -10,7 +11,7 @@ from job_files import Worker, nodes, submitted
 from bilby_cwfu.cli import main
 from bilby_cwfu.cluster.attempts import AGAIN
 
-REMOVED = -1002  # DAGMan's $RETURN
+NOT_SUBMITTED, REMOVED = -1001, -1002  # DAGMan's $RETURN
 WHOLE_POLICY = (
     "The system macro SYSTEM_PERIODIC_HOLD expression "
     "'MemoryUsage > RequestMemory || RemoteWallClockTime > 600' evaluated to TRUE"
@@ -116,6 +117,26 @@ def test_the_merge_runs_again_if_it_was_stopped_but_not_for_failed_candidates(fo
     assert not ended(folder, status=1, node="merge")
 
 
-def test_a_job_that_could_not_be_submitted_has_no_log(folder, capsys):
-    assert main(["settle", "out", "--cluster=-1", "--status=-1001", "--shard=0"]) == AGAIN
-    assert re.search("shard0 goes on.*could not be submitted", capsys.readouterr().out)
+def test_requests_state_their_units(folder):
+    for job in nodes(folder).values():
+        assert re.fullmatch(r"\d+MB", job.expand("request_memory"))
+        assert re.fullmatch(r"\d+MB", job.expand("request_disk"))
+
+
+def test_a_shard_that_cannot_be_submitted_is_given_up_so_that_the_merge_runs(folder, capsys):
+    post_script = ["./settle.sh", "-1.-1", str(NOT_SUBMITTED)]
+    assert subprocess.run([*post_script, "0"], cwd=folder).returncode == 0
+    assert main(["status", "out"]) == 0
+    said = capsys.readouterr().out
+    assert "shard0 was given up: The job could not be submitted." in said
+    assert "run.dag.dagman.out shows, then give `bilby_cwfu submit` again." in said
+    assert subprocess.run(post_script, cwd=folder).returncode == 1  # a DAG without a merge fails
+
+
+@pytest.mark.parametrize("contents", ["", "[]", '{"memory": "much"}'])
+def test_a_node_whose_attempts_are_damaged_goes_on_with_its_last_requests(folder, contents):
+    assert ended(folder, hold("Too much", 34, 102))
+    (folder / "attempts/shard0.json").write_text(contents)
+    assert main(["status", "out"]) == 0
+    assert ended(folder, hold("Too much", 34, 102))
+    assert requested(folder) == 4096

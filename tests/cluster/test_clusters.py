@@ -128,7 +128,7 @@ def test_the_local_merge_takes_none_of_the_workers_requests(sfts, capsys):
     merge = condor_nodes(sfts, transfer_files=True, confirm_sft_files=sfts, **keys)["merge"]
     assert (merge["request_cpus"], merge.get("request_gpus")) == ("1", None)
     machine = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**20
-    assert int(merge.expand("request_memory")) < machine
+    assert int(merge.expand("request_memory").removesuffix("MB")) < machine
     assert "scheduler-args replaces request_memory" in capsys.readouterr().err
 
 
