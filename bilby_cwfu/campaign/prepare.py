@@ -29,7 +29,9 @@ from ..store import identity, tracebacks
 from ..store.candidate_file import CandidateFile
 from ..store.filled_toplists import write_toplists
 from ..store.folder import FORMAT, INJECTIONS, Store
+from ..store.judgement import JUDGEMENT
 from ..store.locks import holding_folder, holding_shards
+from ..store.manifest import MANIFEST
 from ..store.reproduction import REPRODUCTIONS, stored_reproductions, warning_about
 from ..store.returns import collect
 from ..tables import with_columns
@@ -79,7 +81,7 @@ def prepare(setup: Setup, injections: bool, retrying: bool) -> OpenRun:
             logger.warning(warning)
         versions = "".join(f"# {name} {version}\n" for name, version in _versions().items())
         write_text(folder / "config_complete.ini", versions + as_ini(setup.config))
-        write_text(folder / "store" / "manifest.json", json.dumps(manifest, indent=1))
+        write_text(folder / "store" / MANIFEST, json.dumps(manifest, indent=1))
     return OpenRun(folder, setup.data)
 
 
@@ -176,16 +178,15 @@ def _clear(old: Store, changes: list[str]) -> None:
             "undo that, or use another outdir."
         )
     with holding_shards(old.path, old.shards):
-        (old.path / "manifest.json").unlink()
         for record in old.records():
             tracebacks.keep(tracebacks.path_for(old.folder, old.candidates.names[record.row]), "")
         for shard in old.shards:
             old.journal(shard).unlink(missing_ok=True)
+        (old.path / JUDGEMENT).unlink(missing_ok=True)
+        (old.path / MANIFEST).unlink()  # last, as journals without it count as a damaged run
 
 
 def _lay_out(folder: Path, setup: Setup, plan: Plan, injections: bool) -> dict[str, Any]:
-    if any((folder / "store").glob("*.journal")):
-        raise InputError(f"{folder}/store has results but no manifest.json; restore it.")
     for sentence in plan.account:
         logger.warning(sentence)
     table, groups = plan.table, group_count(plan.table)

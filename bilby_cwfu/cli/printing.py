@@ -74,7 +74,7 @@ def show_background(store: Store, overview: Overview) -> None:
         middle, low, high = (background.threshold(limit, each) for each in (None, tail, 1 - tail))
         print(
             f"From {len(background.samples)} phase-randomised candidates, {limit:g} false alarms "
-            f"are expected above rho2 = {middle:.0f} (90% range: {low:.0f} to {high:.0f})."
+            f"are expected above rho2 = {middle:.1f} (90% range: {low:.1f} to {high:.1f})."
         )
     elif overview.verdicts:
         print("No background was measured, so false_alarms is for unselected Gaussian noise.")

@@ -134,7 +134,7 @@ class _Rows:
             computed=outcome.computed,
             has_two_f=outcome is two_f,
             agrees=outcome.agrees,
-            causes=[] if outcome.agrees else list(self._causes(segments, sfts, kept)),
+            causes=() if outcome.agrees else tuple(self._causes(segments, sfts, kept)),
         )
 
     def _by_two_f(self, segments: SearchSegments, sfts: SFTTimes, kept: Array) -> _Outcome | None:

@@ -1,5 +1,6 @@
 """Reading ``manifest.json``, which says what a store's other files mean."""
 
+from dataclasses import fields
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, get_args, get_origin
@@ -8,6 +9,7 @@ from ..errors import InputError
 from ..hierarchy.ladder import checked_rungs
 from ..settings.config import KEYS
 from .damage import NUMBER, RESTORE, DamagedFile, has_shape, read_json
+from .reproduction import REPRODUCTIONS, Reproduction
 
 MANIFEST = "manifest.json"
 _NEEDED_KEYS = ("sft_files", "reference_time")  # the others have defaults, for older formats
@@ -40,6 +42,7 @@ _SHAPE = {
     "id?": str,
     "groups?": int,
     "derived?": [str],
+    f"{REPRODUCTIONS}?": [{key.name: _stored_shape(key.type) for key in fields(Reproduction)}],
     "parcel?": {"shard": int, "cut": [str], "fetched": [str]},
 }
 

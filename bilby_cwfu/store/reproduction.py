@@ -35,7 +35,7 @@ class Reproduction:
     computed: float
     has_two_f: bool
     agrees: bool
-    causes: Sequence[str]
+    causes: tuple[str, ...]
 
     @property
     def text(self) -> str:

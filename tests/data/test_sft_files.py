@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import lalpulsar
 import numpy as np
 import pytest
 from helpers import (
@@ -142,6 +143,19 @@ def test_damaged_files_are_named(sfts, capfd, damage, cause):
     with pytest.raises(cwfu.InputError, match=f"{path.name}.*{cause}"):
         values([path, file_of(sfts, "L1")])
     assert capfd.readouterr() == ("", "")
+
+
+def test_a_damaged_file_is_read_once_however_many_bands_are_asked_of_it(sfts, monkeypatch):
+    raw, path = file_of(sfts, "H1").read_bytes(), Path("H1.sft")
+    path.write_bytes(raw[:5000] + b"\1\2\3\4" + raw[5004:])
+    check, calls = lalpulsar.CheckCRCSFTCatalog, []
+    monkeypatch.setattr(lalpulsar, "CheckCRCSFTCatalog", lambda x: calls.append(1) or check(x))
+    data, counts = cwfu.SFTData(path), []
+    for low in 100.0, 100.01, 100.02:
+        with pytest.raises(cwfu.InputError, match=r"H1\.sft is damaged"):
+            data.band((low, low + 0.01))
+        counts.append(len(calls))
+    assert 0 < counts[0] == counts[-1]
 
 
 def test_duplicate_timestamps_are_refused(sfts, capfd):

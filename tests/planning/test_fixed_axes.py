@@ -77,7 +77,7 @@ def test_a_signal_that_is_too_weak_to_be_freed_says_so(tmp_path):
 
     sfts = simulate(tmp_path / "weak", [SIGNAL | {"h0": brentq(excess, 0.2, 2, xtol=0.01) * 1e-25}])
     assert main(["run", write_unsized(sfts, neighbours(POINT), nsegs=[2, 1])]) == 0
-    row = last_rows("out").iloc[0]
+    row = last_rows("out").sort_values("rho2").iloc[-1]
     assert (row["verdict"], row["Alpha"]) == ("signal", POINT["Alpha"])
     assert "F1, Alpha, Delta stayed fixed only because all rows share them" in row["reason"]
     assert "stayed fixed" in pd.read_csv("out/sources.csv").loc[0, "note"]
