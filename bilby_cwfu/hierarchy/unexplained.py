@@ -14,11 +14,10 @@ from ..arrays import Array
 from ..fstat.antenna import NOISE_TWO_F
 from ..fstat.noise_ceiling import SEARCHED_TEMPLATES, could_be_noise
 from ..fstat.phase import places_in
-from ..fstat.statistic import Statistic
 from ..fstat.subtraction import Subtraction
 from ..likelihood import statistic_of
 from ..lines.rules import PERSISTENCE
-from ..sampling.survey.schedule import as_equal
+from ..sampling.survey.schedule import over_all_data
 from .model_choice import above_threshold, ends_above_threshold
 from .stage import Stage
 
@@ -53,7 +52,9 @@ def remainder(stages: Sequence[Stage], templates: Array) -> Remainder:
         return Remainder(np.zeros(len(templates), bool), np.zeros(len(templates)))
     is_star, statistic = ends_loud and bool(above_threshold(stages)), statistic_of(start.likelihood)
     data = start.data if is_star else start.screening.data
-    peak = Subtraction.of((last if ends_loud else first).track, _over_all_data(statistic))
+    # Later stages use all the SFTs, and would find a star again wherever it was not subtracted.
+    fitted_rows = statistic.recut(over_all_data(statistic)).segments.rows
+    peak = Subtraction.of((last if ends_loud else first).track, fitted_rows)
     templates = start.region.with_fixed(templates)
     is_held, (before, after) = statistic.in_band(templates), np.zeros((2, len(templates)))
     for powers, each in (before, data), (after, data.edited(peak, "subtracted")):
@@ -70,14 +71,3 @@ def remainder(stages: Sequence[Stage], templates: Array) -> Remainder:
         own = places_in(statistic.band, statistic.reference_time, templates[row])
         is_open[row] = np.median(np.abs(own + statistic.band.first_bin - peak.kappa)) > _APART_BINS
     return Remainder(is_open, after)
-
-
-def _over_all_data(statistic: Statistic) -> Array:
-    """Return the rows of a first stage's segments, or of equal ones if those leave SFTs out.
-
-    Later stages use all the SFTs, and would find a star again wherever it was not subtracted.
-    """
-    if statistic.segments.counts.sum() == len(statistic.band.bins):
-        return statistic.segments.rows
-    count = as_equal(statistic, statistic.cut)
-    return statistic.recut(count if statistic.can_recut(count, 2) else 1).segments.rows

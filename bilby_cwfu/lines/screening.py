@@ -40,6 +40,7 @@ from ..priors.box import half_widths_away
 from ..priors.draw import sampled_keys, table_from_unit
 from ..priors.mixture import mixture_of
 from ..sampling.survey.probe import loudest_points, powers_at
+from ..sampling.survey.schedule import over_all_data
 from ..sampling.survey.surroundings import Surroundings, segment_counts
 from .cleaning import without_patches, without_strong_lines
 from .notching import masked_shares
@@ -210,6 +211,11 @@ def _look_at(
         return None
     tempered = data.edited(partial(_tempered, band.geometry.start, 1 + reaching), "tempered")
     likelihood = SemiCoherentLikelihood(tempered, priors, reference_time, cut, orbit_drift=True)
+    # A template from a part of the data is too rough to account for a star's power in the rest.
+    if (whole := over_all_data(statistic_of(likelihood))) != cut:
+        likelihood = SemiCoherentLikelihood(
+            tempered, priors, reference_time, whole, orbit_drift=True
+        )
     points = loudest_points(likelihood, priors, max_nstar, rng)
     untempered = statistic_of(likelihood).on(data)
     allowed = not_a_signals(untempered.track(points[0]), likelihood.nsegs, reaching, patches)

@@ -16,6 +16,7 @@ from helpers import (
     last_rows,
     planned,
     simulate,
+    two_f_by_lalsuite,
     write_unsized,
 )
 from hypothesis import given
@@ -90,13 +91,13 @@ def test_pyfstats_grids_may_be_long_arrays(sfts):
     assert search.fixed.stated == ("F1", "F2", "sky")
 
 
-def test_a_star_that_was_sought_in_a_few_days_is_subtracted_from_all(tmp_path):
-    sfts = simulate(tmp_path / "strong", [SIGNAL | {"h0": 6e-25}])
+def test_a_star_that_was_sought_in_a_few_days_is_no_line_in_the_rest_and_is_found_once(tmp_path):
+    sfts = simulate(tmp_path / "strong", [SIGNAL | {"h0": 9e-25}])
     coherent(sfts, maxStartTime=EARLY, NumCandidatesToKeep=1000)
     assert main(["run", write_unsized(sfts, "top")]) == 0
     rows = last_rows("out")
     assert rows["verdict"].tolist().count("signal") == 1
-    assert rows["F0"][rows["rho2"].idxmax()] == pytest.approx(POINT["F0"], abs=1e-7)
+    assert rows["rho2"].max() == pytest.approx(two_f_by_lalsuite(sfts, POINT), rel=BY_BAND)
 
 
 @pytest.mark.parametrize("refinement", [[], ["--gammaRefine=4"], ["-g", "9"]])

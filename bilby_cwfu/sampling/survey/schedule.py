@@ -25,6 +25,8 @@ SAFE_NSTAR = 500
 _SAFE_MODE_NSTAR = 2
 # In SFTs, the shortest segments in which a search of modes may begin; empirical.
 _LEAST_SEGMENT_SFTS = 4
+# Segments with this share of the SFTs stand for all: the rest hold too little of a star to matter.
+_NEARLY_ALL = 0.999
 
 
 def as_equal(statistic: Statistic, cut: Cut) -> int:
@@ -36,6 +38,14 @@ def as_equal(statistic: Statistic, cut: Cut) -> int:
         return cut
     longest = max(end - start for start, end in cut)
     return max(min(round(statistic.span / longest), math.isqrt(statistic.span)), len(cut))
+
+
+def over_all_data(statistic: Statistic) -> Cut:
+    """Return a statistic's segments, or equal ones of their length if they leave out many SFTs."""
+    if statistic.segments.counts.sum() >= _NEARLY_ALL * len(statistic.band.bins):
+        return statistic.cut
+    count = as_equal(statistic, statistic.cut)
+    return count if statistic.can_recut(count, _LEAST_SEGMENT_SFTS) else statistic.cut
 
 
 def route(first: Cut, last: Cut) -> tuple[Cut, ...]:
