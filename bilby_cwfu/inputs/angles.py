@@ -8,6 +8,7 @@ import numpy as np
 from .. import sky
 from ..arrays import Array
 from .numbers import CellError
+from .units import conversion
 
 _SEXAGESIMAL = re.compile(r"\s*[+-]?\d+\s*[:hd°\s]\s*\d+\s*[:m'′\s]|\s*[+-]?\d+:\d")
 _LIMITS = {"Alpha": 2 * np.pi, "longitude": 2 * np.pi, "Delta": np.pi / 2, "latitude": np.pi / 2}
@@ -36,7 +37,7 @@ def sexagesimal(name: str, cells: list[str]) -> Array:
 
 def in_radians(name: str, values: Array, unit: str | None) -> Array:
     """Return angles in radians. Without a unit they must be radians already."""
-    radians = np.radians(values) if unit == "deg" else values
+    radians = conversion(name, unit)(values)
     beyond = np.abs(radians) > _LIMITS[name] + sky.ANGLE_ROUNDING
     if beyond.any():
         row = int(beyond.argmax())

@@ -18,15 +18,18 @@ from ..tables import Names, compact, joined, with_columns
 from ..text import byte_blocks, decoded
 from . import catalogue
 from .comments import comment_runs
+from .fits import is_fits, parse_fits, read_fits, shared_statistic
 from .lalsuite_sources import is_sources, read_sources
 from .notes import Note, noting
 from .par import is_par, read_par
 from .pulsar import moved_by_units
 from .purpose import Purpose, Span
+from .row_names import file_prefixes, with_distinct_names
 from .search_statistic import STATISTIC
 from .searches import Toplist, read_header
+from .stated import Reading
 from .table import read_table
-from .weave import is_fits, read_weave
+from .typed_table import TypedTable, parse_typed, read_typed, typed_format
 
 REGION_COLUMNS = ("delta_f0", "delta_f1", "sky_radius")
 COLUMNS = ("F0", "F1", "F2", "Alpha", "Delta", *REGION_COLUMNS, "epoch")
@@ -64,19 +67,21 @@ def read_candidates(config: Config, span: Span | None = None) -> Listing:
     paths = matching_files(config.candidates or ())
     if not paths:
         raise InputError("There are no candidates; set candidates to their file.")
-    frames, toplists = list[pd.DataFrame](), list[Toplist]()
+    frames, toplists = dict[Path, pd.DataFrame](), list[Toplist]()
+    prefixes = file_prefixes(paths) if len(paths) > 1 else {paths[0]: "candidate"}
     with noting() as note_for:
         for path in paths:
             why = purpose_of(config, span, note_for(path))
-            frame, own = read_file(path, config, len(paths) > 1, why)
+            frame, own = read_file(path, config, prefixes[path], why)
             places = np.searchsorted([each.first_line for each in own[1:]], frame["line"])
             places = compact(places.astype(np.int32) + len(toplists))
-            frames.append(with_columns(frame, {TOPLIST: places}))
+            frames[path] = with_columns(frame, {TOPLIST: places})
             toplists += own
             del frame
-            if sum(map(len, frames)) > MAX_CANDIDATES:
+            if sum(map(len, frames.values())) > MAX_CANDIDATES:
                 raise InputError(f"There are over {MAX_CANDIDATES} candidates; split the run.")
-        return Listing(_checked_table(joined(frames), toplists, config), toplists)
+        table = joined(with_distinct_names(frames, note_for))
+        return Listing(_checked_table(table, toplists, config), toplists)
 
 
 def purpose_of(config: Config, span: Span | None, note: Note) -> Purpose:
@@ -146,9 +151,12 @@ def _optional_columns(
     else:
         columns |= {name: filled(name) * binary for name in ORBIT}
         columns |= {key: np.where(binary, width(key), 0.0) for key in ORBIT_WIDTHS}
-        for name in ("period", "tp"):
+        for name, headings in ("period", "period"), ("tp", "tp or tasc"):
             if (missing := binary & (columns[name] == 0)).any():
-                raise InputError(f"{place(missing.argmax())}: the orbit has no {name}; add it.")
+                raise InputError(
+                    f"{place(missing.argmax())}: the orbit has no {name}; give it under the "
+                    f"heading {headings}."
+                )
     return {key: values for key, values in columns.items() if values.any()}
 
 
@@ -163,9 +171,12 @@ def matching_files(patterns: tuple[str, ...]) -> list[Path]:
 
 
 def read_file(
-    path: Path, config: Config, one_of_many: bool, purpose: Purpose
+    path: Path, config: Config, prefix: str, purpose: Purpose
 ) -> tuple[pd.DataFrame, list[Toplist]]:
-    """Return the rows of a file in any format, with the settings' values where it states none."""
+    """Return the rows of a file in any format, with the settings' values where it states none.
+
+    A row without a name is called by the `prefix` and its number.
+    """
     frame, toplists = _parse(path, config, purpose)
     if not config.candidate_reference_time and (
         "epoch" not in frame or frame["epoch"].isna().any()
@@ -174,7 +185,6 @@ def read_file(
             f"no reference time is stated; the run's, GPS {config.reference_time:.0f}, is assumed "
             "(see candidate-reference-time)."
         )
-    prefix = f"{path.name.removesuffix('.gz')}-" if one_of_many else "candidate"
     given = frame["name"] if "name" in frame else itertools.repeat("", len(frame))
     columns: dict[str, Any] = {
         "name": Names.of(name or f"{prefix}{row}" for row, name in enumerate(given))
@@ -203,16 +213,32 @@ def first_toplist(path: Path) -> Toplist:
     """Return what the top of a file says of its search, without reading the rows."""
     raws = byte_blocks(path)
     if is_fits(raw := next(raws)):
-        return read_weave(b"".join([raw, *raws]), path)[1]
+        return parse_fits(b"".join([raw, *raws]), path).toplist
     return read_header(next(comment_runs(decoded(raw, path)), (0, ""))[1], path, 0)
 
 
 def _parse(path: Path, config: Config, purpose: Purpose) -> tuple[pd.DataFrame, list[Toplist]]:
+    reading = Reading(
+        path,
+        angle_unit=config.angle_unit,
+        epoch=config.candidate_reference_time,
+        has_sky=set(SKY) <= set(config.prior_dict or ()),
+        note=purpose.note,
+        leave_out=purpose.leave_out,
+    )
     raws = byte_blocks(path)
     if is_fits(raw := next(raws)):
-        frame, toplist = read_weave(b"".join([raw, *raws]), path)
-        return frame, [toplist]
+        file = parse_fits(b"".join([raw, *raws]), path)
+        if file.weave_time is None and (pulsars := _pulsars(file.tables, path, purpose)):
+            return pulsars
+        return read_fits(file, reading), [file.toplist]
     blocks = itertools.chain([text := decoded(raw, path)], (decoded(each, path) for each in raws))
+    if kind := typed_format(text):
+        table = parse_typed("".join(blocks), kind, path)
+        if pulsars := _pulsars([table], path, purpose):
+            return pulsars
+        statistic = shared_statistic([table])
+        return read_typed(table, reading, statistic), [Toplist(path, statistic=statistic)]
     if is_sources(text):
         frame = read_sources("".join(blocks), path, purpose.note)
     elif catalogue.is_database(text):
@@ -222,7 +248,18 @@ def _parse(path: Path, config: Config, purpose: Purpose) -> tuple[pd.DataFrame, 
     elif header := catalogue.find_catalogue(text):
         frame = catalogue.read_catalogue("".join(blocks), header, path, purpose)
     else:
-        has_sky = set(SKY) <= set(config.prior_dict or ())
-        stated = config.angle_unit, config.candidate_reference_time
-        return read_table(blocks, path, *stated, purpose.note, has_sky, purpose.leave_out)
+        return read_table(blocks, reading)
     return frame, [Toplist(path)]
+
+
+def _pulsars(
+    tables: list[TypedTable], path: Path, purpose: Purpose
+) -> tuple[pd.DataFrame, list[Toplist]] | None:
+    """Return the rows of typed tables if they are a pulsar catalogue's, as psrqpy's are."""
+    samples = [each.only(range(min(len(each.lines), catalogue.ROWS_SAMPLED))) for each in tables]
+    headers = [catalogue.find_catalogue(sample.as_csv()) for sample in samples]
+    if not any(headers):
+        return None
+    if len(tables) > 1 or not headers[0]:
+        raise InputError(f"{path} has a pulsar catalogue among other tables; give it its own file.")
+    return catalogue.read_catalogue(tables[0].as_csv(), headers[0], path, purpose), [Toplist(path)]

@@ -16,6 +16,7 @@ import pandas as pd
 from ..errors import InputError, finite_number
 from . import angles, par_keys
 from .catalogue_table import USED_KEY, WIDTHS, CatalogueTable, is_of_waves, key_of
+from .columns import split_unit
 from .comments import read_statement
 from .ephemeris import SKY_KEYS, Ephemeris
 from .header import Header, find_header, lines_of
@@ -25,7 +26,7 @@ from .pulsar import wave_of
 from .purpose import Purpose
 from .table_notes import note_unused
 
-_ROWS_SAMPLED = 100  # to tell a catalogue; its first pulsars may all lack a value
+ROWS_SAMPLED = 100  # to tell a catalogue; its first pulsars may all lack a value
 _RULE = re.compile(r"^@-", re.MULTILINE)
 _ROTATION_NOTE = (
     "it is read as a pulsar catalogue, whose F0 or P0 is the rotation's; the wave is taken at "
@@ -61,7 +62,7 @@ def find_catalogue(text: str) -> Header | None:
     if header is None or any(map(is_of_waves, header.cells)):
         return None
     table = CatalogueTable(text, header)
-    rows = [table.cells(line) or {} for _, line in itertools.islice(table.lines(), _ROWS_SAMPLED)]
+    rows = [table.cells(line) or {} for _, line in itertools.islice(table.lines(), ROWS_SAMPLED)]
     keys = set(table.keys.values())
     has_sky = any(keys >= set(pair) for pair in SKY_KEYS[2:4]) or any(
         angles.is_sexagesimal(row.get("RAJ") or row.get("RA", "")) for row in rows
@@ -73,8 +74,11 @@ def find_catalogue(text: str) -> Header | None:
         return None
     if epochs:
         return header if min(epochs) < par_keys.MAX_MJD else None
-    is_named = keys & {"PSRJ", "JNAME", "PSRB", "BNAME", "RAJD"} or "RAJ_ERR" in header.cells
-    return header if is_named or product or "F0" not in keys or table.units else None
+    # Anyone may write ra_deg, which is read as RAJD, or a row of units without psrcat's brackets.
+    words = {split_unit(cell)[0].upper() for cell in header.cells}
+    is_named = words & {"PSRJ", "JNAME", "PSRB", "BNAME", "RAJD", "RAJ_ERR"}
+    has_units = "RA" not in keys and "(Hz)" in map(str.strip, table.units)
+    return header if is_named or product or "F0" not in keys or has_units else None
 
 
 def read_catalogue(text: str, header: Header, path: Path, purpose: Purpose) -> pd.DataFrame:
@@ -95,10 +99,10 @@ def read_catalogue(text: str, header: Header, path: Path, purpose: Purpose) -> p
     table = CatalogueTable(text, header)
     try:
         table.check_headings()
-        values = read_statement("".join(itertools.islice(lines_of(text), header.line))).values
+        statement = read_statement("".join(itertools.islice(lines_of(text), header.line)))
     except InputError as error:
         raise InputError(f"{path}, line {header.line}: {error}") from error
-    stated = {"epoch": values["epoch"]} if "epoch" in values else {}
+    stated = {key: value for key, value in statement.values.given.items() if key == "epoch"}
     purpose.note(f"{_ROTATION_NOTE} If F0 is the wave's already, call that column freq.")
     if "A1" not in table.keys.values():
         purpose.note("it has no column A1, so its pulsars are taken to have no orbits.")

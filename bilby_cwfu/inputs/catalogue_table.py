@@ -12,6 +12,7 @@ from .columns import meaning, split_unit
 from .header import Header, lines_of, split_line
 from .numbers import is_missing
 from .pulsar import NAME_KEYS
+from .units import is_ours
 
 # The catalogue's EDOT is the spin-down luminosity, and not TEMPO's change of the eccentricity.
 _KEYS = (par_keys.READ.pattern, par_keys.OF_TERMS, pulsar_orbit.KEYS, spin_terms.KEYS)
@@ -27,13 +28,14 @@ _UNITS = {
     "PB": "d|days?",
     "A1": "(lt-?|l)?s(ec)?",
 }
-_ROW_OF_UNITS = re.compile(r"\b(hz|hms|dms|deg|mjd|m?s)\b", re.IGNORECASE)
+_SCALED = re.compile(r"\b[pnuµμmk]Hz[^\s)\]]*|(1e|10\^)-\d+ *(Hz|s\^?-2)[^\s)\]]*")
+_ROW_OF_UNITS = re.compile(r"\b(\w?hz|hms|dms|deg|mjd|m?s)\b", re.IGNORECASE)
 
 
 def key_of(heading: str) -> str | None:
     """Return the TEMPO key that a heading stands for, or the name of its half-width."""
     word, unit = split_unit(heading)
-    if unit and unit.startswith("deg") and word in ("ra", "raj", "dec", "decj"):
+    if unit and unit.lower().startswith("deg") and word in ("ra", "raj", "dec", "decj"):
         return f"{word.removesuffix('j')}jd".upper()
     if USED_KEY.fullmatch(word.upper()):
         return word.upper()
@@ -42,14 +44,18 @@ def key_of(heading: str) -> str | None:
 
 def _fits(key: str, unit: str | None) -> bool:
     known = next((each for keys, each in _UNITS.items() if re.fullmatch(keys, key)), ".*")
-    return not unit or bool(re.fullmatch(known, re.sub(r"[\s^()\[\]]", "", unit.lower())))
+    return not unit or bool(re.fullmatch(known, re.sub(r"[\s_^()\[\]]", "", unit.lower())))
 
 
 def is_of_waves(heading: str) -> bool:
     """Return whether a heading, such as freq or Alpha, is ours and none of a catalogue's."""
-    key = key_of(heading)
-    is_catalogues = key is not None and _fits(key, split_unit(heading)[1])
-    return meaning(heading) not in (None, "name", "unsupported") and not is_catalogues
+    name, key, unit = meaning(heading), key_of(heading), split_unit(heading)[1]
+    if name is None or name in ("name", "unsupported"):
+        return False
+    if key is None:
+        return True
+    # A catalogue in other units, such as F1 in 1e-15 Hz/s, still has the rotation's F0.
+    return key != "PB" and not _fits(key, unit) and is_ours(name, unit or "")
 
 
 class CatalogueTable:
@@ -74,12 +80,17 @@ class CatalogueTable:
         """Refuse a key that is there twice, and a unit that is not the catalogue's."""
         # Between spaces, the empty cells of a row of units are lost, and with them its places.
         below = dict(enumerate(self.units)) if self._header.separator != " " else {}
+        if scaled := _SCALED.search(" ".join(self.units)):
+            raise InputError(f"a column is in {scaled[0]}; give it in the pulsar catalogue's unit.")
         for place, key in self.keys.items():
             heading = self._header.cells[place].strip()
             if list(self.keys.values()).count(key) > 1:
                 raise InputError(f"two columns are {key}; remove one.")
             if not _fits(key, unit := split_unit(heading)[1] or below.get(place, "").strip()):
                 raise InputError(f"{key} is in {unit}; give it in the pulsar catalogue's unit.")
+        for heading in self._header.cells if "A1" not in self.keys.values() else ():
+            if split_unit(heading)[0].replace("_", "") in ("a0", "ap"):
+                raise InputError(f"{heading!r} looks like part of an orbit; call it A1.")
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Yield the number and text of each row, but no rules, units or tags of a web page."""

@@ -9,10 +9,9 @@ import numpy as np
 from ..errors import InputError
 from . import angles, par_keys
 from .numbers import NumberReader
+from .units import DAY, GPS_EPOCH_MJD, TT_MINUS_GPS
 
 TCB_RATE, TCB_EPOCH_MJD = 1.550519768e-8, 43144.0003725  # IAU 2006 resolution B3
-GPS_EPOCH_MJD = 44244
-DAY = 86400
 SKY_KEYS = (
     ("RAJ", "DECJ"),
     ("RA", "DEC"),
@@ -20,12 +19,11 @@ SKY_KEYS = (
     ("ELONG", "ELAT"),
     ("LAMBDA", "BETA"),
 )
-_TT_MINUS_GPS = 51.184
 
 
 def mjd_text(gps_time: float) -> str:
     """Return a barycentric GPS time as an MJD in TDB, to a microsecond."""
-    days, seconds = divmod(gps_time + _TT_MINUS_GPS, DAY)
+    days, seconds = divmod(gps_time + TT_MINUS_GPS, DAY)
     return f"{Decimal(GPS_EPOCH_MJD + days) + Decimal(seconds) / DAY:.12f}"
 
 
@@ -101,7 +99,7 @@ class Ephemeris:
         if not 0 <= mjd < par_keys.MAX_MJD:
             raise self.error(key, f"{key} is {self.text(key)}; give a modified Julian date.")
         mjd -= self.clock_rate * (mjd - TCB_EPOCH_MJD)
-        return (mjd - GPS_EPOCH_MJD) * DAY - _TT_MINUS_GPS
+        return (mjd - GPS_EPOCH_MJD) * DAY - TT_MINUS_GPS
 
     def position(self) -> tuple[float, float]:
         """Return Alpha and Delta."""

@@ -14,6 +14,7 @@ Row = tuple[int, list[str]]  # its line and its cells
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _HEADER_LINES = 2000
 _NUMBER = re.compile(r"(?:^|[\s,;|])\"?[+-]?\.?\d")
+_BRACKETS = re.compile(r"\([^()]{1,40}\)|\[[^\[\]]{1,40}\]")
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,12 @@ def split_line(line: str, separator: str) -> list[str]:
         return []
 
 
+def split_words(line: str) -> list[str]:
+    """Return the cells between a line's blanks. A blank in brackets, as in a unit, is kept."""
+    guarded = _BRACKETS.sub(lambda match: match[0].replace(" ", "\0"), line)
+    return [cell.replace("\0", " ") for cell in split_line(guarded, " ")]
+
+
 def find_header(
     text: str, count: Callable[[list[str]], int] = count_known
 ) -> tuple[Header | None, int]:
@@ -55,8 +62,9 @@ def find_header(
             first_row = first_row or number
             continue
         for separator in _SEPARATORS:
-            spaced = re.sub(r"(?<!\s)\s+(?=[(\[])", "", bare) if separator == " " else bare
-            cells = split_line(spaced, separator)
+            # Neither a heading's unit nor the key of "asini = 1.4" is a heading of its own.
+            joined = re.sub(r"(?<!\s)\s+(?=[(\[]|=\s*[-+.\d])", "", bare)
+            cells = split_words(joined) if separator == " " else split_line(bare, separator)
             if (known := count(cells)) > most:
                 best, most = Header(number, separator, cells), known
     return best, first_row

@@ -15,6 +15,7 @@ from ..spins import carried_spins
 from .candidates import COLUMNS, REGION_COLUMNS, matching_files, purpose_of, read_file
 from .notes import Note, noting
 from .purpose import Span
+from .row_names import file_prefixes, with_distinct_names
 
 _MOST_CAUSES = 3  # for each file; a whole catalogue has hundreds of incomplete pulsars
 # Both lie far beyond any real star. They keep a slip from overflowing in the template's phase.
@@ -26,19 +27,25 @@ def read_known_sources(config: Config, span: Span | None = None) -> pd.DataFrame
     """Return the `name`, template and `epoch` of each source. Notes name any that are left out."""
     frames = [pd.DataFrame(columns=["name", *COLUMNS]).astype(dict.fromkeys(COLUMNS, float))]
     with noting() as note_for:
-        for path in matching_files(config.known_sources or ()):
-            frames += _usable(path, config, span, note_for(path))
+        usable = {
+            path: frame
+            for path, prefix in file_prefixes(matching_files(config.known_sources or ())).items()
+            for frame in _usable(path, prefix, config, span, note_for(path))
+        }
+        frames += [each.astype({"name": object}) for each in with_distinct_names(usable, note_for)]
     table = pd.concat(frames, ignore_index=True)
     table = table[["name", *COLUMNS, *table.columns.intersection(["F3", *ORBIT])]].fillna(0.0)
     return table.assign(**dict.fromkeys(REGION_COLUMNS, 0.0))
 
 
-def _usable(path: Path, config: Config, span: Span | None, note: Note) -> list[pd.DataFrame]:
+def _usable(
+    path: Path, prefix: str, config: Config, span: Span | None, note: Note
+) -> list[pd.DataFrame]:
     faults: list[InputError] = []
     purpose = purpose_of(config, span, note)
     purpose = dataclasses.replace(purpose, leave_out=faults.append, only_names=True)
     try:
-        frame = read_file(path, config, True, purpose)[0].astype({"name": object})
+        frame = read_file(path, config, prefix, purpose)[0].astype({"name": object})
     except InputError as error:
         note(f"it gives no known source: {_cause([*faults, error][0], path)}")
         return []

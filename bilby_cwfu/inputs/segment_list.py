@@ -6,7 +6,8 @@ from pathlib import Path
 from ..data.cut import Cut, checked_cut
 from ..errors import InputError, finite_number
 from ..text import decoded, read_bytes, without_comment
-from .weave import is_fits, read_weave_segments
+from .fits import is_fits
+from .weave import read_weave_segments
 
 _LATEST = 1e10  # GPS; a last segment may be left open with 9999999999
 

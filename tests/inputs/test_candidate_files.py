@@ -25,6 +25,7 @@ from bilby_cwfu import InputError
 from bilby_cwfu.cli import main
 from bilby_cwfu.hierarchy.handover import best_point
 from bilby_cwfu.inputs.segment_list import read_segment_list
+from bilby_cwfu.inputs.stated import Reading
 from bilby_cwfu.inputs.table import read_table
 
 SEEDS = ["F0", "F1", "Alpha", "Delta"]
@@ -76,7 +77,7 @@ def test_every_form_gives_the_same_table(form):
 )
 def test_numbers_come_back_exactly(rows, separator, order):
     lines = [separator.join(str(row[k]) for k in order) for row in [SEEDS, *rows]]
-    table = read_table(["\n".join(lines)], Path("x"), None, None)[0]
+    table = read_table(["\n".join(lines)], Reading(Path("x")))[0]
     assert table[SEEDS].to_numpy().tolist() == [list(row) for row in rows]
 
 
@@ -112,7 +113,7 @@ def test_angles_in_degrees_hours_and_ecliptic_coordinates():
         (PLAIN + "\nb,1,0,1,1\n", "line 5: 'b' is also the name at candidates.csv, line 3"),
         ("F0,freq,F1,Alpha,Delta\n", "line 1: 'F0' and 'freq' both mean F0"),
         ("F0,Alpha,Delta\n1,1,1\n", "line 1: there is no column F1"),
-        ("F0 [mHz],F1,Alpha,Delta\n1,0,1,1\n", "line 1: the unit of"),
+        ("F0 [rpm],F1,Alpha,Delta\n1,0,1,1\n", "line 1: .* the unit 'rpm' is not known"),
         (PLAIN + "c,abc,0,1,1\n", "line 4: F0 is 'abc'"),
         ("F0,F1,ra,dec\n1,0,1,1\n#VALUE!,0,1,1\n", "line 3: F0 is '#VALUE!'"),
         ("F0,F1,ra,dec,tglitch,delta F0\n1,0,1,1,1.2e9,1e-6\n", "step or a half-width"),
@@ -251,9 +252,9 @@ def test_orbit_columns_and_their_half_widths():
     ("columns", "cells", "cause"),
     [
         ("asini,period", "2,4000", "line 2: the orbit has no tp"),
-        ("asini,period (d),tp", "2,4,1.2e9", "unit of 'period .d.'"),
+        ("asini,period (kg),tp", "2,4,1.2e9", "'period .kg.', the unit 'kg'"),
         ("asini,period,tp,tasc", "2,4000,1.2e9,1.2e9", "tp and tasc both"),
-        ("a_p,period,tp", "2,4000,1.2e9", "columns of an orbit, but no asini"),
+        ("size,period,tp", "2,4000,1.2e9", "part of an orbit, .* parts asini"),
         ("F2", "0", "delta-asini is set, but no candidate has an asini"),
     ],
 )
