@@ -15,11 +15,12 @@ from .columns import ANGLES, Column, is_orbital, meaning, named_columns
 CONSTANTS = frozenset({"F1", "F2", "F3", *SKY, *orbit_names.PARTS})
 NUMBER = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][+-]?\d+)?"
 _LONGEST = 500  # characters; a longer comment is prose, and slow to match
-# What follows a number reaches to the next key. A comma between digits ends nothing.
+# What follows a number reaches to the next key. A comma before a number ends nothing.
 _ASSIGNMENT = re.compile(
     rf"(?:^|(?<=[\s,;:=]))([^\s=:,;][^=:,;]{{0,60}}?)\s*[=:]\s*({NUMBER})"
-    r"(.*?)(?:\s*(?:;|,(?!\d))[\s,;]*|\s+(?=[^\s=]+\s*=)|$)"
+    r"(.*?)(?:\s*(?:;|,(?!\s*[-+.\d]))[\s,;]*|\s+(?=[^\s=]+\s*=)|$)"
 )
+_RANGE = re.compile(r"(?:to|and|\.\.+|[-–]|,\s)\s*[-+]?\.?\d")  # what follows its first number
 _MENTION = re.compile(rf"(?<![\w()])([\w()]{{1,40}})(?:['\"]? *([=:]) *\[?| +)({NUMBER})(?!\w)")
 
 
@@ -55,12 +56,13 @@ class Values:
 
 
 def assignments_in(comments: str) -> Iterator[Assignment]:
-    """Yield each key with a number. A line is prose unless it starts with a key."""
+    """Yield each key with a number. A range is prose, and so is a line that starts otherwise."""
     for line in re.findall(r"(?m)^[%#]+[ \t]*([^#\n]*)", comments):
         matches = list(_ASSIGNMENT.finditer(line)) if len(line) <= _LONGEST else []
         for match in matches:
             after = re.sub(r"^\((.*)\)$|^\[(.*)\]$", r"\1\2", match[3].strip())
-            yield Assignment(match[1], match[2], after, in_prose=matches[0].start() > 0)
+            in_prose = matches[0].start() > 0 or bool(_RANGE.match(after))
+            yield Assignment(match[1], match[2], after, in_prose)
 
 
 def values_of(comments: str, context: Context) -> Values:
@@ -90,7 +92,9 @@ def _orbital_keys(comments: str, assignments: list[Assignment]) -> list[str]:
     return [
         each.key
         for each in (*assignments, *mentions)
-        if is_orbital(each.key) and abs(_number(each)) > orbit_names.LARGEST_STRAIN
+        if is_orbital(each.key)
+        and not re.search(r"(?i)\borbits?$", each.key)  # as in "the Earth's orbit: 365 days"
+        and abs(_number(each)) > orbit_names.LARGEST_STRAIN
     ]
 
 

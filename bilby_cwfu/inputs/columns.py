@@ -228,10 +228,11 @@ def stray_columns(headings: list[str], unit_row: Sequence[str] = ()) -> list[Col
     columns = []
     for index, heading in enumerate(headings):
         reading = _reading(heading)
+        unit = reading.unit or "".join(unit_row[index : index + 1])
         is_phase = has_period and heading.strip().startswith("T0")  # t0 starts a transient
-        if is_orbital(heading) or reading.name == "period" or is_phase:
-            unit = reading.unit or "".join(unit_row[index : index + 1]) or None
-            columns.append(Column(index, heading.strip(), STRAY, unit))
+        is_size = units.is_light_time(unit)
+        if is_orbital(heading) or reading.name == "period" or is_phase or is_size:
+            columns.append(Column(index, heading.strip(), STRAY, unit or None))
     return columns
 
 

@@ -48,6 +48,12 @@ def split_words(line: str) -> list[str]:
     return [cell.replace("\0", " ") for cell in split_line(guarded, " ")]
 
 
+def _spaced_headings(line: str) -> list[str]:
+    """A unit is no heading of its own, nor is the key of "asini = 1.4", nor the a of a sin(i)."""
+    line = re.sub(r"(?<!\s)\s+(?=[(\[]|=\s*[-+.\d])", "", line)
+    return split_words(re.sub(r"\b(a\w{0,2}) (?=sin\(i\))", r"\1_", line))
+
+
 def find_header(
     text: str, count: Callable[[list[str]], int] = count_known
 ) -> tuple[Header | None, int]:
@@ -62,9 +68,7 @@ def find_header(
             first_row = first_row or number
             continue
         for separator in _SEPARATORS:
-            # Neither a heading's unit nor the key of "asini = 1.4" is a heading of its own.
-            joined = re.sub(r"(?<!\s)\s+(?=[(\[]|=\s*[-+.\d])", "", bare)
-            cells = split_words(joined) if separator == " " else split_line(bare, separator)
+            cells = _spaced_headings(bare) if separator == " " else split_line(bare, separator)
             if (known := count(cells)) > most:
                 best, most = Header(number, separator, cells), known
     return best, first_row

@@ -49,8 +49,9 @@ def is_sources(text: str) -> bool:
     keys = set(_KEY.findall(re.sub("[#%].*", "", start)))
     # An F0 alone may be TEMPO's, and a tref alone the title of a table.
     is_pyfstat = "# PyFstat:" in start and "tref" in keys
-    is_wave = "F0" in keys and not keys.isdisjoint({"tref", "Alpha", "longitude"})
-    is_older = "f0" in keys and not keys.isdisjoint({"Alpha", "longitude", "RA", "aPlus", "h0"})
+    words = {key.lower() for key in keys}
+    is_wave = "f0" in words and not words.isdisjoint({"tref", "alpha", "longitude"})
+    is_older = "f0" in keys and not keys.isdisjoint({"RA", "aPlus", "h0"})
     is_lalsuite = "injectionSources" in keys or bool(_LALSUITE.search(start))
     return is_pyfstat or is_wave or is_older or is_lalsuite
 

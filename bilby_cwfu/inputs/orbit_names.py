@@ -32,10 +32,12 @@ _SPELLINGS = {
 }
 # The likelier come first. Each has other uses too: Ap is an amplitude, and t0 a transient's start.
 _LETTERS = {"a0": "asini", "ap": "asini", "a1": "asini", "x": "asini", "a": "asini"}
-_LETTERS |= {"p": "period", "t0": "tp", "e": "ecc", "omega": "argp", "ω": "argp", "om": "argp"}
+_LETTERS |= {"p": "period", "per": "period", "t0": "tp", "e": "ecc", "omega": "argp", "ω": "argp"}
+_LETTERS |= {"om": "argp"}
 _LOOKS_ORBITAL = re.compile(
     r"^a[p01]$|^a[p01x]?sin|asini|orbit|^orb|^(?!abs)\w{0,6}orb$|^(?:is)?binary(?:$|model|[pate])"
     r"|peri(?:aps|ast)|ascending|t(?:ime)?asc|semimajor|^sma$|^ecc|^eps[12]$|^fb0$"
+    r"|^bin(?:a|p|period|ecc)$"
 )
 # Their units are documented, or are LALSuite's.
 _IN_SECONDS = re.compile(r"period|tp|orbit(?:period|tp|timeasc)|.*sec")
@@ -73,7 +75,7 @@ def is_orbital(word: str, name: str | None) -> bool:
 
 def shows_orbit(word: str, unit: str | None, value: float) -> bool:
     """Return whether a value under an orbital word is neither zero, nor of another kind."""
-    if word not in ("period", "p"):
+    if word not in ("period", "per", "p"):
         return abs(value) > (1 if word == "tp" else LARGEST_STRAIN)  # TP flags a true positive
     try:
         return value * conversion("period", unit).factor > _SHORTEST_ORBIT

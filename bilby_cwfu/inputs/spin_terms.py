@@ -102,7 +102,8 @@ def spin_changes(
         with suppress(InputError):  # a term that lacks its epoch, say, cannot be followed either
             fit = _simplest_fit(times, turns_of(pulsar, number, frequency, times), tolerance)
             if fit is not None:
-                changes += [fit.deriv(k + 1)(pulsar.gps_time("PEPOCH")) for k in range(len(SPINS))]
+                epoch = pulsar.gps_time("PEPOCH")
+                changes += np.array([fit.deriv(k + 1)(epoch) for k in range(len(SPINS))], float)
                 followed += keys
     return changes, followed
 

@@ -115,7 +115,7 @@ def with_stated(
 def _with_periapsis(frame: pd.DataFrame, prefers_node: bool) -> pd.DataFrame:
     """Replace tasc by tp. Of the two, a column counts before a comment."""
     lag = periapsis_lag(frame.get("period", np.nan), np.nan_to_num(frame.get("argp", 0.0)))
-    tp = frame["tasc"].to_numpy() + lag
+    tp = np.asarray(frame["tasc"] + lag)
     if "tp" in frame:
         given = frame["tp"].to_numpy()
         tp = np.where(np.isnan(tp) if prefers_node else ~np.isnan(given), given, tp)

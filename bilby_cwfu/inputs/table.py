@@ -31,7 +31,7 @@ _OF_TRANSIENTS, _OF_WINDOWS = "fkdot[1]", "tau[s]"
 
 @dataclass(frozen=True)
 class _Top:
-    """A table's `preamble`, which ends with its `heading_line`, and any row of `units` below."""
+    """A table's `preamble`, which ends with its `heading_line`, and any row of `units`."""
 
     header: Header
     preamble: str
@@ -96,12 +96,11 @@ def _top(text: str, path: Path) -> _Top:
     header = _header(text, path)
     lines = lines_of(text)
     above = list(itertools.islice(lines, header.line))
-    heading_line = "".join(above[-1:])
     try:
-        unit_line, units = find_units(lines, header, heading_line)
+        unit_line, units = find_units(above, lines, header)
     except InputError as error:
         raise InputError(f"{path}, below line {header.line}: {error}") from error
-    return _Top(header, "".join(above), heading_line, unit_line, units)
+    return _Top(header, "".join(above), "".join(above[-1:]), unit_line, units)
 
 
 def _layout(

@@ -1,4 +1,4 @@
-"""The row of units below a table's headings."""
+"""The row of units below a table's headings, or above them."""
 
 import itertools
 import re
@@ -6,46 +6,59 @@ from collections.abc import Iterable
 
 from ..errors import InputError
 from . import units
-from .columns import named_columns
+from .columns import meaning, named_columns
 from .header import Header, split_line, split_words
 from .numbers import is_missing, number_in
 
 _MOST_LINES = 5  # between the headings and the first row
 _LONGEST = 2000  # characters
 _LABEL = re.compile(r"^[#%\s]*(?:units?\b\s*[:=]?)?", re.IGNORECASE)
-_SCALE = re.compile(r"(?<!\S)([x×]?(?:1[eE]|10\^|10\*\*)\S+) +(?=[A-Za-zµμ])")
+# Words such as "second" and "day" also occur in prose, so they need brackets or dashes too.
+_UNMISTAKABLE = re.compile(
+    r"(?i)hz|deg|rad|arc[ms]|°|[hd]ms|mjd|gps|\bl(t-?)?s\b|[(\[][a-z]+[)\]]|-\s+[a-z]"
+)
+_POWER = re.compile(r"[x×]?(?:1[eE]|10\^|10\*\*)\S+")
+_TWO_WORDS = re.compile(rf"(?<!\S)({_POWER.pattern}(?= +[A-Za-zµμ])|\S*Hz(?= s\^?-\d)) +")
 _NO_UNIT = frozenset({"1", ".", "...", "---", "/", "—", "unitless", "dimensionless"})
 
 
-def find_units(lines: Iterable[str], header: Header, heading_line: str) -> tuple[str, list[str]]:
-    """Return which of the `lines` below a header has its units, if any, and each column's unit."""
-    for line in itertools.islice(lines, _MOST_LINES):
+def find_units(above: list[str], below: Iterable[str], header: Header) -> tuple[str, list[str]]:
+    """Return the line that has a table's units, if there is one, and each column's unit.
+
+    The lines `above` end with the headings.
+    """
+    heading_line = "".join(above[-1:])
+    for line in itertools.islice(below, _MOST_LINES):
         if cells := _unit_cells(line, header):
             return line, _by_column(cells, line, header, heading_line)
         if re.search(r"\d", line) and not line.lstrip().startswith(("#", "%")):
             break
+    for line in reversed(above[-_MOST_LINES - 1 : -1]):
+        if has_other_units(line, header, own=[]):
+            return line, _by_column(_unit_cells(line, header), line, header, heading_line)
     return "", []
 
 
 def has_other_units(line: str, header: Header, own: list[str]) -> bool:
-    """Return whether a comment further down is a row of units, other than the table's `own`."""
+    """Return whether a line is a row of several units, other than the table's `own`."""
     given = list(filter(None, _unit_cells(line, header)))
     return len(given) > 1 and given != list(filter(None, own))
 
 
 def _unit_cells(line: str, header: Header) -> list[str]:
-    """Return a line's cells if it is a row of units."""
-    cells = _cells(line, header) if len(line) <= _LONGEST else []
-    given = [cell for cell in cells if cell]
+    """Return a line's cells if it is a row of units, and no prose or candidate that names one."""
+    if len(line) > _LONGEST or not _UNMISTAKABLE.search(line):
+        return []
+    cells = _cells(line, header)
+    given = [cell for cell in cells if cell and not _POWER.fullmatch(cell)]
+    if any(number_in(cell.replace(",", ".")) is not None for cell in given):
+        return []
     known = sum(map(units.looks_like_unit, given))
-    # Prose may mention a unit, and a candidate may be named like one.
-    has_number = any(number_in(cell.replace(",", ".")) is not None for cell in given)
-    if len(cells) == len(header.cells):
-        has_rate = any(re.match(r"(?i)\S*hz\W?s", cell) for cell in given)
-        is_row = 2 * known >= len(given) or (has_rate and known > 1)
-    else:
-        is_row = 2 * known > len(given)
-    return cells if known and is_row and not has_number else []
+    if len(cells) != len(header.cells):
+        return cells if 2 * known > len(given) else []
+    pairs = zip(header.cells, cells, strict=True)
+    is_in_hertz = any(meaning(above) == "F0" and cell.lower()[-2:] == "hz" for above, cell in pairs)
+    return cells if known and (is_in_hertz or 2 * known >= len(given)) else []
 
 
 def _by_column(cells: list[str], line: str, header: Header, heading_line: str) -> list[str]:
@@ -67,7 +80,9 @@ def _cells(line: str, header: Header) -> list[str]:
     if header.separator != " " and header.separator in text:
         cells = split_line(text, header.separator)
     else:
-        cells = split_words(_SCALE.sub(r"\1_", re.sub(r",(?=\s)", "", text)))
+        text = re.sub(r",(?=\s)", "", text)
+        if len(cells := split_words(text)) != len(header.cells):
+            cells = split_words(_TWO_WORDS.sub(r"\1_", text))
     return [_unit(cell) for cell in cells]
 
 
@@ -81,7 +96,7 @@ def _by_position(line: str, header: Header, heading_line: str) -> list[str]:
     word = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|[^\s#%]+")
     spans = [match.span() for match in word.finditer(heading_line.expandtabs())]
     found = [""] * len(header.cells)
-    for match in word.finditer(_SCALE.sub(r"\1_", line.expandtabs())):
+    for match in word.finditer(_TWO_WORDS.sub(r"\1_", line.expandtabs())):
         start, end = match.span()
         above = [k for k, (low, high) in enumerate(spans) if low < end and start < high]
         if len(spans) != len(found) or len(above) != 1 or found[above[0]]:

@@ -57,7 +57,8 @@ _SYMBOLS = {word: symbol for symbol, words in _WORDS.items() for word in words.s
 _SIGNS = str.maketrans("−–⁻⁰¹²³⁴⁵⁶⁷⁸⁹µμ·{}$", "---0123456789uu    ")
 _POWER_OF_TEN = re.compile(r"\b10 *(?:\^|\*\*|(?=-))[ (]*([+-]?\d+) *\)?")
 _UNIT_LIKE = re.compile(
-    r"(?:[x×]?1\S* *)?(?:[a-zµμ]?hz\b.*|[a-zµμ]?hz[_s].*|(?:1/)?[mk]?s(?:[-^*\d].*)?|[mhb]?jd.*"
+    r"(?:[x×]?1(?:e|0\^|0\*\*|0⁻)\S* *)?"
+    r"(?:[a-zµμ]?hz\b.*|[a-zµμ]?hz[_s].*|(?:1/)?[mk]?s(?:[-^*\d].*)?|[mhb]?jd.*"
     r"|gps.*|m?rad|mas|hourangle|km|au|°|[hd]ms|[hd]+:m+:s.*|l(?:t|ight)?[- ]?m?s(?:ec\w*)?"
     rf"|{'|'.join(word for word in _SYMBOLS if word != 'per')})",
     re.IGNORECASE,
@@ -92,6 +93,11 @@ def looks_like_unit(text: str) -> bool:
 def is_ours(name: str, unit: str) -> bool:
     """Return whether a quantity in this unit needs no conversion."""
     return has_unit(name) and bool(re.fullmatch(_USUAL[_OURS[name]], _squeezed(unit)))
+
+
+def is_light_time(unit: str) -> bool:
+    """Return whether a unit is light seconds, in which only an orbit's size is given."""
+    return bool(_LIGHT.match(unit))
 
 
 def is_for_sexagesimal(unit: str) -> bool:

@@ -48,7 +48,7 @@ def test_an_orbit_that_lacks_a_part_is_refused(spelled, lacking, has_other_name)
     [
         ("a0", 1.44), ("Porb", 68000), ("period", 68000), ("P [d]", 0.8), ("ecc", 0.1),
         ("T_asc", TREF), ("orbital_phase", 0.3), ("Omega_orb", 1e-4), ("semi-major axis", 2),
-        ("binary", "ELL1"), ("EPS1", 1e-3), ("asini_max", 3),
+        ("binary", "ELL1"), ("EPS1", 1e-3), ("asini_max", 3), ("size [lt-s]", 1),
     ],
 )  # fmt: skip
 def test_one_column_of_an_orbit_is_refused_unless_it_is_empty(heading, cell):
@@ -107,7 +107,8 @@ def test_later_comments_change_the_orbit_under_any_name():
     ],
 )
 def test_other_columns_make_no_orbit(others):
-    text = f"# observing period: 30 days\n# period = 2019 to 2020\n{table(others)}"
+    prose = "# Earth orbit: 365 days\n# observing period: 30 days\n# period = 2019 to 2020\n"
+    text = prose + table(others)
     assert read_written(text).equals(read_written(table([])))
 
 

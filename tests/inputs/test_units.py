@@ -57,6 +57,8 @@ def test_units_in_the_headings_or_below_them(units, separator, brackets, place):
         "Idx,Frequency,Spindown,RA,DEC\n,Hz,nHz/s,deg,deg\n",
         "Idx,Frequency,Spindown,RA,DEC\n# Hz nHz/s deg deg\n",
         "Idx\tFrequency\tSpindown\tRA\tDEC\n#\tHz\tnHz/s\tdeg\tdeg\n",
+        "# units: - Hz nHz/s deg deg\n# Idx Frequency Spindown RA DEC\n",
+        "Idx Frequency Spindown RA DEC\n# - Hz nHz s^-1 deg deg\n",
         "Idx freq_Hz f1dot_nHz_s ra_deg dec_deg\n",
         "Idx,freq/Hz,f1dot/nHz/s,ra deg,dec/deg\n",
         "Idx,F0,F1 (×10⁻⁹ Hz s⁻¹),ra_deg,dec_deg\n",
@@ -74,6 +76,8 @@ def test_other_layouts_of_units_also_in_joined_files(top):
     ("text", "cause"),
     [
         (f"{PLAIN}# Hz furlongs deg deg\n", "'F1', the unit 'furlongs' is not known"),
+        (f"{PLAIN}# Hz furlongs gon gon\n", "the unit 'furlongs' is not known"),
+        (f"{PLAIN}# Hz 1e-10 deg deg\n", "the unit '1e-10' is not known"),
         (f"{PLAIN}Hz deg deg deg\n", "'F1', the unit 'deg' is not known"),
         ("F0[MHZ] F1 Alpha Delta\n", "the unit 'MHZ' is not known"),
         ("F0 F1[x1e10 Hz/s] Alpha Delta\n", "the unit 'x1e10 Hz/s' is not known"),
@@ -89,6 +93,15 @@ def test_other_layouts_of_units_also_in_joined_files(top):
 def test_a_unit_that_is_not_clear_is_refused(text, cause):
     with pytest.raises(InputError, match=cause):
         read_written(f"{text}1 0 1 1\n")
+
+
+@pytest.mark.parametrize(
+    "comment", ["second day", "day 1", "100 Hz, 150 Hz", "f2dot = -1e-18, 1e-18", "f2dot: 0.1 to 2"]
+)
+def test_a_comment_that_is_no_unit_and_no_value_changes_nothing(comment):
+    lines = ["F0,F1,Alpha,Delta\n", "1,1e-10,1,1\n", "2,0,1,1\n"]
+    text = "".join(f"# {comment}\n{line}" for line in lines)
+    assert read_written(text).equals(read_written("".join(lines)))
 
 
 def test_prose_below_the_headings_is_no_row_of_units(caplog):
