@@ -55,6 +55,7 @@ def is_of_waves(heading: str) -> bool:
     if key is None:
         return True
     # A catalogue in other units, such as F1 in 1e-15 Hz/s, still has the rotation's F0.
+    # PB is the catalogue's own heading in any unit.
     return key != "PB" and not _fits(key, unit) and is_ours(name, unit or "")
 
 

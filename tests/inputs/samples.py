@@ -62,6 +62,10 @@ SOURCES = {
     **CATALOGUES,
     "table": "# tref = 1.2e9\nname,F0,F1,ra_deg,dec,asini,period,tasc,delta_f0\n"
     "a,100.5,-1e-10,10,-1:30:00,1.5,68000,1.2e9,1e-4\nb,20,0,1,2:00:00,,,,\n",
+    "units": "# P = 18.9 h, e = 0.1\n# epoch = 58600 MJD UTC\n# freq f1dot ra dec a0 T_asc\n"
+    "# Hz 1e-10 Hz/s hourangle deg km [MJD UTC]\n100.5 -1 3 10 4e5 58600.5\n",
+    "Makefakedata": "f0 = 100 ## Hz\nlongitude = 1\nlatitude = 1\nstartTime = 58600MJD\n"
+    "orbitasini = 1\norbitPeriod = 7e4\norbitArgp = 1\norbitTperiSSBsec = 1200000000\n",
     "toplist": "%% cmdline: cfs --orbitasini=1 --orbitPeriod=9e4 --orbitTp=1.2e9\n"
     "%% Pulsar-params refTime = 1240000000\n%% columns:\n%% freq alpha delta f1dot 2F\n"
     "100.5 1 1 -1e-10 44\n%DONE\n",

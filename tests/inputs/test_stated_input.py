@@ -233,7 +233,7 @@ def test_proper_motion_moves_the_position_as_astropy_does(frame):
 def test_each_assumption_is_said_once(sfts, capsys, command):
     Path("lines.csv").write_text("60\n")
     keys = {"line_files": "lines.csv", "nsegs": [8], "injection_depth": 30, "n_injections": 1}
-    ini = write_run(".", sfts, {"c": SEED | {"twoF": 9}}, **keys)
+    ini = write_run(".", sfts, {"c": SEED | {"flag": 9}}, **keys)
     Path("more.csv").write_text("F0,F1,Alpha,Delta\n100,0,1,1\n")
     assert main([command, ini, "--candidates", "[candidates.csv, more.csv]"]) == 0
     said = "".join(capsys.readouterr())
@@ -241,7 +241,7 @@ def test_each_assumption_is_said_once(sfts, capsys, command):
         f"candidates.csv (and 1 more): no reference time is stated; the run's, GPS {TREF},",
         "no unit is stated for Alpha, Delta; radians",
         "lines.csv: these lines are assumed to be in H1, L1",
-        "these columns are not used: 'twoF'",
+        "these columns are not used: 'flag'",
     ):
         assert said.count(remark) == 1
     stated = [
