@@ -14,6 +14,7 @@ Row = tuple[int, list[str]]  # its line and its cells
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _HEADER_LINES = 2000
 _NUMBER = re.compile(r"(?:^|[\s,;|])\"?[+-]?\.?\d")
+_BRACKETS = re.compile(r"\([^()]{1,40}\)|\[[^\[\]]{1,40}\]")
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,18 @@ def split_line(line: str, separator: str) -> list[str]:
         return []
 
 
+def split_words(line: str) -> list[str]:
+    """Return the cells between a line's blanks. A blank in brackets, as in a unit, is kept."""
+    guarded = _BRACKETS.sub(lambda match: match[0].replace(" ", "\0"), line)
+    return [cell.replace("\0", " ") for cell in split_line(guarded, " ")]
+
+
+def _spaced_headings(line: str) -> list[str]:
+    """A unit is no heading of its own, nor is the key of "asini = 1.4", nor the a of a sin(i)."""
+    line = re.sub(r"(?<!\s)\s+(?=[(\[]|=\s*[-+.\d])", "", line)
+    return split_words(re.sub(r"\b(a\w{0,2}) (?=sin\(i\))", r"\1_", line))
+
+
 def find_header(
     text: str, count: Callable[[list[str]], int] = count_known
 ) -> tuple[Header | None, int]:
@@ -55,8 +68,7 @@ def find_header(
             first_row = first_row or number
             continue
         for separator in _SEPARATORS:
-            spaced = re.sub(r"(?<!\s)\s+(?=[(\[])", "", bare) if separator == " " else bare
-            cells = split_line(spaced, separator)
+            cells = _spaced_headings(bare) if separator == " " else split_line(bare, separator)
             if (known := count(cells)) > most:
                 best, most = Header(number, separator, cells), known
     return best, first_row
