@@ -1,6 +1,5 @@
 """The values that a table states outside its columns, from their checks to its rows."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,16 +11,13 @@ from ..errors import InputError, gps_time
 from ..orbit import periapsis_lag
 from ..parameters import SKY
 from ..tables import compact, with_columns
-from ..text import read_text
 from . import orbit_names
 from .assignments import Context
 from .columns import named_columns
 from .comments import Statement, lalsuite_time, read_statement
 from .notes import Note, logger
+from .program_options import Options
 from .purpose import LeaveOut, refuse
-
-_LONGEST_NAME = 256  # the system refuses to look for a longer one
-_REFERENCE_OPTION = re.compile(r"^[ \t]*refTime[ \t]*=[ \t]*\"?([\w.+]+)", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -74,15 +70,11 @@ def _check_unclear(statement: Statement, context: Context) -> None:
 
 
 def _time_in_options(statement: Statement, reading: Reading) -> float:
-    """Look for a search's @file where the search is likely to have run."""
     for name in statement.option_files:
-        for folder in reading.path.absolute().parents[:2]:
-            path = folder / name
-            is_there = len(name) < _LONGEST_NAME and path.is_file()
-            if is_there and (match := _REFERENCE_OPTION.search(read_text(path))):
-                time = gps_time(f"refTime in {path}", lalsuite_time("refTime", match[1]))
-                reading.note(f"its reference time, GPS {time:.0f}, is taken from {name}.")
-                return time
+        if text := Options.of([f"@{name}"], short={}, output=reading.path).text("refTime"):
+            time = gps_time(f"refTime in {name}", lalsuite_time("refTime", text))
+            reading.note(f"its reference time, GPS {time:.0f}, is taken from {name}.")
+            return time
     raise InputError(
         "this toplist does not state its reference time; "
         "set candidate-reference-time to the one that the search used."
