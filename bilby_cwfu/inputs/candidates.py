@@ -25,8 +25,9 @@ from .par import is_par, read_par
 from .pulsar import moved_by_units
 from .purpose import Purpose, Span
 from .row_names import file_prefixes, with_distinct_names
+from .search_headers import read_header
 from .search_statistic import STATISTIC
-from .searches import Toplist, read_header
+from .searches import Toplist
 from .stated import Reading
 from .table import read_table
 from .typed_table import TypedTable, parse_typed, read_typed, typed_format

@@ -6,10 +6,13 @@ from functools import lru_cache
 from pathlib import Path
 
 from ..errors import GPS_RANGE, InputError
+from ..parameters import SPINS
 from .notes import Note
+from .searches import SKY_AXIS, Search
 
 # Its orbits are circular, so its time of ascension is tp.
 HEADINGS = ["freq", "tp", "argp", "asini", "ecc", "period", "estSens", "evSquared", "rho"]
+SEARCH = Search(ranges=tuple((axis, 0.0) for axis in (*SPINS[1:], SKY_AXIS, "ecc", "argp")))
 _LOG_BYTES = 2**16
 _LOG_KEYS = {"alphaRad": "Alpha", "deltaRad": "Delta", "refTime": "epoch"}
 

@@ -15,8 +15,9 @@ import pandas as pd
 from ..errors import InputError, gps_time
 from ..tables import joined
 from .columns import meaning
+from .search_headers import read_weave_header
 from .search_statistic import STATISTIC, statistic_place
-from .searches import Toplist, read_weave_header
+from .searches import Toplist
 from .stated import Reading
 from .typed_table import TypedTable, from_astropy, read_typed
 

@@ -18,8 +18,9 @@ from .cells import Layout, TextCells, frames_of
 from .columns import count_known, read_headings, statistic_columns, stray_columns
 from .comments import Statement, comment_runs, trimmed
 from .header import Header, Row, cell_reader, find_header, lines_of, split_line
+from .search_headers import read_header
 from .search_statistic import STATISTIC
-from .searches import Toplist, read_header
+from .searches import Toplist
 from .stated import Reading, checked_statement, with_stated
 from .table_notes import note_changes, note_columns, note_units_in_prose
 from .unit_row import find_units, has_other_units
@@ -74,6 +75,8 @@ def read_table(blocks: Iterable[str], reading: Reading) -> tuple[pd.DataFrame, l
         raise InputError(f"{path} has no candidates; add a row for each.")
     stated, orbital = {0: implied | given}, list(first.values.orbital)
     toplists = [read_header(trimmed(top.preamble), path, 0)]
+    if header.cells is crosscorr.HEADINGS:
+        toplists = [Toplist(path, search=crosscorr.SEARCH)]
     for line, run in later:  # as where files were joined
         place, earlier = f"{path}, line {line}", stated[max(stated)]
         _check_same_columns(run, top, place)

@@ -1,4 +1,4 @@
-"""The segments in a setup file of lalpulsar_Weave."""
+"""The segments in a setup file of lalpulsar_Weave, or in a toplist made with --segment-info."""
 
 from pathlib import Path
 
@@ -8,14 +8,17 @@ from ..arrays import Array
 from ..errors import InputError
 from .fits import opened_fits
 
+_PREFIXES = {"segments": "", "segment_info": "segment_"}  # of the columns, by the table's name
+
 
 def read_weave_segments(raw: bytes, path: Path) -> Array:
-    """Return the GPS start and end of each segment in a file of lalpulsar_WeaveSetup."""
+    """Return the GPS start and end of each segment."""
     with opened_fits(raw, path) as file:
         for hdu in file[1:]:
             name = hdu.name or hdu.header.get("HDUNAME", "")  # older files have only the latter
-            if name.lower() == "segments":
+            if (prefix := _PREFIXES.get(name.lower())) is not None:
+                ends = f"{prefix}start", f"{prefix}end"
                 return np.column_stack(
-                    [hdu.data[f"{e}_s"] + 1e-9 * hdu.data[f"{e}_ns"] for e in ("start", "end")]
+                    [hdu.data[f"{e}_s"] + 1e-9 * hdu.data[f"{e}_ns"] for e in ends]
                 )
     raise InputError(f"{path} has no table of segments; give a setup file of Weave.")

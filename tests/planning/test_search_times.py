@@ -144,6 +144,13 @@ def test_segments_that_are_only_assumed_are_named(sfts):
     assert "10 segments (taken to be equal" in " ".join(planned(sfts, "top").plan.account)
 
 
+def test_weaves_own_table_of_segments_serves_without_its_setup_file(sfts):
+    write_segments(days=2, count=4)
+    weave(sfts, "--segment-info", "--toplist-limit=1", segments=["--segment-list=segments"])
+    Path("setup.fits").unlink()
+    assert np.array_equal(planned(sfts, "top").cuts[0], np.loadtxt("segments"))
+
+
 @pytest.fixture(scope="module")
 def sft_times(sfts):
     return SFTTimes.at(SFTData(sfts), [100.0, 0.0, 0.0, 0.0], TREF)
