@@ -17,8 +17,9 @@ def read_weave_segments(raw: bytes, path: Path) -> Array:
         for hdu in file[1:]:
             name = hdu.name or hdu.header.get("HDUNAME", "")  # older files have only the latter
             if (prefix := _PREFIXES.get(name.lower())) is not None:
-                ends = f"{prefix}start", f"{prefix}end"
-                return np.column_stack(
-                    [hdu.data[f"{e}_s"] + 1e-9 * hdu.data[f"{e}_ns"] for e in ends]
+                starts, ends = (
+                    hdu.data[f"{prefix}{edge}_s"] + 1e-9 * hdu.data[f"{prefix}{edge}_ns"]
+                    for edge in ("start", "end")
                 )
+                return np.column_stack([starts, ends])
     raise InputError(f"{path} has no table of segments; give a setup file of Weave.")
