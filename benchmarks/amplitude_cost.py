@@ -14,12 +14,13 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from bilby_cwfu.campaign import follow_row, merge
-from bilby_cwfu.campaign.follow_group import courses
+from bilby_cwfu.campaign import merge, records
+from bilby_cwfu.campaign.follow_group import follow_group
 from bilby_cwfu.campaign.open_run import OpenRun
 from bilby_cwfu.cli import main as command
+from bilby_cwfu.hierarchy import follow as following
 
-ADDED = (follow_row, "add_amplitudes"), (follow_row, "estimates"), (merge, "write_sources")
+ADDED = (following, "add_amplitudes"), (records, "estimates"), (merge, "write_sources")
 
 
 def timed(function: Callable[..., Any], seconds: Counter) -> Callable[..., Any]:
@@ -32,8 +33,7 @@ def timed(function: Callable[..., Any], seconds: Counter) -> Callable[..., Any]:
 
 
 def follow(run: OpenRun, row: int) -> None:
-    for _, course in courses(run, run.members([row])):
-        course.record(row, "signals")
+    follow_group(run, run.members([row]), save="signals")
 
 
 def main() -> None:

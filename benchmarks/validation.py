@@ -9,22 +9,26 @@ from scipy import stats
 from workload import NSEGS, Case, read_cases
 
 from bilby_cwfu.analysis.recovery import with_offsets
-from bilby_cwfu.analysis.verdict import REASONS, reason_codes
-from bilby_cwfu.campaign.measures import measure
-from bilby_cwfu.hierarchy.ending import stages_to_end
+from bilby_cwfu.campaign.columns import run_columns
+from bilby_cwfu.hierarchy.assessment import assess
+from bilby_cwfu.hierarchy.follow import follow
 from bilby_cwfu.hierarchy.ladder import Ladder, stage_settings
-from bilby_cwfu.hierarchy.start import begin
+from bilby_cwfu.hierarchy.rows import Rows
 
 
 def first_and_last(case: Case, nsegs: list, handover: str) -> list[dict]:
     settings = stage_settings(nsegs, None)
     ladder = Ladder(case.reference_time, *settings, sampling_seed=1, handover=handover)
-    stages = list(stages_to_end(begin(case.data, case.priors, ladder, "case")))
+    followed = follow(case.data, case.priors, ladder, label="case")
+    if followed.error:
+        raise followed.error
+    truth, judged = case.truth or {}, followed.judged
     return [
-        {"name": case.name, "stage": index, "message": ""}
-        | measure(stages[index], stages[0].result.log_evidence, case.truth or {})
-        | {f"true_{key}": value for key, value in (case.truth or {}).items()}
-        for index in (0, len(stages) - 1)
+        {"name": case.name, "stage": stage.setup.index}
+        | row
+        | run_columns(stage, truth)
+        | {f"true_{key}": value for key, value in truth.items()}
+        for stage, row in ((judged.stages[0], judged.first), (judged.stages[-1], judged.last))
     ]
 
 
@@ -61,8 +65,7 @@ def main() -> None:
 
 def describe(rows: pd.DataFrame) -> None:
     first, last = rows[::2], rows[1::2]
-    codes = reason_codes(first, last, None)
-    last = last.assign(verdict=[REASONS[code][0] for code in codes])
+    last = last.assign(verdict=assess(Rows(first), Rows(last)).verdicts)
     for kind, group in last.groupby(
         np.where(last["name"].str.contains("/sig"), "signals", "noise")
     ):

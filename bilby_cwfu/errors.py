@@ -85,3 +85,9 @@ def half_width(name: str, value: Any) -> float:
             "give a half-width of zero or more."
         )
     return width
+
+
+def failure_message(error: Exception) -> str:
+    """Return an error as one line, with its kind if it is no fault of the user's input."""
+    kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+    return " ".join(f"{kind}{error}".split())

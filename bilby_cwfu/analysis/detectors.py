@@ -16,9 +16,9 @@ from ..arrays import Array
 from ..errors import InputError, finite_number
 from ..fstat.antenna import NOISE_TWO_F
 from ..fstat.noise_ceiling import noise_ceiling
+from ..hierarchy.vetoes.no_doppler import is_line
 from ..likelihood import SemiCoherentLikelihood, statistic_of, track_of
 from ..lines.no_doppler import fit_lines
-from ..lines.rules import is_line
 
 ALL = "all"  # the detectors together
 
@@ -111,5 +111,4 @@ def line_checks(
     cumulative["expected"] = NOISE_TWO_F + power * np.cumsum(track.expected_shares())[ends - 1]
     segments = pd.DataFrame({"start": times[:, 0], "end": times[:, 1], **split})
     fit, bsgl = fit_lines(track), line_robust_statistic(split, nstar)
-    wins = bool(is_line(fit.power, fit.template_power, fit.power_left))
-    return LineChecks(segments, pd.DataFrame(cumulative), bsgl, fit.power, wins)
+    return LineChecks(segments, pd.DataFrame(cumulative), bsgl, fit.power, is_line(fit))

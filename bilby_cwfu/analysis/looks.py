@@ -23,8 +23,8 @@ from ..hierarchy.ladder import Ladder
 from ..hierarchy.stage import Stage, StageSetup
 from ..hierarchy.stages import run_stages
 from ..hierarchy.start import begin
+from ..hierarchy.vetoes.no_doppler import is_line
 from ..likelihood import statistic_of
-from ..lines.rules import is_line
 from ..parameters import WANDER
 from ..priors import extent
 from ..priors.constraints import changed
@@ -115,8 +115,7 @@ def look_for(sought: Finding, old: Track, data: SFTData, ladder: Ladder, label: 
     expected = expectation(old, new, sought.power, dimension, nsegs)
     loud = bool(is_loud(power, nsegs, _trials(stage, priors), dimension))
     outcome, reason = expected.judge(power, loud)
-    fit = stage.line_fit
-    if outcome == CONFIRMED and is_line(fit.power, power, fit.power_left):
+    if outcome == CONFIRMED and is_line(stage.probe.line_fit):
         outcome, reason = INCONCLUSIVE, "in the new data, a line with no Doppler shift fits better"
     return Look(stage, power, loud, expected, outcome, reason)
 

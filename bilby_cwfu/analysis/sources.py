@@ -21,8 +21,8 @@ from ..arrays import Array
 from ..data.geometry import Geometry
 from ..fstat.antenna import responses
 from ..fstat.phase import bins_and_phasors
+from ..hierarchy.assessment import ECHO, SAME
 from ..parameters import ISOLATED, PARAMETERS
-from .verdict import ECHO, SAME
 
 # The preselection of pairs, which trades time against missed pairs. Both are empirical.
 #

@@ -12,8 +12,9 @@ import pandas as pd
 from tqdm import tqdm
 
 from ..analysis.confirmation import Confirmation, confirm_finding
-from ..analysis.verdict import SIGNAL
 from ..data.sfts import SFTData
+from ..errors import failure_message
+from ..hierarchy.assessment import SIGNAL
 from ..hierarchy.carried_priors import Finding
 from ..hierarchy.handover import best_point
 from ..hierarchy.ladder import Ladder
@@ -27,8 +28,9 @@ from ..store.folder import file_label
 from ..store.identity import fingerprints
 from ..store.journal import Record, drop_torn_tail
 from ..text import write_text
-from .follow_row import as_followed, data_for, failure_message, kept_data_for, save_policy
+from .follow_candidate import as_followed, data_for, kept_data_for
 from .open_run import OpenRun
+from .records import save_policy
 from .results import stored_results
 from .setup import Setup
 from .shards import record_tasks

@@ -16,9 +16,9 @@ from threadpoolctl import threadpool_limits
 from ..inputs.candidates import GROUP
 from ..planning.groups import group_count
 from ..store.folder import FORMAT
+from .columns import stored_columns
 from .cost import typical_seconds
-from .follow_group import follow
-from .measures import stored_columns
+from .follow_group import follow_group
 from .open_run import OpenRun
 from .setup import Setup
 
@@ -76,7 +76,7 @@ def _timed(run: OpenRun, rows: pd.DataFrame) -> float:
     compiling: list[float] = []
     wall, cpu = time.perf_counter(), time.process_time()
     with threadpool_limits(1), event.install_timer("numba:compiler_lock", compiling.append):
-        records = follow(run, rows, "none")
+        records = follow_group(run, rows, "none")
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     has_signal = any("model" in record.details for record, _ in records)
     return cpu * (1 - sum(compiling) / wall) * (1 + _MERGE_SHARE * has_signal)

@@ -2,16 +2,17 @@
 
 A strong star can fill a toplist from one point of a grid. Held at that point, it would be given no
 error there, or be taken for an unsteady star. Noise needs no such care, so only a candidate above
-threshold goes through its stages again.
+threshold is followed up again.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
+from ..errors import failure_message
 from ..fstat.noise_ceiling import SEARCHED_TEMPLATES, could_be_noise
-from ..hierarchy.model_choice import ends_above_threshold
-from ..hierarchy.stage import Stage
-from ..hierarchy.start import Start, begin
+from ..hierarchy.doubts import Doubt
+from ..hierarchy.follow import FollowUp, follow, with_cost_of
 from ..likelihood import statistic_of
 from ..parameters import SKY
 from ..planning.fixed_axes import GUESSED, names_in
@@ -21,40 +22,56 @@ from ..priors.constraints import changed
 from .setup import Setup
 
 
-def guessed_names(setup: Setup, candidate: Mapping[str, Any]) -> list[str]:
+def with_guesses_freed(held: FollowUp, setup: Setup, candidate: Mapping[str, Any]) -> FollowUp:
+    """Return a follow-up that samples the guessed parameters, or else the `held` one."""
+    names = _guessed_names(setup, candidate)
+    if not (names and held.judged and held.judged.strong_stages) or held.was_stopped:
+        return held
+    freed = _freed(held, names, with_priors=setup.sampled_by_priors)
+    if obstacle := _why_not(freed):
+        reason = (
+            f"{', '.join(names)} stayed fixed only because all rows share them, and could not be "
+            f"freed: {obstacle}"
+        )
+        return replace(held, doubts=(*held.doubts, Doubt(reason, is_last=True)))
+    spent = sum(stage.seconds for stage in (*held.stages, *freed.stages))
+    return replace(freed, stages=tuple(with_cost_of(freed.stages, spent)))
+
+
+def _guessed_names(setup: Setup, candidate: Mapping[str, Any]) -> list[str]:
     """Return the parameters that a row holds fixed on a guess. A user's prior is no guess."""
     stated = set(setup.shared_priors)
     stated |= set(SKY) if stated & set(SKY) else set()
     return [name for name in names_in(candidate.get(GUESSED, 0)) if name not in stated]
 
 
-def freed_start(
-    setup: Setup, stages: Sequence[Stage], names: Sequence[str]
-) -> tuple[Start, dict[str, float]]:
-    """Return a new start around the first of some `stages`' best point, and its region.
-
-    It samples the parameters `names`, beside those that the stages did.
-    """
-    start, with_priors = stages[0].setup.start, setup.sampled_by_priors
+def _freed(held: FollowUp, names: Sequence[str], with_priors: Sequence[str]) -> FollowUp:
+    """Follow up anew around the first stage's best point, with the parameters `names` sampled."""
+    first = held.stages[0]
+    start = first.setup.start
     region = freed_region(
-        point=dict(start.region.centre) | stages[0].outcome.point,
+        point=dict(start.region.centre) | first.outcome.point,
         names={*names, *start.region.chart.names} - {*with_priors},
         with_priors=with_priors,
         geometry=statistic_of(start.likelihood).band.geometry,
-        cut=stages[0].setup.cut,
+        cut=first.setup.cut,
         reference_time=start.ladder.reference_time,
     )
-    priors = changed(
-        with_region(start.priors, region), start.request.priors if start.request else {}
-    )
-    return begin(start.data, priors, start.ladder, start.label, start.group), region
+    of_model = start.request.priors if start.request else {}
+    priors = changed(with_region(start.priors, region), of_model)
+    freed = follow(start.data, priors, start.ladder, label=start.label, group=start.group)
+    return replace(freed, region=freed.region or region)
 
 
-def is_worth_freeing(last: Stage) -> bool:
-    """Return whether a freed follow-up ends above what any search finds in noise.
+def _why_not(freed: FollowUp) -> str:
+    """Return a clause that says why a freed follow-up cannot stand, or nothing.
 
-    The background frees nothing, so a weaker candidate would get too few false alarms from the ρ²
-    that the further parameters add.
+    The background frees nothing. So a candidate whose ρ² a search could find in noise would get too
+    few false alarms from what the further parameters add.
     """
-    is_noise = could_be_noise(last.outcome.power, last.outcome.nsegs, SEARCHED_TEMPLATES)
-    return ends_above_threshold(last) and not is_noise
+    if freed.error:
+        return failure_message(freed.error).rstrip(".")
+    last = freed.stages[-1].outcome
+    is_above = freed.judged and freed.judged.assessment.is_above_threshold
+    is_weak = not is_above or could_be_noise(last.power, last.nsegs, SEARCHED_TEMPLATES)
+    return "the signal is too weak to tell" if is_weak else ""

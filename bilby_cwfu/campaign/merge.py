@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis import verdict
 from ..analysis.efficiency import efficiency_table
 from ..errors import InputError
+from ..hierarchy.assessment import SIGNAL
+from ..hierarchy.thresholds import Thresholds, signals_needed, thresholds_from
 from ..store import identity
 from ..store.confirmation_columns import with_confirmations
 from ..store.folder import INJECTIONS, Store
@@ -26,11 +27,11 @@ from ..store.locks import holding_folder
 from ..store.overview import Overview
 from ..store.returns import collect
 from ..store.sources import ESTIMATES, source_rows, write_sources
-from ..store.stage_rows import aligned, first_and_last, of_verdicts
+from ..store.stage_rows import aligned, first_and_last, of_verdicts, was_stopped
 from ..store.summary import write_tables
 from ..text import write_text
 from .confirm_survivors import confirm_survivors, open_confirmation
-from .loud_checks import check_loud
+from .late_checks import late_checks
 from .open_run import OpenRun
 from .reach import write_sensitivity
 from .setup import Setup
@@ -66,7 +67,7 @@ def merge_run(store: OpenRun, setup: Setup) -> tuple[Overview, str, pd.DataFrame
             suspects = ledger.rows(np.array(sorted(map(int, judgement["checks"])), int))
             sources, remark = _sources(store, ledger, suspects, judgement, earlier)
             judgement, note = judgement | sources, f"{note} {remark}".strip()
-        signals = of_verdicts(with_verdicts(ledger, suspects, judgement), [verdict.SIGNAL])
+        signals = of_verdicts(with_verdicts(ledger, suspects, judgement), [SIGNAL])
         if not store.holds_injections:
             stars = source_rows(signals, judgement["known"])
             judgement[ESTIMATES] = source_estimates(store, ledger, stars, earlier)
@@ -90,7 +91,7 @@ def _checks(
     checks = dict[str, Any]()
     off_lines = np.zeros(ledger.total, bool)
     for rows in judged_parts(ledger, judgement):
-        found, clear = check_loud(store, ledger, rows, earlier["checks"])
+        found, clear = late_checks(store, ledger, rows, earlier["checks"])
         checks, off_lines[clear] = checks | found, True
     return {"checks": checks} | ({"off_lines": as_bits(off_lines)} if off_lines.any() else {})
 
@@ -114,7 +115,7 @@ def _sources(
         return entries, f"The sources could not be grouped again: {error}"
 
 
-def _thresholds(store: OpenRun) -> tuple[verdict.Thresholds | None, str]:
+def _thresholds(store: OpenRun) -> tuple[Thresholds | None, str]:
     rate, fallback = store.setup.config.false_dismissal, "The default verdicts are used."
     if rate is None:
         return None, ""
@@ -134,14 +135,14 @@ def _thresholds(store: OpenRun) -> tuple[verdict.Thresholds | None, str]:
         return None, f"The injections had other settings or data: {changes[0]}. {fallback}"
     rows = Ledger(tests).rows()
     last = first_and_last(rows)[1]
-    found = last[last["recovered"] & ~verdict.was_stopped(last)]
+    found = last[last["recovered"] & ~was_stopped(last)]
     if found["log_evidence"].isna().any():
         return None, f"false-dismissal needs ln Z, which this sampler does not give. {fallback}"
-    thresholds = verdict.thresholds_from(found, rate)
+    thresholds = thresholds_from(found, rate)
     if thresholds is None:
         return None, (
             f"{len(found)} recovered injections are too few for a false-dismissal rate of "
-            f"{rate:g}, which needs {verdict.signals_needed(rate)}. {fallback}"
+            f"{rate:g}, which needs {signals_needed(rate)}. {fallback}"
         )
     return thresholds, (
         f"Signals have ln Z >= {thresholds.log_evidence:.1f} and R >= {thresholds.R:.3f}. That "

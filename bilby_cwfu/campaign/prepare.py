@@ -36,11 +36,11 @@ from ..store.reproduction import REPRODUCTIONS, stored_reproductions, warning_ab
 from ..store.returns import collect
 from ..tables import with_columns
 from ..text import write_text
+from .columns import stored_columns
 from .cost import typical_seconds
 from .cost_sample import estimate
 from .coverage import group_ranges, in_bins
 from .injections import draw_population
-from .measures import stored_columns
 from .open_run import OpenRun
 from .setup import BOUNDED_BY, Setup
 from .shared_priors import check_shared_priors

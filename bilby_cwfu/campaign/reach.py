@@ -3,18 +3,17 @@
 import logging
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from ..analysis import verdict
-from ..analysis.background import false_alarms
 from ..analysis.sensitivity import sensitivity
 from ..errors import InputError
+from ..hierarchy.assessment import SIGNAL, assess
+from ..hierarchy.rows import Rows
 from ..store.folder import INJECTIONS, Store
-from ..store.judgement import stored_judgement
+from ..store.judgement import run_criteria, stored_judgement
 from ..store.ledger import Ledger
 from ..store.sensitivity_files import DEPTHS, POINTS
-from ..store.stage_rows import first_and_last
+from ..store.stage_rows import first_and_last, was_stopped
 from ..text import write_text
 from .open_run import OpenRun
 
@@ -56,13 +55,10 @@ def _depths(tests: OpenRun, table: pd.DataFrame) -> pd.Series:
 
 
 def _found(signals: pd.DataFrame, folder: Path, ledger: Ledger | None) -> pd.Index:
-    (first, last), thresholds, limit = first_and_last(signals), None, None
+    first, last = first_and_last(signals)
+    criteria = None
     if Store.exists(folder):
         run = Store(folder)
-        ledger, limit = ledger or Ledger(run), run.settings.config.max_false_alarms
-        figures = false_alarms(first, last, ledger.follow_ups, ledger.background)
-        last = last.assign(false_alarms=figures)
-        if stored := stored_judgement(run)["thresholds"]:
-            thresholds = verdict.Thresholds(**stored)
-    names = np.array([name for name, _ in verdict.REASONS])
-    return last.index[names[verdict.reason_codes(first, last, thresholds, limit)] == verdict.SIGNAL]
+        criteria = run_criteria(ledger or Ledger(run), stored_judgement(run), first, last)
+    assessed = assess(Rows(first), Rows(last), was_stopped=was_stopped(last), criteria=criteria)
+    return last.index[assessed.verdicts == SIGNAL]

@@ -17,8 +17,9 @@ from ..priors.extent import alpha_start
 from ..priors.mixture import mixture_priors
 from ..store.damage import DamagedFile
 from ..store.folder import file_label
-from .follow_group import courses
+from .follow_group import follow_ups
 from .open_run import OpenRun
+from .records import to_results
 
 Folder = str | os.PathLike[str]
 
@@ -57,10 +58,12 @@ def stored_results(store: OpenRun, name: str, save: bool = False) -> list[Result
     store.check_data()
     with threadpool_limits(1):
         group = store.members(store.leaders()[[record.row]])
-        course = next(course for rows, course in courses(store, group) if record.row in rows)
-        if course.error and record.ok:  # or else the record has the stages before that
-            raise course.error
-        results = course.results()
+        followed = next(
+            each.followed for each in follow_ups(store, group) if record.row in each.rows
+        )
+        if followed.follow_up.error and record.ok:  # or else the record has the stages before that
+            raise followed.follow_up.error
+        results = to_results(followed)
     evidences = stored[:, store.columns.index("log_evidence")]
     again = [result.log_evidence for result in results]
     if len(again) != len(stored) or not np.allclose(

@@ -19,7 +19,7 @@ from ..data.band import Band
 from ..data.cut import Cut, segment_count
 from ..data.sfts import SFTData
 from ..errors import InputError
-from ..hierarchy.ladder import AUTO, PAPER_NSEGS, stage_settings
+from ..hierarchy.ladder import AUTO, PAPER_NSEGS, Ladder, stage_settings
 from ..hierarchy.start import request_of
 from ..inputs.candidates import (
     COLUMNS,
@@ -175,6 +175,19 @@ class Setup(RunSettings):
         """Each detector's listed lines."""
         files = {key: matching_files(each) for key, each in (self.config.line_files or {}).items()}
         return lines_by_detector(files, self.data.detectors, self.data.rough_span()[0])
+
+    @cached_property
+    def follow_settings(self) -> Ladder:
+        """Those of each candidate's follow-up. Unlike a script, a run may leave the priors."""
+        lines: dict[str, Array] = {}
+        with suppress(InputError):  # which the merge will meet again, and report
+            lines = self.known_lines if self.config.line_files else {}
+        return dataclasses.replace(
+            self.ladder,
+            follows_outside=True,
+            amplitude_priors=self.amplitude_priors,
+            known_lines=lines,
+        )
 
     @cached_property
     def plan(self) -> Plan:

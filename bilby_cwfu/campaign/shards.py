@@ -23,11 +23,11 @@ from ..store.journal import Record, append_records, drop_torn_tail
 from ..store.locks import holding_shards
 from ..store.returns import RESULTS
 from .coverage import expect_next
-from .follow_group import follow
-from .follow_row import save_policy
+from .follow_group import follow_group
 from .open_run import OpenRun
 from .parcel import ParcelRun
 from .pool import Crash, run_tasks
+from .records import save_policy
 from .setup import Setup
 
 logger = logging.getLogger("bilby_cwfu")
@@ -81,7 +81,7 @@ def _work_through(
 
     def work(task: int) -> list[tuple[Record, str]]:
         expect_next(setup.data, ranges[task:])
-        return follow(store, table.iloc[order[starts[task] : ends[task]]], save)
+        return follow_group(store, table.iloc[order[starts[task] : ends[task]]], save)
 
     def traceback_path(row: int) -> Path:
         return tracebacks.path_for(Path(setup.config.outdir), table.at[row, "name"])

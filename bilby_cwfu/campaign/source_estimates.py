@@ -10,10 +10,10 @@ from typing import Any
 import pandas as pd
 
 from ..analysis.estimates import estimates
+from ..errors import failure_message
 from ..hierarchy.amplitudes import with_amplitudes
 from ..store.ledger import Ledger
 from ..store.sources import ESTIMATES
-from .follow_row import failure_message
 from .open_run import OpenRun
 from .results import stored_results
 

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis import verdict
 from ..analysis.sources import Attribution, attribute
 from ..arrays import Array
 from ..errors import InputError
 from ..fstat.cover import choose_band
 from ..fstat.track import track_in
+from ..hierarchy.assessment import LINE, SAME, SIGNAL, is_unsteady, was_above_threshold
+from ..hierarchy.rows import Rows
+from ..hierarchy.vetoes.removed_lines import owes_to_lines
 from ..parameters import ORBIT, PARAMETERS, SPINS, whole_point
 from ..spins import carried_spins
 from ..store.judgement import judged_parts, with_verdicts
@@ -61,14 +63,12 @@ def name_lines(ledger: Ledger, judgement: dict[str, Any], tsft: float) -> dict[s
         first, last = first_and_last(rows)
         found = {"frequency": last["line_frequency"].fillna(last["F0"]), "name": last["name"]}
         found["power"] = last["rho2_with_lines"].fillna(first["rho2"])
-        parts.append(pd.DataFrame(found)[last["verdict"] == verdict.LINE])
+        parts.append(pd.DataFrame(found)[last["verdict"] == LINE])
     lines = pd.concat(parts).sort_values("frequency")
     labels = (lines["frequency"].diff() > _LINE_BINS / tsft).cumsum()
     names = lines.sort_values("power", ascending=False, kind="stable").groupby(labels)["name"]
     sources = names.transform("first")[lines.index]
-    return {
-        str(row): [name, verdict.SAME] for row, name in sources[sources != lines["name"]].items()
-    }
+    return {str(row): [name, SAME] for row, name in sources[sources != lines["name"]].items()}
 
 
 def _attributed(store: OpenRun, loud: pd.DataFrame, ranges: Array) -> dict[int, Attribution]:
@@ -85,14 +85,16 @@ def _attributed(store: OpenRun, loud: pd.DataFrame, ranges: Array) -> dict[int, 
 
 def _loud_candidates(rows: pd.DataFrame) -> pd.DataFrame:
     first, last = first_and_last(rows)
-    is_signal, loud = (last["verdict"] == verdict.SIGNAL).to_numpy(), verdict.was_loud(first, last)
+    first_rows, last_rows = Rows(first), Rows(last)
+    is_signal = (last["verdict"] == SIGNAL).to_numpy()
+    loud = was_above_threshold(first_rows, last_rows)
     columns = ["name", "nsegs", "rho2", *last.columns.intersection(PARAMETERS)]
     # The first stage's segments follow any star, and a steady template's last row only its own.
-    is_whole = is_signal & ~verdict.is_unsteady(last)
+    is_whole = is_signal & ~is_unsteady(last_rows)
     table = last[columns].where(
         pd.Series(is_whole, last.index), first.reindex(columns=columns), axis=0
     )
-    notched = verdict.owes_to_lines(first, last) & ~is_signal
+    notched = owes_to_lines(first_rows, last_rows) & ~is_signal
     power = np.where(notched, last.get("rho2_with_lines", np.nan), table["rho2"])
     table = table.assign(power=power, first_power=first["rho2"].to_numpy())
     return table.assign(is_signal=is_signal, was_notched=notched)[loud | is_signal]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..analysis.background import Background, false_alarms_text
 from ..analysis.efficiency import CONFIDENCE
-from ..analysis.verdict import LINE, NOISE, SIGNAL
+from ..hierarchy.assessment import LINE, NOISE, SIGNAL
 from ..store import tracebacks
 from ..store.confirmation_columns import FAILED
 from ..store.folder import Store

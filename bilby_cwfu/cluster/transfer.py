@@ -16,10 +16,10 @@ from pathlib import Path
 
 from .._version import __version__
 from ..campaign.cost import typical_seconds
-from ..campaign.follow_group import follow
-from ..campaign.follow_row import save_policy
+from ..campaign.follow_group import follow_group
 from ..campaign.open_run import OpenRun
 from ..campaign.parcel import Packer, Parcel
+from ..campaign.records import save_policy
 from ..errors import InputError
 from ..jit.cache import KERNEL_PATH, copy_kernels
 from ..patterns import CONDOR_NAME, IGWN_OSDF_PREFIX, OSDF_PREFIX, osdf_path
@@ -129,7 +129,7 @@ def _compile(store: OpenRun, shard: int) -> None:
     with suppress(InputError):
         rows = store.members(store.rows_of(shard)[:1])
         if typical_seconds(store.setup, rows[:1]) < _LONGEST_TRIAL:
-            follow(store, rows, "none")
+            follow_group(store, rows, "none")
 
 
 def _shipment(store: OpenRun, parcel: Parcel, shard: int) -> Shipment:

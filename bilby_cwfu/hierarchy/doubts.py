@@ -27,7 +27,7 @@ def doubt_about(stages: Sequence[Stage]) -> Doubt | None:
 
 
 def _left_outside(outside: Outside) -> str:
-    model = outside.stages[-1].result.meta_data.get("model") if outside.stages else None
+    model = outside.stages[-1].model_name if outside.stages else None
     return (
         f"the signal lies outside the region of the priors, at {described(outside.point)}, where "
         f"it has rho2 = {outside.power:.1f}{f' with the model {model}' * (model in UNSTEADY)}. The "

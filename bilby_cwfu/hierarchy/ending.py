@@ -20,9 +20,10 @@ from ..priors.constraints import changed
 from ..priors.mixture import first_priors, mixture_of, with_first_priors
 from ..priors.usable import why_no_density
 from ..sampling.effort import FULL, Effort
-from ..sampling.result_weights import EVIDENCE, best_samples
-from .model_choice import above_threshold, with_best_model
-from .stage import Outside, Stage, StageSetup
+from ..sampling.result_weights import best_samples
+from .model_choice import with_best_model
+from .stage import ModelChoice, Outside, Stage, StageSetup
+from .stage_rows import judge
 from .stages import run_stages
 from .start import Start, begin
 from .steady_fit import SteadyFit
@@ -61,7 +62,8 @@ class Ending:
     def __init__(self, stages: Sequence[Stage], request: Request, moves: int) -> None:
         *self._earlier, self._last = stages
         self._start, self._request, self._moves = self._last.setup.start, request, moves
-        self._priors, self._above = with_first_priors(self._start.priors), above_threshold(stages)
+        self._priors = with_first_priors(self._start.priors)
+        self._above = judge(stages).strong_stages
 
     @cached_property
     def within(self) -> Stage:
@@ -77,8 +79,8 @@ class Ending:
             stage = self.within
         else:  # a wider model would only describe how the priors miss the signal
             stage = self._with_model(replace(self._request, model="steady"))
-            stage.result.meta_data |= {"model": "steady"} if self._request.model == "auto" else {}
-        stage.result.meta_data["outside"] = outside.point | {"rho2": outside.power}
+            if self._request.model == "auto":
+                stage = replace(stage, model=replace(stage.model or ModelChoice(), name="steady"))
         return replace(stage, outside=outside)
 
     @cached_property
@@ -108,9 +110,7 @@ class Ending:
             is_gone = could_be_noise(outside.power, last.outcome.nsegs, SEARCHED_TEMPLATES)
             return None if is_gone or self._holds(outside.point) else outside
         rng = np.random.default_rng([last.setup.sampling["sampling_seed"], 1])
-        outcomes = [stage.outcome for stage in (*self._earlier, last)]
-        given = outcomes, self._above, rng, self._start.group.rows
-        peak = steady_peak(last.likelihood, self._fit, *given)
+        peak = steady_peak([*self._earlier, last], self._above, self._fit, rng)
         if self._holds(peak.point):
             if peak.mode and first_priors(last.result.priors):
                 self._last = next(run_stages(last.setup, FULL, peak.mode))
@@ -155,12 +155,11 @@ class Ending:
         """
         try:
             if not outside.stages:
-                figures = self.within.result.meta_data.get("models", {})
-                return outside.power >= figures.get("rho2_equivalent", self._last.outcome.power)
+                inside = self.within.model and self.within.model.rho2_equivalent
+                return outside.power >= (inside or self._last.outcome.power)
             beyond = outside.stages[-1]
             # If no wider model wins in the larger region, none would beat that signal from within.
-            is_steady = beyond.result.meta_data.get("model", "steady") == "steady"
-            rival = self._last if is_steady else self.within
+            rival = self._last if beyond.model_name == "steady" else self.within
         except InputError:  # the model that was asked for has no peak within the priors
             return True
         return not _ln_evidence(beyond) < _ln_evidence(rival) + _LN_ODDS
@@ -176,5 +175,6 @@ class Ending:
 
 
 def _ln_evidence(stage: Stage) -> float:
-    meta = stage.result.meta_data
-    return meta.get("models", {}).get(f"log_evidence_{meta.get('model')}", meta[EVIDENCE])
+    """Return ln Z of a last stage's model, under the first priors."""
+    evidences = stage.model.evidences if stage.model else {}
+    return evidences.get(stage.model_name, stage.outcome.ln_evidence_first)

@@ -21,17 +21,14 @@ from ..parameters import AMPLITUDES, MODELS
 from ..partial_files import clear_abandoned
 from ..priors.amplitudes import amplitude_priors, without_amplitudes
 from ..priors.changes import change_names, without_changes
-from ..priors.draw import sampled_keys
 from ..sampling.stage import check_sampler
-from .amplitudes import add_amplitudes
-from .doubts import doubt_about
 from .ending import stages_to_end
+from .follow import follow
 from .handover import check_handover
 from .ladder import PAPER_NSEGS, Ladder, stage_settings
 from .result_files import remove_stages, result_path, save_result
 from .scrambling import can_scramble, scrambled_power
 from .stage import Stage
-from .stages import at_fixed_template
 from .start import begin, seed_sequence
 
 
@@ -56,6 +53,9 @@ def follow_up(
     **sampler_kwargs: Any,
 ) -> list[Result]:
     """Follow one candidate through all stages, and return a bilby Result for each.
+
+    The last Result's ``meta_data["verdict"]`` and ``["reason"]`` are those that a run would give,
+    but for the tests that need a whole run: false alarms, and secondary maxima of other candidates.
 
     Parameters
     ----------
@@ -101,36 +101,37 @@ def follow_up(
     if model not in ("auto", *MODELS):
         raise InputError(f"There is no model {model!r}; choose auto, or from {', '.join(MODELS)}.")
     segments, live = stage_settings(nsegs, nlive)
-    ladder = Ladder(
-        reference_time,
-        segments,
-        live,
-        engine,
-        sampler,
-        sampler_kwargs,
-        sampling_seed,
-        handover,
-        remove_lines,
-        model,
-        transient_window and check_window(transient_window),
+    settings = Ladder(
+        reference_time=reference_time,
+        nsegs=segments,
+        nlive=live,
+        engine=engine,
+        sampler=sampler,
+        sampler_kwargs=sampler_kwargs,
+        sampling_seed=sampling_seed,
+        handover=handover,
+        remove_lines=remove_lines,
+        model=model,
+        transient_window=transient_window and check_window(transient_window),
+        amplitude_priors=amplitude_priors(priors),
     )
-    own, start = amplitude_priors(priors), begin(data, without_amplitudes(priors), ladder, label)
-    is_fixed = not (sampled_keys(start.priors) or change_names(priors))
-    stages: list[Stage] = []
-    for stage in [at_fixed_template(start)] if is_fixed else stages_to_end(start):
+
+    def write_out(stage: Stage) -> None:
         _log(stage)
-        # The entry "models" marks a coherent stage above threshold.
-        if "models" in stage.result.meta_data or (is_fixed and stage.outcome.nsegs == 1):
-            add_amplitudes(stage.result, stage.likelihood, own)
         _add_extras(stage, injection_parameters, conversion_function)
         if outdir is not None:
-            if not stages:  # only now, so that a call that is refused costs no earlier Results
+            if stage.setup.index == 0:  # only now, so that a refused call costs no earlier Results
                 _make_way(Path(outdir), label)
             save_result(stage.result, Path(outdir))
-        stages.append(stage)
-    if not is_fixed and (doubt := doubt_about(stages)):
+
+    followed = follow(data, without_amplitudes(priors), settings, label, on_stage=write_out)
+    if followed.error:
+        raise followed.error
+    results = followed.to_results()
+    write_out(followed.stages[-1])
+    for doubt in followed.doubts:
         logging.getLogger("bilby_cwfu").warning(f"{label}: {doubt.reason}.")
-    return [stage.result for stage in stages]
+    return results
 
 
 def scrambled_rho2(
@@ -183,10 +184,10 @@ def _log(stage: Stage) -> None:
         f"rho2 = {power:.1f} at F0 = {point['F0']:.9f} Hz, {stage.seconds:.1f} s"
         + (
             f", {share:.0%} of the SNR lost to line removal"
-            if (share := result.meta_data["masked_share"])
+            if (share := stage.lines["masked_share"])
             else ""
         )
-        + (f", model {model}" if (model := result.meta_data.get("model")) else "")
+        + (f", model {stage.model.name}" if stage.model and stage.model.name else "")
     )
 
 

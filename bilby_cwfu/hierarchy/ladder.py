@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..data.cut import Cut, checked_cut, segment_count
 from ..errors import InputError, gps_time, switch, whole_number
 from ..parameters import MAX_NSTAR
@@ -35,6 +36,9 @@ class Ladder:
     transient_window: str | None = None
     by_need: bool = False  # whether noise may be left at quick effort
     follows_outside: bool = False  # whether a signal beyond the priors gets a region of its own
+    stop_below_rho2: float | None = None  # below which a candidate is given up at any stage
+    amplitude_priors: Mapping[str, Any] = field(default_factory=dict)
+    known_lines: Mapping[str, Array] = field(default_factory=dict)  # as `Probe` has them
 
     def __post_init__(self) -> None:
         """Refuse in a script's settings what an ini file's readers would, before any work."""

@@ -6,25 +6,23 @@ fit an unsteady model better than a steady one, so such a model must also pass t
 
 import logging
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..fstat.antenna import NOISE_TWO_F
-from ..fstat.noise_ceiling import SEARCHED_TEMPLATES, could_be_noise, is_loud, nstar_per_row
+from ..data.cut import segment_count
+from ..fstat.statistic import Statistic
 from ..fstat.track import Track
-from ..likelihood import statistic_of
-from ..lines.no_doppler import LineFit, fit_lines
 from ..lines.patches import NOISE_LEVELS
-from ..lines.rules import is_in_one_detector, is_line
-from ..lines.screening import as_kept, kept_power
+from ..lines.screening import as_kept
 from ..models.compare import Comparison, Peak, Request
 from ..parameters import UNSTEADY
 from ..priors.usable import why_no_models
-from .handover import Outcome
+from ..sampling.survey.schedule import over_all_data
 from .model_stage import model_columns, model_stage
-from .stage import Stage
+from .probe import Probe, is_vetoed
+from .stage import ModelChoice, Stage
 from .steady_fit import SteadyFit
 
 # These are empirical. `benchmarks/disturbances.py` measures how the models are then named.
@@ -44,37 +42,53 @@ def with_best_model(stages: Sequence[Stage], fit: SteadyFit, request: Request) -
 
     `fit` is that of the last stage's best point.
     """
-    last, bests = stages[-1], [stage.outcome for stage in stages]
+    last = stages[-1]
     if last.outcome.nsegs > 1:
         return last
-    statistic, priors, steady, track = fit.statistic, fit.priors, last.outcome, fit.track
-    columns: dict[str, Any] = {"p_steady": fit.p_value}
-    stage, obstacle = last, why_no_models(priors)
-    if request.model != "steady" and not obstacle:
-        rng = np.random.default_rng(last.setup.sampling["sampling_seed"])
-        comparison = Comparison(statistic, priors, _peak(bests), request, rng)
-        allowed = [*filter(comparison.beats_noise, UNSTEADY)]
-        if track.band.notches:
-            allowed = _despite_notches(allowed, comparison, fit)
-        model = comparison.choice(allowed)
-        if model in UNSTEADY and not request.is_forced:
-            own = comparison.fits[model].track()
-            if _is_line(own, fit_lines(own)) or _lies_on_more(
-                own, max(best.power for best in bests)
-            ):
-                model = comparison.choice([])
-        stage = _stage_of(model, last, comparison)
-        columns |= _figures(model, stage, comparison, fit) | {"rho2_steady": steady.power}
-        stage.result.meta_data["model"] = (
-            "braking" if _brakes(model, comparison, columns) else model
-        )
-    elif request.model != "steady" and columns["p_steady"] < _MISFIT:
-        logger.warning(
-            f"{last.result.label} does not fit one steady wave, but no other model can be tried, "
-            f"as {obstacle}."
-        )
-    stage.result.meta_data["models"] = columns
-    return stage
+    obstacle = why_no_models(fit.priors)
+    if request.model == "steady" or obstacle:
+        if request.model != "steady" and fit.p_value < _MISFIT:
+            logger.warning(
+                f"{last.result.label} does not fit one steady wave, but no other model can be "
+                f"tried, as {obstacle}."
+            )
+        return replace(last, model=ModelChoice(p_steady=fit.p_value))
+    rng = np.random.default_rng(last.setup.sampling["sampling_seed"])
+    peak = _peak(stages, fit.statistic)
+    comparison = Comparison(fit.statistic, fit.priors, peak, request, rng)
+    model = _best_model(comparison, fit, is_forced=request.is_forced, highest_rho2=peak.loudest)
+    stage = _stage_of(model, last, comparison)
+    parameters = model_columns(stage.result)
+    p_model = None
+    if model in comparison.fits:
+        track = comparison.fits[model].track()
+        p_model = SteadyFit(fit.statistic, comparison.priors, stage.outcome.point, track).p_value
+    choice = ModelChoice(
+        name="braking" if _brakes(model, comparison, parameters) else model,
+        p_steady=fit.p_value,
+        p_model=p_model,
+        rho2_steady=last.outcome.power,
+        rho2_equivalent=comparison.equivalent_power(model),
+        evidences=dict(comparison.evidences),
+        parameters=parameters,
+    )
+    return replace(stage, model=choice)
+
+
+def _best_model(
+    comparison: Comparison, steady: SteadyFit, is_forced: bool, highest_rho2: float
+) -> str:
+    """Return the model with the best evidence. An unsteady one must pass the vetoes too."""
+    allowed = [model for model in UNSTEADY if comparison.beats_noise(model)]
+    if steady.track.band.notches:
+        allowed = _despite_notches(allowed, comparison, steady)
+    model = comparison.choice(allowed)
+    if model in UNSTEADY and not is_forced:
+        track = comparison.fits[model].track()
+        coherent = Probe(track, segments=np.array([[0, len(track.values)]]))
+        if is_vetoed(coherent) or _lies_on_more(track, highest_rho2):
+            return comparison.choice([])
+    return model
 
 
 def _despite_notches(models: list[str], comparison: Comparison, steady: SteadyFit) -> list[str]:
@@ -105,55 +119,10 @@ def _stage_of(model: str, last: Stage, comparison: Comparison) -> Stage:
     return model_stage(last, comparison, comparison.fits["braking"], best)
 
 
-def _figures(model: str, stage: Stage, comparison: Comparison, steady: SteadyFit) -> dict[str, Any]:
-    columns = {f"log_evidence_{name}": value for name, value in comparison.evidences.items()}
-    columns["rho2_equivalent"] = comparison.equivalent_power(model)
-    if model in comparison.fits:
-        track, point = comparison.fits[model].track(), stage.outcome.point
-        columns["p_model"] = SteadyFit(steady.statistic, comparison.priors, point, track).p_value
-    return columns | model_columns(stage.result)
-
-
 def _brakes(model: str, comparison: Comparison, columns: dict[str, Any]) -> bool:
     """Return whether an F2 that the user's own priors sample is clearly above zero."""
     is_clear = columns.get("braking_index", 0) > _CLEAR * columns.get("braking_index_err", 0)
     return model == "steady" and not comparison.added and is_clear
-
-
-def ends_above_threshold(last: Stage) -> bool:
-    """Return whether a stage's ρ² is above the noise threshold of the whole region."""
-    end, nstar = last.outcome, nstar_per_row(last.setup.nstar_region, last.setup.start.group.rows)
-    return bool(is_loud(end.power, end.nsegs, nstar, len(end.posterior.names)))
-
-
-def above_threshold(stages: Sequence[Stage]) -> list[Outcome]:
-    """Return the outcomes that are above the noise threshold, or none if they are a line's."""
-    first, last, end = stages[0], stages[-1], stages[-1].outcome
-    ends_loud = ends_above_threshold(last)
-    above = [
-        each
-        for each in (stage.outcome for stage in stages)
-        if (ends_loud and each is end)
-        or not could_be_noise(each.power, each.nsegs, SEARCHED_TEMPLATES)
-    ]
-    if not above or _is_in_one_detector(first.track, statistic_of(first.likelihood).segments.rows):
-        return []
-    return [] if ends_loud and _is_line(last.track, last.line_fit) else above
-
-
-def _is_in_one_detector(track: Track, rows: np.ndarray) -> bool:
-    detectors = track.geometry.detector
-    loudest = max(track.two_f(rows, detectors == each).sum() for each in np.unique(detectors))
-    is_vetoed = partial(is_in_one_detector, loudest, nsegs=len(rows))
-    power = track.two_f(rows).sum() - NOISE_TWO_F * len(rows)
-    return bool(is_vetoed(power) and is_vetoed(kept_power(track, rows)))
-
-
-def _is_line(track: Track, fit: LineFit) -> bool:
-    rows = np.array([[0, len(track.values)]])
-    return _is_in_one_detector(track, rows) or is_line(
-        fit.power, fit.template_power, fit.power_left
-    )
 
 
 def _lies_on_more(track: Track, loudest: float) -> bool:
@@ -165,9 +134,12 @@ def _lies_on_more(track: Track, loudest: float) -> bool:
     return bool(excess > _MOST_EXCESS * max(loudest, track.coherent_power()))
 
 
-def _peak(bests: Sequence[Outcome]) -> Peak:
+def _peak(stages: Sequence[Stage], statistic: Statistic) -> Peak:
     """The anchor is the most coherent point that has kept the ρ²."""
-    loudest = max(best.power for best in bests)
-    anchor = [best for best in bests if best.power >= min(_PERSISTS * loudest, loudest)][-1]
-    points = [anchor.point, *(best.point for best in bests if best.power > _SEED_SHARE * loudest)]
-    return Peak(points, bests[0].nsegs, loudest, bests[-1].power, bests[-1].ln_evidence_first)
+    outcomes = [stage.outcome for stage in stages]
+    highest = max(each.power for each in outcomes)
+    anchor = [each for each in outcomes if each.power >= min(_PERSISTS * highest, highest)][-1]
+    starts = [each.point for each in outcomes if each.power > _SEED_SHARE * highest]
+    first_nsegs = segment_count(over_all_data(statistic.recut(stages[0].setup.cut)))
+    last = outcomes[-1]
+    return Peak([anchor.point, *starts], first_nsegs, highest, last.power, last.ln_evidence_first)

@@ -4,8 +4,8 @@ bilby's priors, likelihood and Result cost more to make than a stage of noise do
 is made only when it is asked for.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -13,16 +13,17 @@ from bilby.core.prior import PriorDict
 from bilby.core.result import Result
 
 from ..data.cut import Cut, segment_count
-from ..fstat.noise_ceiling import noise_ceiling, nstar_per_row
+from ..data.segments import cut_segments
 from ..fstat.track import Track
 from ..likelihood import SemiCoherentLikelihood, statistic_of, track_of
-from ..lines.no_doppler import LineFit, fit_lines
 from ..mixture.model import GaussianMixture
 from ..sampling.cwfu import checked_settings
 from ..sampling.effort import Effort
 from ..sampling.survey.search import Found, Lead
 from .handover import Outcome, as_priors
+from .probe import Probe
 from .start import Start, stage_likelihood
+from .thresholds import noise_threshold
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,15 +77,25 @@ class StageSetup:
     @cached_property
     def nstar_region(self) -> float:
         """The N★ of the first priors in the stage's segments."""
+        if not self.dimension:
+            return 1.0
         return self.start.region.nstar(statistic_of(self.start.likelihood).metric_with(self.cut))
 
     @property
+    def dimension(self) -> int:
+        """The number of parameters that the stage samples."""
+        return len((self.prior or self.start.region.chart).names)
+
+    @cached_property
     def threshold(self) -> float:
         """The noise threshold on ρ² in the whole region."""
-        nstar = nstar_per_row(self.nstar_region, self.start.group.rows)
-        return float(
-            noise_ceiling(segment_count(self.cut), nstar, len(self.start.region.chart.names))
+        threshold = noise_threshold(
+            nsegs=segment_count(self.cut),
+            nstar_region=self.nstar_region,
+            dimension=self.dimension,
+            rows=self.start.group.rows,
         )
+        return float(threshold)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,8 +114,9 @@ class Stage:
         The time that it took.
     model_likelihood
         The likelihood of a wider model, if that has taken the place of the steady one.
-    outside
-        For a last stage, the signal if that lies beyond the first priors.
+    model, outside
+        For a last stage, what the comparison of models found, and the signal if that lies beyond
+        the first priors.
     """
 
     setup: StageSetup
@@ -114,12 +126,18 @@ class Stage:
     found: Found | None = None
     seconds: float = 0.0
     model_likelihood: SemiCoherentLikelihood | None = None
+    model: "ModelChoice | None" = None
     outside: "Outside | None" = None
 
     @property
     def likelihood(self) -> SemiCoherentLikelihood:
         """The likelihood of the Result."""
         return self.model_likelihood or self.setup.likelihood
+
+    @property
+    def model_name(self) -> str:
+        """The model of the Result."""
+        return (self.model and self.model.name) or "steady"
 
     @cached_property
     def result(self) -> Result:
@@ -136,24 +154,59 @@ class Stage:
     @cached_property
     def track(self) -> Track:
         """The best point's terms of the statistic in each SFT."""
-        return track_of(self._tracker, self.outcome.point)
+        # A track does not depend on the segments, so the first likelihood serves.
+        return track_of(self.model_likelihood or self.setup.start.likelihood, self.outcome.point)
 
     @property
-    def line_fit(self) -> LineFit:
-        """How well lines with no Doppler shift explain the best point."""
-        fits, key = self.setup.start.line_fits, (self._tracker.data, *self._free_point)
-        if key not in fits:
-            fits[key] = fit_lines(self.track)
-        return fits[key]
+    def probe(self) -> Probe:
+        """What the vetoes measure at the best point. A stage that is judged again shares it."""
+        start = self.setup.start
+        point = tuple((name, value) for name, value in self.outcome.point.items() if value)
+        key = self.setup.cut, point
+        if key not in start.probes:
+            segments = cut_segments(self.track.geometry, self.setup.cut)
+            start.probes[key] = Probe(self.track, segments.rows, start.ladder.known_lines)
+        return start.probes[key]
+
+
+@dataclass(frozen=True)
+class ModelChoice:
+    """What the comparison of models found for a candidate.
+
+    Attributes
+    ----------
+    name
+        The best model, or None if the models were not compared.
+    p_steady, p_model
+        The p-values of the test of fit, for the steady model and for another that was chosen.
+    rho2_steady, rho2_equivalent
+        The steady template's ρ², and the ρ² at which it would have the chosen model's evidence.
+    evidences
+        Each model's ln Z under the first priors.
+    parameters
+        The chosen model's own, as `model_stage.model_columns` gives them.
+    """
+
+    name: str | None = None
+    p_steady: float | None = None
+    p_model: float | None = None
+    rho2_steady: float | None = None
+    rho2_equivalent: float | None = None
+    evidences: Mapping[str, float] = field(default_factory=dict)
+    parameters: Mapping[str, Any] = field(default_factory=dict)
 
     @property
-    def _free_point(self) -> list[tuple[str, float]]:
-        return [(name, value) for name, value in self.outcome.point.items() if value]
-
-    @property
-    def _tracker(self) -> SemiCoherentLikelihood:
-        """A track does not depend on the segments, so the first likelihood serves."""
-        return self.model_likelihood or self.setup.start.likelihood
+    def columns(self) -> dict[str, Any]:
+        """All but the name, as the tables and a Result's ``meta_data["models"]`` have it."""
+        figures = {
+            "p_steady": self.p_steady,
+            "p_model": self.p_model,
+            "rho2_steady": self.rho2_steady,
+            "rho2_equivalent": self.rho2_equivalent,
+        }
+        columns = {name: value for name, value in figures.items() if value is not None}
+        columns |= {f"log_evidence_{name}": value for name, value in self.evidences.items()}
+        return columns | dict(self.parameters)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,6 @@ from ..data.cut import Cut
 from ..data.sfts import SFTData
 from ..errors import InputError, finite_number, whole_number
 from ..likelihood import SemiCoherentLikelihood, statistic_of
-from ..lines.no_doppler import LineFit
 from ..lines.screening import Screening, screen
 from ..models.compare import Request
 from ..parameters import UNSTEADY, models_with
@@ -28,6 +27,7 @@ from ..sampling.survey.region import Region
 from ..sampling.survey.schedule import as_equal, route
 from ..sampling.survey.space import Space
 from .ladder import Ladder
+from .probe import Probe
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +65,8 @@ class Start:
         What it took to get this far.
     group
         The rows of a search that the candidate stands for.
-    line_fits
-        Those of the best points so far, which several stages may share.
+    probes
+        Those of the best points so far, by their segments and parameters.
     """
 
     data: SFTData
@@ -82,7 +82,7 @@ class Start:
     space: Space | None
     seconds: float
     group: Group
-    line_fits: dict[tuple[Any, ...], LineFit] = field(default_factory=dict)
+    probes: dict[tuple[Any, ...], Probe] = field(default_factory=dict)
 
 
 def begin(

@@ -16,14 +16,13 @@ from ..errors import InputError
 from ..fstat.antenna import NOISE_TWO_F
 from ..fstat.noise_ceiling import SEARCHED_TEMPLATES, could_be_noise
 from ..fstat.statistic import Statistic
-from ..likelihood import SemiCoherentLikelihood
-from ..lines.rules import PERSISTENCE
 from ..mixture.model import GaussianMixture
 from ..priors import extent
 from ..sampling.survey.kept_peaks import by_mass
 from ..sampling.survey.sidebands import CLEARLY_HIGHER
 from ..sampling.survey.surroundings import Surroundings, secondary_maxima, segment_counts
-from .handover import Outcome
+from . import thresholds
+from .stage import Stage
 from .steady_fit import SteadyFit
 
 # These trade needless searches against a star that is left outside. They are empirical, and
@@ -42,12 +41,7 @@ class SteadyPeak(NamedTuple):
 
 
 def steady_peak(
-    last: SemiCoherentLikelihood,
-    fit: SteadyFit,
-    outcomes: Sequence[Outcome],
-    above: Sequence[Outcome],
-    rng: np.random.Generator,
-    rows: int = 1,
+    stages: Sequence[Stage], above: Sequence[Stage], fit: SteadyFit, rng: np.random.Generator
 ) -> SteadyPeak:
     """Return the highest steady peak that accounts for a candidate.
 
@@ -55,23 +49,22 @@ def steady_peak(
 
     Parameters
     ----------
-    last, fit
-        The last stage's likelihood, and the fit of its best point.
-    outcomes, above
-        Those of all the stages, and those of them that are above threshold.
+    stages, above
+        All its stages, and those of them that are above threshold.
+    fit
+        That of the last stage's best point.
     rng
         The source of any random templates.
-    rows
-        The number of a search's rows that the candidate stands for.
     """
-    statistic, priors, nsegs = fit.statistic, fit.priors, outcomes[-1].nsegs
-    best, checked = (
-        SteadyPeak(outcomes[-1].point, outcomes[-1].power),
-        extent.checked_priors(priors),
-    )
-    centre, counts = extent.centre(checked), segment_counts(statistic, outcomes[0].nsegs)
-    surroundings = Surroundings(last, priors, counts[0], rng, rows)
-    start = centre | max(outcomes, key=lambda each: each.power).point
+    last = stages[-1]
+    statistic, priors, nsegs = fit.statistic, fit.priors, last.outcome.nsegs
+    best = SteadyPeak(last.outcome.point, last.outcome.power)
+    checked = extent.checked_priors(priors)
+    centre = extent.centre(checked)
+    counts = segment_counts(statistic, stages[0].outcome.nsegs)
+    rows = last.setup.start.group.rows
+    surroundings = Surroundings(last.likelihood, priors, counts[0], rng, rows)
+    start = centre | max((stage.outcome for stage in stages), key=lambda each: each.power).point
     with suppress(InputError):  # a peak beyond the SFTs' band must not cost the candidate its own
         for count in counts:
             if nsegs == 1 and _is_whole_signal(fit, centre | best.point, counts):
@@ -119,7 +112,7 @@ def _is_whole_signal(fit: SteadyFit, point: Mapping[str, float], counts: Sequenc
 
 
 def _accounts_for(
-    statistic: Statistic, star: Mapping[str, float], above: Sequence[Outcome], nsegs: int
+    statistic: Statistic, star: Mapping[str, float], above: Sequence[Stage], nsegs: int
 ) -> bool:
     """Return whether a candidate loses most of its ρ² when a star is subtracted from the data.
 
@@ -127,16 +120,17 @@ def _accounts_for(
     fitted in `nsegs` segments, as it may be unsteady.
     """
     other, cut = statistic.track(np.array(list(star.values()))), statistic.recut(nsegs).segments
-    for best in above:
+    for stage in above:
+        best = stage.outcome
         own = statistic.track(np.array(list((dict.fromkeys(star, 0.0) | best.point).values())))
         if not np.array_equal(own.geometry.start, other.geometry.start):  # a band of other SFTs
             return False
-        rows = statistic.recut(best.nsegs).segments.rows
+        rows = statistic.recut(stage.setup.cut).segments.rows
         power, left = (
             np.sum(each.two_f(rows) - NOISE_TWO_F) for each in (own, own.without(other, cut.rows))
         )
         # A search selects noise, so an earlier stage may have some ρ² without a signal.
-        is_signal = best is above[-1] or not could_be_noise(left, best.nsegs, SEARCHED_TEMPLATES)
-        if is_signal and left > PERSISTENCE * power:
+        is_signal = stage is above[-1] or not could_be_noise(left, best.nsegs, SEARCHED_TEMPLATES)
+        if is_signal and left > thresholds.PERSISTENCE * power:
             return False
     return True

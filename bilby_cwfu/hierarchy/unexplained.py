@@ -5,7 +5,6 @@ disturbance outshines whatever else the region holds, and the rows of that need 
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,10 +15,9 @@ from ..fstat.noise_ceiling import SEARCHED_TEMPLATES, could_be_noise
 from ..fstat.phase import places_in
 from ..fstat.subtraction import Subtraction
 from ..likelihood import statistic_of
-from ..lines.rules import PERSISTENCE
 from ..sampling.survey.schedule import over_all_data
-from .model_choice import above_threshold, ends_above_threshold
-from .stage import Stage
+from .stage_rows import Judged
+from .thresholds import PERSISTENCE
 
 # A row whose ρ² is this many standard deviations of noise might be in a toplist in its own right. A
 # lower value costs more follow-ups of noise, and a higher one may lose a weak signal; empirical.
@@ -38,19 +36,19 @@ class Remainder:
     star: Subtraction | None = None
 
 
-def remainder(stages: Sequence[Stage], templates: Array) -> Remainder:
-    """Return what the finished `stages` of a group leave of its rows' `templates`.
+def remainder(judged: Judged, templates: Array) -> Remainder:
+    """Return what the `judged` stages of a group leave of its rows' `templates`.
 
     A star explains a row if subtracting it takes away most of the row's ρ², and leaves nothing
     notable. That is judged with any lines left in, since a second, very strong star may have been
     taken for one. Other peaks only hide the rows that lie apart from them, and are notable
     without the lines.
     """
-    first, last, start = stages[0], stages[-1], stages[0].setup.start
-    ends_loud, outcome = ends_above_threshold(last), first.outcome
+    first, last, start = judged.stages[0], judged.stages[-1], judged.stages[0].setup.start
+    ends_loud, outcome = judged.assessment.is_above_threshold, first.outcome
     if not ends_loud and could_be_noise(outcome.power, outcome.nsegs, SEARCHED_TEMPLATES):
         return Remainder(np.zeros(len(templates), bool), np.zeros(len(templates)))
-    is_star, statistic = ends_loud and bool(above_threshold(stages)), statistic_of(start.likelihood)
+    is_star, statistic = ends_loud and bool(judged.strong_stages), statistic_of(start.likelihood)
     data = start.data if is_star else start.screening.data
     # Later stages use all the SFTs, and would find a star again wherever it was not subtracted.
     fitted_rows = statistic.recut(over_all_data(statistic)).segments.rows

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from ..campaign.follow_row import data_for
+from ..campaign.follow_candidate import data_for
 from ..campaign.open_run import OpenRun
 from ..campaign.results import stored_results
 from ..errors import InputError

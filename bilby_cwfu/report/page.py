@@ -11,8 +11,9 @@ import pandas as pd
 
 from ..analysis.background import false_alarms_text
 from ..analysis.efficiency import efficiency_table
-from ..analysis.verdict import LINE, NOISE, SIGNAL
 from ..errors import InputError
+from ..hierarchy import vetoes
+from ..hierarchy.assessment import LINE, NOISE, SIGNAL
 from ..parameters import CHANGES, MODELS, TRANSIENT
 from ..settings.config import as_ini
 from ..store.confirmation_columns import latest_confirmation
@@ -202,6 +203,7 @@ def _write_source(run: Run, row: int, members: pd.DataFrame, out: Path, with_fig
         ephemeris=f"../../{EPHEMERIDES}/{par_name(stages[-1]['source'])}" if found else "",
         others=members.drop(row).sort_values("rho2", ascending=False),
         most_others=LEADERS,
+        vetoes=_veto_table(stages[-1]),
         **_model_tables(stages[-1]),
         detectors=[column.removeprefix("twoF_") for column in stages[0] if "twoF_" in column],
         figures=[(path.name, CAPTIONS[kind]) for kind, path in paths.items()],
@@ -209,6 +211,15 @@ def _write_source(run: Run, row: int, members: pd.DataFrame, out: Path, with_fig
     )
     write_text(folder / f"{file_label(name)}.html", page)
     return f"candidates/{file_label(name)}.html"
+
+
+def _veto_table(last: dict[str, Any]) -> dict[str, dict[str, float]]:
+    """Return what each veto that has columns of its own measured of a candidate."""
+    measured = {
+        veto.name: {name: last[name] for name in veto.columns if pd.notna(last.get(name))}
+        for veto in vetoes.VETOES
+    }
+    return {name: values for name, values in measured.items() if values}
 
 
 def _model_tables(last: dict[str, Any]) -> dict[str, Any]:

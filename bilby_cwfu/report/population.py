@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from ..analysis.verdict import LINE, SIGNAL
 from ..arrays import Array
 from ..errors import InputError
+from ..hierarchy.assessment import LINE, SIGNAL
 from .run_tables import Run, as_run
 from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, new_figure, panels, shared_legend
 

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from ..analysis.background import Background
-from ..analysis.verdict import Thresholds
 from ..campaign.open_run import OpenRun
 from ..errors import InputError
+from ..hierarchy.thresholds import Thresholds
 from ..store.judgement import judged_parts, stored_judgement
 from ..store.ledger import Ledger
 from ..store.overview import Overview

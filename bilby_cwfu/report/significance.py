@@ -5,8 +5,8 @@ from matplotlib.figure import Figure
 
 from ..analysis.efficiency import CONFIDENCE
 from ..analysis.sensitivity import fitted_curve
-from ..analysis.verdict import LINE, NOISE, SIGNAL
 from ..errors import InputError
+from ..hierarchy.assessment import LINE, NOISE, SIGNAL
 from .population import Folder
 from .run_tables import as_run
 from .style import BLUE, DASHES, GREEN, GREY, ORANGE, PURPLE, SERIES, new_figure, shared_legend

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..analysis.verdict import MAX_FALSE_ALARMS
 from ..data.cut import segment_count
 from ..hierarchy.ladder import AUTO, Ladder, Rung, stage_settings
+from ..hierarchy.thresholds import MAX_FALSE_ALARMS
 from .config import Config
 
 
@@ -46,4 +46,5 @@ class RunSettings:
             model=config.model,
             transient_window=config.transient_window,
             by_need=config.nlive is None,
+            stop_below_rho2=config.stop_below_rho2,
         )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.verdict import SIGNAL
+from ..hierarchy.assessment import SIGNAL
 from .damage import NUMBER, DamagedFile, read_json
 from .folder import Store
 from .journal import read_records

@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.verdict import LINE, SIGNAL
 from ..arrays import Array
 from ..fstat.noise_ceiling import SEARCHED_TEMPLATES, could_be_noise
+from ..hierarchy.assessment import LINE, SIGNAL
 from ..inputs.candidates import TOPLIST
 from ..inputs.searches import Toplist
 from ..text import write_text

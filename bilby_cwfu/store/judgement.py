@@ -11,13 +11,15 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.background import false_alarms
-from ..analysis.verdict import ECHO, NOISE, REASONS, SIGNAL, Thresholds, reason_codes, was_loud
 from ..arrays import Array
+from ..hierarchy.assessment import ECHO, NOISE, SIGNAL, Criteria, assess, was_above_threshold
+from ..hierarchy.rows import Rows
+from ..hierarchy.thresholds import Thresholds
 from .confirmation_columns import with_confirmations
 from .damage import NUMBER, DamagedFile, read_json
 from .folder import Store
 from .ledger import Ledger, texts
-from .stage_rows import first_and_last, last_places
+from .stage_rows import first_and_last, last_places, was_stopped
 
 CHECK_COLUMNS = ("line_overlap", "rho2_pyfstat", "h0", "cosi", "psi", "phi0")
 JUDGEMENT = "judgement.json"
@@ -110,19 +112,32 @@ def judged_parts(
     return (with_verdicts(ledger, rows, judgement) for rows in ledger.parts(candidates))
 
 
+def run_criteria(
+    ledger: Ledger, judgement: dict[str, Any], first: pd.DataFrame, last: pd.DataFrame
+) -> Criteria:
+    """Return what a run adds to the tests of candidates with these `first` and `last` rows."""
+    if ledger.store.holds_injections:
+        return Criteria()
+    return Criteria(
+        false_alarms=false_alarms(first, last, ledger.follow_ups, ledger.background),
+        max_false_alarms=ledger.store.settings.config.max_false_alarms,
+        injections=judgement["thresholds"] and Thresholds(**judgement["thresholds"]),
+    )
+
+
 def with_verdicts(ledger: Ledger, rows: pd.DataFrame, judgement: dict[str, Any]) -> pd.DataFrame:
     """Add the verdict, its reason and the checks to each finished candidate's last row."""
-    store, last, (first_rows, last_rows) = ledger.store, last_places(rows), first_and_last(rows)
+    store, last = ledger.store, last_places(rows)
+    first_rows, last_rows = first_and_last(rows)
     figures = np.full(len(rows), np.nan)
-    if not store.holds_injections:
-        figures[last] = false_alarms(first_rows, last_rows, ledger.follow_ups, ledger.background)
-    limit = store.settings.config.max_false_alarms
-    # Runs of older formats keep the verdicts that they had.
-    if not store.holds_injections and (limit or store.manifest["format"] > 2):
-        last_rows = last_rows.assign(false_alarms=figures[last])
-    thresholds = judgement["thresholds"] and Thresholds(**judgement["thresholds"])
-    codes = reason_codes(first_rows, last_rows, thresholds, limit)
-    verdicts, reasons = np.array(REASONS, object)[codes].T
+    criteria = run_criteria(ledger, judgement, first_rows, last_rows)
+    if criteria.false_alarms is not None:
+        figures[last] = criteria.false_alarms
+    if not (criteria.max_false_alarms or store.manifest["format"] > 2):
+        criteria = dataclasses.replace(criteria, false_alarms=None)
+    ends = Rows(first_rows), Rows(last_rows)
+    assessed = assess(*ends, was_stopped=was_stopped(last_rows), criteria=criteria)
+    verdicts, reasons = assessed.verdicts, assessed.reasons
     numbers = np.full((len(CHECK_COLUMNS), len(rows)), np.nan)
     if "off_lines" in judgement:
         numbers[0, last[_bits_at(judgement["off_lines"], last_rows.index.to_numpy())]] = 0
@@ -130,9 +145,7 @@ def with_verdicts(ledger: Ledger, rows: pd.DataFrame, judgement: dict[str, Any])
         verdicts[found] = checks.get("verdict", verdicts[found])
         reasons[found] = checks.get("reason", reasons[found]) + checks.get("warning", "")
         numbers[:, last[found]] = [checks.get(column, np.nan) for column in CHECK_COLUMNS]
-    sources = np.where(
-        was_loud(first_rows, last_rows) | (verdicts == SIGNAL), last_rows["name"], ""
-    )
+    sources = np.where(was_above_threshold(*ends) | (verdicts == SIGNAL), last_rows["name"], "")
     for found, (source, kind) in _entries(judgement.get("sources", {}), last_rows.index):
         sources[found] = source
         if kind == ECHO:

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from ..analysis.verdict import SIGNAL
+from ..hierarchy.assessment import SIGNAL
 from .filled_toplists import FilledToplist, causes_of, filled_toplists
 from .ledger import Ledger
 

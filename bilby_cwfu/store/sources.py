@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .. import sky
-from ..analysis.verdict import SIGNAL
+from ..hierarchy.assessment import SIGNAL
 from ..inputs.par import OWN_MARK
 from ..parameters import AMPLITUDES, CHANGES, ORBIT, SKY, SPINS
 from ..text import write_text

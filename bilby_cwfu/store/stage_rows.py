@@ -10,6 +10,7 @@ from ..parameters import WANDER
 from ..settings.run_settings import RunSettings
 
 _LEADING = "name", "verdict", "false_alarms", "model", "source", "rho2", "rho2_first"
+STOPPED = "stopped here, as rho2 is below stop-below-rho2"  # a record's message
 COSTS = ["evaluations", "seconds"]
 
 
@@ -27,6 +28,11 @@ def first_and_last(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the first rows, and the last rows, of the finished candidates."""
     last = last_places(rows)
     return rows.iloc[last - rows["stage"].to_numpy()[last]], rows.iloc[last]
+
+
+def was_stopped(last: pd.DataFrame) -> Array:
+    """Return whether each finished candidate was given up before its last stage."""
+    return (last["message"] == STOPPED).to_numpy()
 
 
 def of_verdicts(rows: pd.DataFrame, verdicts: Collection[str]) -> pd.DataFrame:

@@ -9,9 +9,9 @@ from typing import Any, TextIO
 import numpy as np
 import pandas as pd
 
-from ..analysis.verdict import LINE, NOISE, SIGNAL
 from ..arrays import Array
 from ..errors import InputError
+from ..hierarchy.assessment import LINE, NOISE, SIGNAL
 from ..inputs.candidates import GROUP
 from ..text import replacing
 from . import stage_rows

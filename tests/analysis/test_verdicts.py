@@ -23,10 +23,11 @@ from helpers import (
 from scipy.special import logsumexp
 
 import bilby_cwfu as cwfu
-from bilby_cwfu.analysis import verdict
 from bilby_cwfu.analysis.second_opinion import agrees
 from bilby_cwfu.cli import main
 from bilby_cwfu.data.simulate import Line
+from bilby_cwfu.hierarchy import thresholds
+from bilby_cwfu.hierarchy.vetoes import OneDetector
 from bilby_cwfu.likelihood import statistic_of, track_of
 
 LINE = 99.9801
@@ -53,7 +54,7 @@ def judged(ini, *flags):
 def test_a_line_in_one_detector_is_a_line_listed_or_not(seed):
     files = with_line(["H1"], amplitude=1e-24)
     ini = write_run(".", files, {"c": seed}, line_removal="off")
-    assert judged(ini)[["verdict", "reason"]].tolist() == list(verdict.REASONS[5])
+    assert judged(ini)[["verdict", "reason"]].tolist() == ["line", OneDetector.reason]
     assert judged(ini, "--line-files", f"{{H1: {listing(LINE)}}}")["verdict"] == "line"
 
 
@@ -138,15 +139,15 @@ def test_thresholds_lose_the_stated_share_of_new_signals():
     rng = np.random.default_rng(0)
     losses = []
     for _ in range(300):
-        cut = verdict.thresholds_from(
+        cut = thresholds.thresholds_from(
             pd.DataFrame(rng.random((99, 2)), columns=["log_evidence", "R"]), 0.1
         )
         losses.append(1 - (1 - cut.log_evidence) * (1 - cut.R))
     assert np.mean(losses) == pytest.approx(0.0975, abs=0.005)
     assert (
-        verdict.thresholds_from(
+        thresholds.thresholds_from(
             pd.DataFrame(rng.random((18, 2)), columns=["log_evidence", "R"]), 0.1
         )
         is None
     )
-    assert verdict.signals_needed(0.1) == 19
+    assert thresholds.signals_needed(0.1) == 19

@@ -23,10 +23,10 @@ from helpers import (
 )
 
 import bilby_cwfu as cwfu
-from bilby_cwfu.campaign import follow_row
 from bilby_cwfu.cli import main
 from bilby_cwfu.data.simulate import Line
 from bilby_cwfu.fstat.phase import bins_and_phasors
+from bilby_cwfu.hierarchy import follow as following
 from bilby_cwfu.likelihood import statistic_of
 from bilby_cwfu.parameters import whole_point
 from bilby_cwfu.priors.box import read_region
@@ -161,10 +161,10 @@ def test_a_group_with_a_failed_part_is_tried_again(search, whole, monkeypatch):
     def broken(*_):
         raise RuntimeError("broken")
 
-    ini, begin = write_unsized(*search), follow_row.begin
+    ini, begin = write_unsized(*search), following.begin
     with monkeypatch.context() as patch:
         patch.setattr(
-            follow_row,
+            following,
             "begin",
             lambda data, *more: (broken if data.is_edited else begin)(data, *more),
         )

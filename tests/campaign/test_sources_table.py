@@ -28,8 +28,8 @@ from helpers import (
 import bilby_cwfu as cwfu
 from bilby_cwfu import sky
 from bilby_cwfu.analysis.estimates import estimates
-from bilby_cwfu.campaign import follow_row
 from bilby_cwfu.cli import main
+from bilby_cwfu.hierarchy import follow as following
 from bilby_cwfu.parameters import AMPLITUDES, ISOLATED
 from bilby_cwfu.store.par_file import par_text
 from bilby_cwfu.store.sources import note_on
@@ -166,7 +166,7 @@ def test_a_run_without_sources_has_an_empty_table(sfts):
 
 
 def test_a_fault_in_the_amplitudes_loses_no_signal(sfts, monkeypatch, caplog):
-    monkeypatch.setattr(follow_row, "add_amplitudes", lambda *_: 1 / 0)
+    monkeypatch.setattr(following, "add_amplitudes", lambda *_: 1 / 0)
     assert main(["run", write_run(".", sfts)]) == 0
     assert "signal has no amplitudes: ZeroDivisionError" in caplog.text
     assert sources("out")["h0"].notna().all()  # from the merge

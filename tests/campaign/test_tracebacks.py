@@ -6,7 +6,7 @@ from pathlib import Path
 
 from helpers import SEED, SIGNAL, SPAN, gappy_times, simulate, write_run
 
-from bilby_cwfu.campaign import confirm_survivors, follow_row
+from bilby_cwfu.campaign import confirm_survivors, follow_candidate, records
 from bilby_cwfu.cli import main
 
 QUICK = {"nsegs": [8, 1], "model": "steady"}
@@ -24,7 +24,7 @@ def kept(path, *texts):
 def test_a_traceback_is_kept_until_a_retry_succeeds(sfts, capsys, monkeypatch):
     ini = write_run(".", sfts, n_injections=1, injection_depth=10, **QUICK)
     with monkeypatch.context() as patch:
-        patch.setattr(follow_row, "measure_last", broken_step)
+        patch.setattr(records, "run_columns", broken_step)
         for command, folder in ("run", "out"), ("inject", "out/injections"):
             assert main([command, ini]) == 1
             assert f"{Path(folder).absolute()}/failures" in capsys.readouterr().out
@@ -40,7 +40,7 @@ def test_a_worker_that_crashes_leaves_where_it_was(sfts, monkeypatch):
     def crashing_step(*arguments):
         os.kill(os.getpid(), signal.SIGSEGV)
 
-    monkeypatch.setattr(follow_row, "data_for", crashing_step)
+    monkeypatch.setattr(follow_candidate, "data_for", crashing_step)
     assert main(["run", write_run(".", sfts, {"../a name": SEED})]) == 1
     (path,) = Path("out/failures").iterdir()
     assert kept(path, "Segmentation fault", "crashing_step")

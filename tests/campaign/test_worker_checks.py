@@ -58,7 +58,7 @@ def test_a_run_begun_in_format_7_gets_the_same_checks_from_its_merge(ini, reads)
     assert old.tolist() == pytest.approx(new.tolist(), rel=1e-6, abs=0)
 
 
-def test_a_list_of_lines_that_has_changed_is_checked_anew(ini, likelihood):
+def test_a_list_of_lines_that_has_changed_is_checked_anew(ini, likelihood, reads):
     assert main(["run", ini]) == 0
     before = last_rows("out").loc["signal", "line_overlap"]
     Path("lines.csv").write_text(
@@ -66,6 +66,9 @@ def test_a_list_of_lines_that_has_changed_is_checked_anew(ini, likelihood):
     )
     assert main(["verdicts", ini]) == 0
     assert last_rows("out").loc["signal", "line_overlap"] > before + 0.2
+    reads.clear()
+    assert main(["merge", "out"]) == 0
+    assert not reads  # as the merge has kept its own check
 
 
 @pytest.mark.parametrize("nsegs", [1, 8])
