@@ -23,6 +23,9 @@ from bilby_cwfu.hierarchy.start import begin
 from bilby_cwfu.inputs.candidates import read_candidates
 from bilby_cwfu.sampling.effort import QUICK
 from bilby_cwfu.settings.config import Config, load_config
+from bilby_cwfu.store.folder import Store
+from bilby_cwfu.store.journal import append_records, read_records
+from bilby_cwfu.store.ledger import CHECKS
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared" / "data"
@@ -192,6 +195,16 @@ def summary(outdir):
     return pd.read_csv(Path(outdir) / "summary.csv", dtype=str, keep_default_na=False).drop(
         columns="seconds"
     )
+
+
+def remove_checks(outdir):
+    """Leave the first shard's records as they were before workers made any checks."""
+    journal = Store(outdir).journal(0)
+    records = list(read_records(journal, with_mixtures=True))
+    for record in records:
+        record.details.pop(CHECKS, None)
+    journal.unlink()
+    append_records(journal, records)
 
 
 def last_rows(outdir):

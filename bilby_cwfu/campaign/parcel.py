@@ -1,7 +1,6 @@
 """All that one shard's job needs as a folder, and working from that folder alone."""
 
 import dataclasses
-import json
 import shutil
 from collections import defaultdict
 from collections.abc import Iterable
@@ -26,9 +25,9 @@ from ..priors import extent
 from ..priors.changes import glitch_reach
 from ..store.candidate_file import CandidateFile
 from ..store.group_records import still_open
+from ..store.manifest import stamp_manifest, write_manifest
 from ..store.returns import EARLIER, new_journal, returned_groups, returned_name
 from ..tables import with_columns
-from ..text import write_text
 from .coverage import in_bins, lengths_at
 from .open_run import OpenRun
 from .setup import Setup
@@ -83,7 +82,7 @@ class Packer:
         lines = store.setup.known_lines if store.setup.config.line_files else {}
         own["lines"] = {name: edges.tolist() for name, edges in lines.items()}
         manifest = store.manifest | {"data": [], "parcel": own | self._outline}
-        write_text(folder / "store" / "manifest.json", json.dumps(manifest))
+        write_manifest(folder / "store", manifest)
         return Parcel(folder, fetched)
 
 
@@ -122,6 +121,7 @@ class ParcelRun(OpenRun):
         super().__init__(folder)
         if "parcel" not in self.manifest:
             raise InputError(f"{self.folder} is no job's parcel; give `bilby_cwfu submit` again.")
+        stamp_manifest(self.path)
         self.shard: int = self.manifest["parcel"]["shard"]
         self.returned = self.folder.parent / returned_name(self.shard)
         self._journal = new_journal(self.returned, self)

@@ -2,7 +2,6 @@
 
 import dataclasses
 import importlib.metadata
-import json
 import logging
 import math
 import platform
@@ -18,20 +17,18 @@ import pandas as pd
 from .._version import __version__
 from ..errors import InputError
 from ..inputs.candidates import GROUP, TOPLIST
-from ..parameters import SPINS
 from ..planning.fixed_axes import GUESSED
 from ..planning.groups import group_count
 from ..planning.like_rows import is_grouped
 from ..planning.plan import Plan
-from ..settings.config import MAX_SHARDS, as_ini
-from ..spins import carried_spins
-from ..store import identity, tracebacks
+from ..settings.config import MAX_SHARDS, as_ini, spelled
+from ..store import identity, migration, tracebacks
 from ..store.candidate_file import CandidateFile
 from ..store.filled_toplists import write_toplists
-from ..store.folder import FORMAT, INJECTIONS, Store
+from ..store.folder import INJECTIONS, Store
 from ..store.judgement import JUDGEMENT
 from ..store.locks import holding_folder, holding_shards
-from ..store.manifest import MANIFEST
+from ..store.manifest import MANIFEST, write_manifest
 from ..store.reproduction import REPRODUCTIONS, stored_reproductions, warning_about
 from ..store.returns import collect
 from ..tables import with_columns
@@ -42,13 +39,12 @@ from .coverage import group_ranges, in_bins
 from .injections import draw_population
 from .measures import stored_columns
 from .open_run import OpenRun
-from .setup import BOUNDED_BY, Setup
+from .setup import Setup
 from .shared_priors import check_shared_priors
 
 _LIBRARIES = ("bilby", "dynesty", "lalsuite", "numba", "numpy", "pyfstat", "scikit-learn", "scipy")
 _JOB_SECONDS = 3600
 _MOST_EXCESS = 20  # of a signal's cost over that of noise
-_ROUNDING = 1e-13  # the relative error of a spin that has been carried to another time and back
 
 logger = logging.getLogger("bilby_cwfu")
 
@@ -57,7 +53,7 @@ def prepare(setup: Setup, injections: bool, retrying: bool) -> OpenRun:
     """Return the store for these settings, refusing to mix them with results of others."""
     outdir = Path(setup.config.outdir)
     folder = outdir / INJECTIONS if injections else outdir
-    setup = _with_begun_segments(_as_begun(_seeded(setup, folder), folder), folder)
+    setup = _resumed(_seeded(setup, folder), folder)
     plan = Plan(draw_population(setup)) if injections else setup.plan
     check_shared_priors(setup, plan.table)
     (folder / "store").mkdir(parents=True, exist_ok=True)
@@ -73,6 +69,11 @@ def prepare(setup: Setup, injections: bool, retrying: bool) -> OpenRun:
                 logger.warning(
                     f"{folder} was begun by bilby_cwfu {manifest['versions']['bilby_cwfu']}."
                 )
+            for key, value in old.overrides.items():
+                logger.warning(
+                    f"{folder} goes on with {spelled(key)} = {value}, as it has no columns for "
+                    "more. Use another outdir to have all of today's methods."
+                )
         else:
             if old:
                 _clear(old, changes)
@@ -81,7 +82,7 @@ def prepare(setup: Setup, injections: bool, retrying: bool) -> OpenRun:
             logger.warning(warning)
         versions = "".join(f"# {name} {version}\n" for name, version in _versions().items())
         write_text(folder / "config_complete.ini", versions + as_ini(setup.config))
-        write_text(folder / "store" / MANIFEST, json.dumps(manifest, indent=1))
+        write_manifest(folder / "store", manifest)
     return OpenRun(folder, setup.data)
 
 
@@ -97,37 +98,20 @@ def _seeded(setup: Setup, folder: Path) -> Setup:
     return dataclasses.replace(setup, config=dataclasses.replace(setup.config, sampling_seed=seed))
 
 
-def _as_begun(setup: Setup, folder: Path) -> Setup:
-    """Before 0.5.0, a run stored the default nlive as if it were stated. It goes on with that."""
+def _resumed(setup: Setup, folder: Path) -> Setup:
+    """Return the settings with which a run goes on, if another release has begun it."""
     outdir = Path(setup.config.outdir)
-    begun = next(filter(Store.exists, (folder, outdir, outdir / INJECTIONS)), None)
-    if setup.config.nlive or not begun or Store(begun).settings.config.nlive != setup.ladder.nlive:
-        return setup
-    config = dataclasses.replace(setup.config, nlive=setup.ladder.nlive)
-    return dataclasses.replace(setup, config=config)
-
-
-def _with_begun_segments(setup: Setup, folder: Path) -> Setup:
-    """Another release may have read other segments from the search. Its run goes on with those."""
-    if not (setup.has_searchs_segments and Store.exists(folder)):
-        return setup
-    old = Store(folder)
-    version, begun = old.manifest["versions"]["bilby_cwfu"], old.settings
-    is_alike = begun.cuts[1:] in (setup.cuts[1:], ()) or setup.cuts[1:] == ()
-    if version == __version__ or begun.cuts == setup.cuts or not is_alike:
-        return setup
-    logger.warning(
-        f"{folder} goes on with the first stage that bilby_cwfu {version} took from the search, "
-        "which this version reads otherwise. Use another outdir to have the new one."
-    )
-    config = dataclasses.replace(setup.config, nsegs=begun.config.nsegs)
-    return dataclasses.replace(setup, config=config, cuts=begun.cuts)
+    # Candidates and injections must have the same nlive, whichever were begun first.
+    if begun := next(filter(Store.exists, (folder, outdir, outdir / INJECTIONS)), None):
+        setup = migration.nlive_as_begun(setup, begun=Store(begun))
+    if setup.has_searchs_segments and Store.exists(folder):
+        setup = migration.segments_as_begun(setup, begun=Store(folder))
+    return setup
 
 
 def _changes(
     old: Store, manifest: dict[str, Any], plan: Plan, setup: Setup, retrying: bool
 ) -> list[str]:
-    table = plan.table
     shapes = ("all", "injections") if old.holds_injections else ("all",)
     changes = identity.changed_settings(old.manifest, manifest, shapes)
     files = identity.changed_files(old.manifest, manifest)
@@ -138,35 +122,12 @@ def _changes(
         files = [
             (text, bins) for text, bins in files if np.any((first <= bins[1]) & (end >= bins[0]))
         ]
-    if old.manifest["format"] < 6 and setup.shared_priors:
-        # Such a run left out some half-widths beside priors, and goes on as it began.
-        unused = [key for key in BOUNDED_BY if key not in old.table or not old.table[key].any()]
-        table = table.drop(columns=unused, errors="ignore")
     # What was planned stays as it was, even if this version or processor would round otherwise.
     derived = {*plan.derived} & {*old.manifest.get("derived", ())}
     planned = {GROUP, GUESSED, TOPLIST, *derived}
-    if derived and len(table) == old.manifest["candidates"]:
-        table = _as_centred(table, old.candidates)
+    table = migration.table_as_begun(plan.table, begun=old, derived=derived)
     changes = changes or identity.changed_candidates(old.candidates, table, planned)
     return changes + [text for text, _ in files]
-
-
-def _as_centred(table: pd.DataFrame, old: CandidateFile) -> pd.DataFrame:
-    """Return a table with the stored spins and tp, for rows that only moved to another time."""
-    epochs, names = old.column("epoch"), [name for name in SPINS if name in table]
-    if not {*names} <= {*old.keys}:
-        return table
-    spins = np.column_stack([table[name] for name in names])
-    carried = carried_spins(spins, epochs - table["epoch"].to_numpy())
-    moved = dict(zip(names, carried.T, strict=True))
-    if "tp" in table and "tp" in old.keys:
-        periods, times = table["period"].to_numpy(), table["tp"].to_numpy()
-        turns = np.rint((old.column("tp") - times) / np.where(periods > 0, periods, np.inf))
-        moved["tp"] = times + turns * periods
-    for name, values in moved.items():
-        stored = old.column(name)
-        moved[name] = np.where(np.isclose(values, stored, rtol=_ROUNDING, atol=0), stored, values)
-    return with_columns(table, moved | {"epoch": epochs})
 
 
 def _clear(old: Store, changes: list[str]) -> None:
@@ -199,7 +160,6 @@ def _lay_out(folder: Path, setup: Setup, plan: Plan, injections: bool) -> dict[s
     return ({"groups": groups} if is_grouped(table) else {}) | {
         REPRODUCTIONS: [dataclasses.asdict(each) for each in reproductions],
         "derived": plan.derived,
-        "format": FORMAT,
         "id": secrets.token_hex(8),
         "versions": _versions(),
         "candidates": len(table),

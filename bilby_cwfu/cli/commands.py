@@ -19,6 +19,7 @@ from ..hierarchy.result_files import result_path
 from ..settings.config import Config, load_config
 from ..store.folder import INJECTIONS, Store
 from ..store.judgement import stored_judgement
+from ..store.manifest import stamp_manifest
 from ..store.progress import read_progress
 from ..store.returns import list_sizes
 from . import printing
@@ -70,6 +71,7 @@ def shard(options: Namespace) -> int:
     store = _store(options.folder)
     store.check_shard(options.index)
     store.check_data()
+    stamp_manifest(store.path)
     run_shards(store, [options.index], options.retry_failed)
     return OK  # failed candidates are results too, and the scheduler should not retry the job
 

@@ -85,7 +85,7 @@ def causes_of(rows: pd.DataFrame) -> pd.Series:
 def filled_toplists(ledger: Ledger, causes: pd.Series) -> list[FilledToplist]:
     """Return the filled toplists in order of frequency, given all the run's `causes_of`."""
     store, filled = ledger.store, []
-    if not (len(causes) and store.keeps_toplists and TOPLIST in store.candidates.keys):
+    if not (len(causes) and TOPLIST in store.candidates.keys):
         return []
     places = store.candidates.column(TOPLIST)
     if not (entries := _entries(store, count=int(places.max()) + 1)):

@@ -24,9 +24,9 @@ from .damage import DamagedFile
 from .group_records import ROWS, Placed, group_records
 from .journal import Record
 from .manifest import MANIFEST, read_manifest
+from .migration import LIMITS_FALSE_ALARMS, OVERRIDES
 from .sensitivity_files import read_sensitivity
 
-FORMAT = 8
 INJECTIONS = "injections"  # the run folder of the injections, within that of the candidates
 # Those that commands write to. An outdir may also hold a user's own, such as a large tree of SFTs.
 _SUBFOLDERS = ("store", "results", "sources", "failures", "submit", "report")
@@ -40,7 +40,7 @@ class Store:
         self.path = self.folder / "store"
         if not self.exists(self.folder):
             raise InputError(f"{self.folder} holds no run; give the outdir of one.")
-        self.manifest = read_manifest(self.path, newest_format=FORMAT)
+        self.manifest = read_manifest(self.path)
         self.columns: list[str] = self.manifest["columns"]
         self.shards = range(self.manifest["shards"])
         # A job's parcel has the run's manifest, but only some of its rows.
@@ -62,13 +62,14 @@ class Store:
     @cached_property
     def settings(self) -> RunSettings:
         """The settings of the latest command that opened the run for work."""
-        changes = {"outdir": str(self.folder)}
-        if self.manifest["format"] < 3:  # which has no columns for it, and so goes on as it began
-            changes["line_removal"] = "off"
-        if not self.keeps_models:
-            changes["model"] = "steady"
-        config = from_json(self.manifest["settings"] | changes)
+        stated = self.manifest["settings"]
+        config = from_json(stated | self.overrides | {"outdir": str(self.folder)})
         return RunSettings(config, checked_rungs(self.manifest["cuts"]))
+
+    @property
+    def overrides(self) -> dict[str, str]:
+        """The settings that replace the user's, since the run's columns allow no others."""
+        return self.manifest.get(OVERRIDES, {})
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -98,24 +99,11 @@ class Store:
         return with_columns(self.candidates.table(rows), {GROUP: own[rows]})
 
     @property
-    def keeps_models(self) -> bool:
-        """Whether records may say which model fits, as from format 4 on."""
-        return self.manifest["format"] > 3
-
-    @property
-    def keeps_regions(self) -> bool:
-        """Whether records may be those of a region other than the candidate's, as from format 6."""
-        return self.manifest["format"] > 5
-
-    @property
-    def keeps_toplists(self) -> bool:
-        """Whether the toplists' names and bands are stored, as from format 7."""
-        return self.manifest["format"] > 6
-
-    @property
-    def keeps_checks(self) -> bool:
-        """Whether records may have the checks of a candidate above threshold, as from format 8."""
-        return self.manifest["format"] > 7 and not self.holds_injections
+    def limits_false_alarms(self) -> bool:
+        """Whether a signal's `false_alarms` must be below the stated limit, or the default one."""
+        is_stated = bool(self.settings.config.max_false_alarms)
+        has_default = self.manifest.get(LIMITS_FALSE_ALARMS, True)
+        return not self.holds_injections and (is_stated or has_default)
 
     @property
     def holds_injections(self) -> bool:

@@ -1,5 +1,6 @@
-"""Reading ``manifest.json``, which says what a store's other files mean."""
+"""``manifest.json``, which says what a store's other files mean."""
 
+import json
 from dataclasses import fields
 from pathlib import Path
 from types import NoneType, UnionType
@@ -8,11 +9,14 @@ from typing import Any, get_args, get_origin
 from ..errors import InputError
 from ..hierarchy.ladder import checked_rungs
 from ..settings.config import KEYS
+from ..text import write_text
 from .damage import NUMBER, RESTORE, DamagedFile, has_shape, read_json
+from .locks import holding_folder
+from .migration import FORMAT, MIGRATED_SHAPE, migrated
 from .reproduction import REPRODUCTIONS, Reproduction
 
 MANIFEST = "manifest.json"
-_NEEDED_KEYS = ("sft_files", "reference_time")  # the others have defaults, for older formats
+_NEEDED_KEYS = ("sft_files", "reference_time")  # the others have defaults
 _NEEDED_COLUMNS = {"F0", "rho2", "log_evidence", "evaluations", "seconds"}
 
 
@@ -44,17 +48,35 @@ _SHAPE = {
     "derived?": [str],
     f"{REPRODUCTIONS}?": [{key.name: _stored_shape(key.type) for key in fields(Reproduction)}],
     "parcel?": {"shard": int, "cut": [str], "fetched": [str]},
+    **MIGRATED_SHAPE,
 }
 
 
-def read_manifest(store: Path, newest_format: int) -> dict[str, Any]:
-    """Return the manifest in a folder ``store``, or refuse one that is damaged or too new."""
+def read_manifest(store: Path) -> dict[str, Any]:
+    """Return the manifest in a folder ``store``, in today's format. The file stays as it is."""
+    return migrated(_as_stored(store))
+
+
+def write_manifest(store: Path, manifest: dict[str, Any]) -> None:
+    """Write a manifest, in today's format."""
+    write_text(store / MANIFEST, json.dumps(manifest | {"format": FORMAT}, indent=1))
+
+
+def stamp_manifest(store: Path) -> None:
+    """Store an old manifest in today's format, so that no older release misreads new records."""
+    if _as_stored(store)["format"] < FORMAT:
+        with holding_folder(store):  # and read again, as another command may have changed it
+            write_manifest(store, read_manifest(store))
+
+
+def _as_stored(store: Path) -> dict[str, Any]:
+    """Return the file's contents, or refuse one that is damaged or too new."""
     path = store / MANIFEST
     manifest = read_json(path, shape={"format": int}, remedy=RESTORE)
-    if manifest["format"] > newest_format:
+    if manifest["format"] > FORMAT:
         raise InputError(
             f"{store.parent} has store format {manifest['format']}, and this bilby_cwfu "
-            f"reads up to {newest_format}; upgrade bilby_cwfu."
+            f"reads up to {FORMAT}; upgrade bilby_cwfu."
         )
     if not (has_shape(manifest, _SHAPE) and _is_possible(manifest)):
         raise DamagedFile.at(path, RESTORE)

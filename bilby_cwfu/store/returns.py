@@ -33,7 +33,7 @@ def returned_name(shard: int | str) -> str:
 
 
 def new_journal(returned: Path, store: Store) -> Path:
-    return returned / f"{store.manifest.get('id', 'run')}.{secrets.token_hex(8)}.journal"
+    return returned / f"{store.manifest['id']}.{secrets.token_hex(8)}.journal"
 
 
 def returned_groups(returned: Path, store: Store) -> set[int]:
@@ -42,7 +42,7 @@ def returned_groups(returned: Path, store: Store) -> set[int]:
 
 
 def _journals(returned: Path, store: Store) -> list[Path]:
-    return sorted(returned.glob(f"{store.manifest.get('id', 'run')}*.journal"))
+    return sorted(returned.glob(f"{store.manifest['id']}*.journal"))
 
 
 def list_sizes(returned: Path) -> None:

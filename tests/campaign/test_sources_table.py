@@ -1,6 +1,5 @@
 """What a run writes of its sources: the table, the ephemerides and their pages."""
 
-import json
 import re
 from copy import copy
 from pathlib import Path
@@ -20,6 +19,7 @@ from helpers import (
     TREF,
     last_rows,
     read,
+    remove_checks,
     simulate,
     two_f_by_lalsuite,
     write_run,
@@ -175,9 +175,9 @@ def test_a_fault_in_the_amplitudes_loses_no_signal(sfts, monkeypatch, caplog):
 def test_an_older_run_folders_report_says_how_to_get_them(sfts):
     ini = write_run(".", sfts, scheduler="slurm", save_results="none")
     assert main(["submit", ini, "--dry-run"]) == 0
-    path = Path("out/store/manifest.json")
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"format": 7}))
-    assert main(["shard", "out", "0"]) == main(["report", "out", "--figures", "0"]) == 0
+    assert main(["shard", "out", "0"]) == 0
+    remove_checks("out")
+    assert main(["report", "out", "--figures", "0"]) == 0
     page = Path("out/report/candidates/signal.html")
     assert "<code>bilby_cwfu merge</code> adds them" in page.read_text()
     assert main(["merge", "out"]) == main(["report", "out", "--figures", "0"]) == 0

@@ -1,11 +1,21 @@
 """A signal is checked by its worker, and the merge reads its band only for missing checks."""
 
-import json
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import AMPLITUDE, ORBIT, ORBIT_REGION, POINT, SEED, TREF, last_rows, region, write_run
+from helpers import (
+    AMPLITUDE,
+    ORBIT,
+    ORBIT_REGION,
+    POINT,
+    SEED,
+    TREF,
+    last_rows,
+    region,
+    remove_checks,
+    write_run,
+)
 
 import bilby_cwfu as cwfu
 from bilby_cwfu.analysis.second_opinion import OPINION_KEYS, second_opinion
@@ -48,10 +58,10 @@ def test_the_merge_reads_no_bins_for_a_signal(ini, reads):
     assert 0 < row["line_overlap"] < 0.5
 
 
-def test_a_run_begun_in_format_7_gets_the_same_checks_from_its_merge(ini, reads):
+def test_records_without_checks_get_the_same_ones_from_the_merge(ini, reads):
     assert main(["run", ini, "--outdir", "new"]) == main(["submit", ini, "--dry-run"]) == 0
-    path = Path("out/store/manifest.json")
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"format": 7}))
+    assert main(["shard", "out", "0"]) == 0
+    remove_checks("out")
     assert merged(reads) > 0
     old, new = (last_rows(each).loc["signal", CHECKED].astype(float) for each in ("out", "new"))
     assert b"rho2_pyfstat" not in Path("out/store/shard0000.journal").read_bytes()

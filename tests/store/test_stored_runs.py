@@ -1,22 +1,19 @@
 """Run folders of every format open, and do so without the heavy libraries."""
 
-import json
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import ORBIT, POINT, ROOT, SEED, summary, write_run
+from helpers import ORBIT, POINT, ROOT, summary
 
 import bilby_cwfu as cwfu
-from bilby_cwfu.cli import main
 from bilby_cwfu.data.notch import Bump, from_arrays
 from bilby_cwfu.priors.box import read_region
-from bilby_cwfu.store.folder import FORMAT, Store
-from bilby_cwfu.store.identity import fingerprints
+from bilby_cwfu.store.folder import Store
 from bilby_cwfu.store.ledger import Ledger
+from bilby_cwfu.store.migration import FORMAT
 
 
 def test_a_run_folder_of_format_1_opens():
@@ -102,44 +99,6 @@ def test_a_run_folder_of_format_8_opens():
     result = cwfu.read_results("out", "signal")[-1]
     assert cwfu.next_stage_priors(result)["F0"].contains(POINT, 0.999)
     assert any(isinstance(notch, Bump) for notch in from_arrays(result.meta_data["notches"])[0])
-
-
-def begun_in_format_5(ini):
-    assert main(["submit", ini, "--dry-run"]) == 0
-    path = Path("out/store/manifest.json")
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"format": 5}))
-
-
-def test_a_run_begun_in_format_5_keeps_its_regions_and_warns_of_a_star_outside(sfts, caplog):
-    beside = {"c": POINT | {"F0": POINT["F0"] + 3e-5}}
-    begun_in_format_5(ini := write_run(".", sfts, beside, delta_f0=1e-5, scheduler="slurm"))
-    assert main(["run", ini]) == 0
-    rows = cwfu.read_run("out")
-    assert ("region" in rows, rows["model"].iloc[-1]) == (False, "steady")
-    assert "c: the signal lies outside" in caplog.text
-
-
-def test_one_whose_priors_left_out_a_half_width_goes_on_without_it(sfts):
-    ini = write_run(".", sfts, {"c": POINT}, prior_dict="{Alpha: 1.004}", scheduler="slurm")
-    begun_in_format_5(ini)
-    store = Store("out")
-    store.candidates.write(store.table.assign(sky_radius=0.0))
-    assert main(["shard", "out", "0"]) == main(["run", ini]) == 0
-    assert set(cwfu.read_run("out")["Delta"]) == {POINT["Delta"]}
-
-
-def test_a_run_begun_in_format_2_finishes_as_it_began(sfts):
-    shutil.copytree(ROOT / "tests" / "stored" / "format2_unfinished", "out")
-    begun, path = cwfu.read_run("out"), Path("out/store/manifest.json")
-    files = fingerprints(cwfu.SFTData(sfts).files)  # their headers vary with LALSuite's version
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"data": files}))
-    seeds = {"noise": SEED | {"F0": 99.98}, "signal": SEED}
-    assert main(["run", write_run(".", sfts, seeds, sampling_seed=1)]) == 0  # as it was begun
-    rows = cwfu.read_run("out")
-    assert rows["rho2"][: len(begun)].tolist() == begun["rho2"].tolist()
-    assert rows["verdict"].tolist() == ["", "", "noise", "", "", "signal"]
-    assert json.loads(path.read_text())["format"] == 2
-    assert "p_steady" not in rows
 
 
 @pytest.mark.parametrize("folder", [f"format{number}" for number in range(1, FORMAT + 1)])
