@@ -16,6 +16,7 @@ from .folder import Store
 from .group_records import PARTS, ROWS
 from .journal import Record, records_at
 
+# Any detail that is a number or a text is a column. These come first, and the others by name.
 DETAIL_COLUMNS = (
     *("model", "p_steady", "p_model", "rho2_steady", "rho2_equivalent"),
     *(f"log_evidence_{model}" for model in MODELS),
@@ -23,7 +24,8 @@ DETAIL_COLUMNS = (
     *(f"{name}{end}" for name in CHANGES for end in ("", "_low", "_high")),
     *("region", "group_region", "subtracted", "warning"),
 )
-_TEXT_DETAILS = "model", "transient_window", "region", "group_region", "subtracted", "warning"
+_LEADING = "name", "stage", "nsegs", "status", "message"  # which no detail may replace
+_CELL_TYPES = str, float, int, bool
 CHECKS = "checks"  # in a record's details: what its worker has checked, which is no column
 PART = 25_000  # candidates
 
@@ -41,6 +43,8 @@ class Ledger:
         Their number, which is that of the run's independent chances of a false alarm.
     background
         The distribution of their last ρ² in noise, or None if none was randomised.
+    text_details
+        The details whose columns hold text. Every run has `model`.
     """
 
     def __init__(self, store: Store) -> None:
@@ -48,7 +52,8 @@ class Ledger:
         self._shards = np.full(self.total, -1, np.min_scalar_type(-len(store.shards) - 1))
         self._places = np.zeros(self.total, np.int64)
         self.owners, self.follow_ups = store.leaders(), store.group_count
-        details, samples, finished, plain = set[str](), [np.empty(0)], 0, 0
+        details: set[tuple[str, type]] = {("model", str)}  # each name, with its values' types
+        samples, finished, plain = [np.empty(0)], 0, 0
         for shard in store.shards:
             groups = store.groups(shard).values()
             latest = {each.row: (at, each) for own in groups for at, each in own}
@@ -59,15 +64,16 @@ class Ledger:
             self._shards[list(latest)] = shard
             self._places[list(latest)] = [at for at, _ in latest.values()]
             done = [record for _, record in latest.values() if record.ok]
-            details.update(*(record.details for record in done))
+            for record in done:
+                details.update((name, type(value)) for name, value in record.details.items())
             if done and "rho2_background" in store.columns:
                 first, last = self._ends(done)
                 samples.append(last["rho2_background"][~np.isnan(last["rho2_background"])])
                 plain += int(could_be_noise(first["rho2"], first["nsegs"]).sum())
                 finished += len(done)
-        self._details = sorted(
-            details - {*store.columns, ROWS, PARTS, CHECKS}, key=DETAIL_COLUMNS.index
-        )
+        columns = {name for name, kind in details if kind in _CELL_TYPES}
+        self._details = _in_order(columns - {*store.columns, *_LEADING})
+        self.text_details = [name for name in self._details if (name, str) in details]
         powers = np.concatenate(samples)
         count = self.follow_ups * plain / max(finished, 1)
         self.background = Background(powers, count) if len(powers) else None
@@ -138,7 +144,7 @@ class Ledger:
         return sorted(found, key=lambda record: record.row)
 
     def _nsegs(self, rows: pd.DataFrame, stage: Array) -> Array:
-        """Take that column out. Format 1 lacks it, and the row of a stage that failed has none."""
+        """Take that column out. Where it has no value, as for a failed stage, the settings tell."""
         listed = np.array(self.store.settings.nsegs)
         listed[-1] *= not self.store.settings.is_automatic
         nsegs = listed[np.minimum(stage, len(listed) - 1)]
@@ -148,14 +154,22 @@ class Ledger:
     def _with_details(self, rows: pd.DataFrame, details: dict[int, dict[str, Any]]) -> pd.DataFrame:
         """Add the columns that any record of the run has. `details` are by place in `rows`."""
         places, added = np.array(list(details), int), {}
-        for name in dict.fromkeys(["model", *self._details]):
-            if name in _TEXT_DETAILS:
-                added[name] = texts(rows, "", places, [d.get(name) or "" for d in details.values()])
+        for name in self._details:
+            values = [own.get(name) for own in details.values()]
+            cells = [value if isinstance(value, _CELL_TYPES) else None for value in values]
+            if name in self.text_details:
+                words = ["" if cell is None else str(cell) for cell in cells]
+                added[name] = texts(rows, "", places, words)
             else:
                 numbers = np.full(len(rows), np.nan)
-                numbers[places] = np.array([d.get(name) for d in details.values()], float)
+                numbers[places] = np.array(cells, float)
                 added[name] = pd.Series(numbers, rows.index)
         return rows.assign(**added)
+
+
+def _in_order(details: set[str]) -> list[str]:
+    known = [name for name in DETAIL_COLUMNS if name in details]
+    return known + sorted(details.difference(known))
 
 
 def in_parts(rows: Array) -> list[Array]:

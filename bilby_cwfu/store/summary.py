@@ -33,10 +33,12 @@ def write_tables(ledger: Ledger, judgement: dict[str, Any], signals: pd.DataFram
         members = np.flatnonzero(np.isin(ledger.owners, signals.index))
         owners, powers = ledger.owners[members], stage_rows.per_candidate(signals)["rho2"]
         for part in in_parts(members[np.lexsort((owners, -powers[owners].to_numpy()))]):
-            _append(_per_row(ledger, signals, part), verdicts)
+            _append(ledger, _per_row(ledger, signals, part), verdicts)
         for part, rows in _judged_for(ledger, judgement, np.arange(ledger.total)):
-            _append(own := rows[rows.index.isin(part)], summary)
-            _append(_per_row(ledger, rows[~rows.index.isin(signals.index)], part), verdicts)
+            own = rows[rows.index.isin(part)]
+            others = rows[~rows.index.isin(signals.index)]
+            _append(ledger, own, summary)
+            _append(ledger, _per_row(ledger, others, part), verdicts)
             overview.add(own)
     return overview
 
@@ -71,8 +73,8 @@ def _csv_file(path: Path) -> Iterator[TextIO]:
         yield file
 
 
-def _append(rows: pd.DataFrame, file: TextIO) -> None:
-    columns = rows.columns.intersection(["name", "message", "source", GROUP, "subtracted"])
+def _append(ledger: Ledger, rows: pd.DataFrame, file: TextIO) -> None:
+    columns = rows.columns.intersection(["name", "message", "source", GROUP, *ledger.text_details])
     safe = {column: rows[column].map(as_cell) for column in columns}
     rows = rows.assign(**safe, evaluations=rows["evaluations"].astype("Int64"))
     rows.to_csv(file, header=not file.tell(), index=False)
