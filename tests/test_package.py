@@ -2,6 +2,7 @@
 
 import ast
 import importlib.metadata
+import inspect
 import pkgutil
 import re
 import subprocess
@@ -18,18 +19,82 @@ from bilby_cwfu.cli import main
 from bilby_cwfu.sampling.cwfu import Cwfu
 from bilby_cwfu.sampling.cwfu_dynesty import CwfuDynesty
 
-RELEASED = """
-SFTData.with_signal SFTData.expect candidate_priors SemiCoherentLikelihood.log_likelihood_ratio
-SemiCoherentLikelihood.log_likelihood_ratios next_stage_priors follow_up use_first_priors confirm
-analysis.confirmation.Confirmation carried_priors line_checks analysis.detectors.LineChecks
-InputError read_run read_results read_mixtures priors.EclipticDisc priors.WholeSky
-priors.EclipticLatitude priors.CarriedBox priors.NodeBox priors.Mixture.contains
-priors.Mixture.credible_level priors.Mixture.nstar sampling.cwfu.Cwfu
-sampling.cwfu_dynesty.CwfuDynesty plots.plot_confirmation plots.plot_corner plots.plot_costs
-plots.plot_cumulative plots.plot_evidences plots.plot_missed plots.plot_offsets
-plots.plot_persistence plots.plot_pp plots.plot_sky plots.plot_stages plots.plot_track
-plots.plot_volumes
-"""
+# All that docs/api.md has ever listed, with the arguments: those that may be given by position, in
+# order, and after a star those that need a keyword. The samplers' arguments are bilby's. Only add.
+RELEASED = {
+    "SFTData": "files detectors",
+    "SFTData.with_signal": "signal reference_time",
+    "SFTData.expect": "low high",
+    "candidate_priors": (
+        "F0 F1 Alpha Delta * delta_f0 delta_f1 sky_radius F2 delta_f2 elapsed F3 delta_f3 priors"
+    ),
+    "SemiCoherentLikelihood": (
+        "data priors reference_time nsegs engine transient_window orbit_drift"
+    ),
+    "SemiCoherentLikelihood.log_likelihood_ratio": "parameters",
+    "SemiCoherentLikelihood.log_likelihood_ratios": "table",
+    "next_stage_priors": "result handover",
+    "follow_up": (
+        "data priors reference_time nsegs * nlive engine sampler handover sampling_seed outdir "
+        "label injection_parameters conversion_function remove_lines model transient_window"
+    ),
+    "use_first_priors": "result likelihood",
+    "plain_result": "result",
+    "with_amplitudes": "result data priors",
+    "confirm": "result data new_data reference_time * nlive engine sampler sampling_seed",
+    "analysis.confirmation.Confirmation": (
+        "outcome reason log_evidence_new rho2_new rho2_expected rho2_expected_err "
+        "log_evidence_both rho2_both new both"
+    ),
+    "carried_priors": "result reference_time",
+    "InputError": "",
+    "kept_data": "result data",
+    "line_checks": "likelihood point nstar",
+    "analysis.detectors.LineChecks": "segments cumulative log10_bsgl rho2_line is_line",
+    "group_sources": "results data",
+    "scrambled_rho2": "data priors reference_time nsegs * count sampling_seed remove_lines",
+    "Background": "samples count",
+    "Background.false_alarms": "power quantile",
+    "Background.threshold": "false_alarms quantile",
+    "sensitivity": "signals",
+    "read_run": "outdir * per_candidate verdicts names",
+    "read_results": "outdir name save",
+    "read_mixtures": "outdir name",
+    "priors.EclipticDisc": "name alpha delta radius latex_label unit",
+    "priors.WholeSky": "name latex_label unit",
+    "priors.EclipticLatitude": "name latex_label unit",
+    "priors.CarriedBox": (
+        "name f0 f1 delta_f0 delta_f1 elapsed latex_label unit f2 delta_f2 f3 delta_f3"
+    ),
+    "priors.CarriedSpins": "name seed half_widths elapsed own latex_label unit",
+    "priors.NodeBox": "name lows highs latex_label unit",
+    "priors.Mixture": (
+        "name names weights means scales hemispheres region first latex_label unit orbit "
+        "reference_time alpha_start bend"
+    ),
+    "priors.Mixture.contains": "parameters level",
+    "priors.Mixture.credible_level": "parameters",
+    "priors.Mixture.nstar": "metric level",
+    "sampling.cwfu.Cwfu": "",
+    "sampling.cwfu_dynesty.CwfuDynesty": "",
+    "plots.plot_background": "run",
+    "plots.plot_confirmation": "run",
+    "plots.plot_corner": "result truth coordinates amplitudes",
+    "plots.plot_costs": "run",
+    "plots.plot_cumulative": "result data",
+    "plots.plot_evidences": "run",
+    "plots.plot_fit": "result data",
+    "plots.plot_frequencies": "run",
+    "plots.plot_missed": "",
+    "plots.plot_offsets": "run",
+    "plots.plot_persistence": "run",
+    "plots.plot_pp": "run",
+    "plots.plot_sensitivity": "run",
+    "plots.plot_sky": "results truth",
+    "plots.plot_stages": "results truth",
+    "plots.plot_track": "result data lines",
+    "plots.plot_volumes": "run",
+}
 # Pickled Results and priors name these too.
 PICKLED = """
 mixture.model.GaussianMixture mixture.chart.Chart mixture.orbit_chart.OrbitChart priors.disc.Disc
@@ -38,9 +103,52 @@ priors.constraints.LostConversion
 """
 
 
-@pytest.mark.parametrize("name", (RELEASED + PICKLED).split())
+@pytest.mark.parametrize("name", [*RELEASED, *PICKLED.split()])
 def test_names_that_must_last_import(name):
     assert callable(pkgutil.resolve_name(f"bilby_cwfu.{name}"))
+
+
+def arguments_of(name):
+    """Return the names of those that may be given by position, and of all that have a keyword."""
+    released = pkgutil.resolve_name(f"bilby_cwfu.{name}")
+    if released is cwfu.InputError:  # whose constructor is Python's own, and has no signature
+        return [], set()
+    arguments = [
+        each for each in inspect.signature(released).parameters.values() if each.name != "self"
+    ]
+    positional = [each.name for each in arguments if each.kind is each.POSITIONAL_OR_KEYWORD]
+    keywords = [each.name for each in arguments if each.kind is each.KEYWORD_ONLY]
+    return positional, {*positional, *keywords}
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_released_arguments_keep_their_names_and_places(name):
+    by_position, _, by_keyword = RELEASED[name].partition("*")
+    positional, named = arguments_of(name)
+    assert positional[: len(by_position.split())] == by_position.split()
+    assert named >= set(by_keyword.split())
+
+
+def test_the_samplers_released_keywords_stay():
+    released = {"method", "nlive", "peaks", "max_nstar", "walks", "dlogz", "sampling_seed"}
+    assert Cwfu.default_kwargs.keys() >= released
+
+
+def test_the_list_of_released_names_has_all_of_the_reference():
+    page = (ROOT / "docs/api.md").read_text()
+    entries = re.findall(r"^\.\. auto(\w+):: bilby_cwfu\.([\w.]+).*((?:\n +\S.*)*)", page, re.M)
+    assert len(entries) == page.count(".. auto")
+    documented = set()
+    for kind, name, options in entries:
+        if kind == "module":
+            members = pkgutil.resolve_name(f"bilby_cwfu.{name}").__all__
+        else:
+            members = re.findall(r"\w+", options.partition(":members:")[2])
+            documented.add(name)
+        documented.update(f"{name}.{member}" for member in members)
+    assert documented - RELEASED.keys() == set()
+    for name in documented:
+        assert arguments_of(name)[1] <= set(RELEASED[name].split()), name
 
 
 def test_imports_point_down_the_layers():
