@@ -2,7 +2,8 @@
 
 `maximise` is the loop: a rule proposes steps from each point, and the highest is taken if it is an
 ascent. `NewtonRule` is the rule for a function whose derivatives are unknown. It fits a parabola to
-finite differences (see `mixture.parabola`) and tries the step to its vertex.
+finite differences (see `mixture.parabola`) and tries the step to its vertex. `PolishRule` adds
+random steps, for a maximum that must be reached even at an edge.
 """
 
 from collections.abc import Callable
@@ -51,9 +52,31 @@ def maximise(start: State, rule: Rule, rounds: int) -> State:
     return state
 
 
+@dataclass(frozen=True, eq=False)
+class Parabolas:
+    """A parabola around each of some points.
+
+    Attributes
+    ----------
+    near, around
+        The places of the finite differences, and the heights there.
+    curvatures, moves
+        The parabola's curvature, and the steps to try towards its vertex.
+    is_smooth, is_open
+        Whether all of `near` is allowed, and whether more than the tolerance is left to gain.
+    """
+
+    near: Array
+    around: Array
+    curvatures: Array
+    moves: Array
+    is_smooth: Array
+    is_open: Array
+
+
 @dataclass
 class NewtonRule:
-    """Newton's method with finite differences, and random steps where that fails.
+    """Newton's method with finite differences. A round without an ascent stops a point.
 
     Parameters
     ----------
@@ -66,9 +89,6 @@ class NewtonRule:
         A point stops when its parabola promises less of a rise than this.
     longest
         The limit on each point's step, in those standard deviations.
-    rng
-        With it, random steps are tried too, which can follow an edge or cross a discontinuity. The
-        finite differences then adapt to the curvature, and a failed round does not stop a point.
 
     Attributes
     ----------
@@ -80,16 +100,25 @@ class NewtonRule:
     roots: Array
     tolerance: float
     longest: Array
-    rng: np.random.Generator | None = None
 
     def __post_init__(self) -> None:
         self.measured_roots = self.roots.copy()
 
     def __call__(self, active: Array, state: State) -> tuple[State, Array, Array]:
-        places, heights, lengths = state
+        places, _, lengths = state
+        fit = self.parabolas_around(active, state, sizes=lengths, roots=self.roots[active])
+        far = places[:, None] + fit.moves
+        tried = np.hstack([fit.around, self.objective(active, far)])
+        trials = np.hstack([fit.near, far]), tried, np.broadcast_to(lengths[:, None], tried.shape)
+        return trials, fit.is_open, np.zeros(len(active), bool)
+
+    def parabolas_around(
+        self, active: Array, state: State, sizes: Array, roots: Array
+    ) -> Parabolas:
+        """Fit a parabola at each point, from differences of `sizes` times the rows of `roots`."""
+        places, heights, _ = state
         dimension = places.shape[1]
-        size = (np.clip(lengths, _LEAST_STENCIL, 1) if self.rng else lengths)[:, None]
-        roots = (self.measured_roots if self.rng else self.roots)[active]
+        size = sizes[:, None]
         near = places[:, None] + size[..., None] * stencil(dimension) @ roots
         around = self.objective(active, near)
         is_smooth = around.min(axis=1) > -np.inf
@@ -100,27 +129,57 @@ class NewtonRule:
         self.measured_roots[active[is_smooth]] = measured[is_smooth]
         steps *= size
         steps /= np.maximum(np.linalg.norm(steps, axis=1) / self.longest[active], 1)[:, None]
-        moves = steps[:, None] * _NEWTON_SHARES @ roots
-        scales = np.ones((len(active), near.shape[1] + len(_NEWTON_SHARES)))
-        if self.rng:
-            shape = len(active), _RANDOM_PAIRS * dimension
-            scatter = np.exp(_LENGTH_SCATTER * self.rng.standard_normal(shape))
-            normal = self.rng.standard_normal((*shape, dimension)) @ self.roots[active]
-            normal *= (lengths[:, None] * scatter)[..., None]
-            moves, scales = np.hstack([moves, normal, -normal]), np.hstack([scales, *[scatter] * 2])
-        far = places[:, None] + moves
-        tried = np.hstack([around, self.objective(active, far)])
-        trials = np.hstack([near, far]), tried, lengths[:, None] * scales
-        if not self.rng:
-            return trials, is_open, np.zeros(len(active), bool)
-        top, newton = np.maximum(tried.max(axis=1), heights), tried[:, near.shape[1]]
-        is_curved = np.linalg.eigvalsh(curvatures)[:, 0] > 2 * LEAST_BEND
-        is_vertex = is_smooth & is_curved & ~is_open & (newton > top - self.tolerance)
-        near_top = np.mean(tried[:, near.shape[1] :] > top[:, None] - self.tolerance, axis=1)
-        goes_on = ~is_vertex & (
-            (near_top < _NEAR_SHARE) | (is_smooth & is_open & (newton > heights))
+        return Parabolas(
+            near=near,
+            around=around,
+            curvatures=curvatures,
+            moves=steps[:, None] * _NEWTON_SHARES @ roots,
+            is_smooth=is_smooth,
+            is_open=is_open,
         )
+
+
+@dataclass(frozen=True)
+class PolishRule:
+    """The steps of `newton`, and random ones, which can follow an edge or cross a discontinuity.
+
+    The finite differences adapt to the curvature, and a failed round does not stop a point.
+    """
+
+    newton: NewtonRule
+    rng: np.random.Generator
+
+    def __call__(self, active: Array, state: State) -> tuple[State, Array, Array]:
+        places, heights, lengths = state
+        fit = self.newton.parabolas_around(
+            active,
+            state,
+            sizes=np.clip(lengths, _LEAST_STENCIL, 1),
+            roots=self.newton.measured_roots[active],
+        )
+        shape = len(active), _RANDOM_PAIRS * places.shape[1]
+        scatter = np.exp(_LENGTH_SCATTER * self.rng.standard_normal(shape))
+        normal = self.rng.standard_normal((*shape, places.shape[1])) @ self.newton.roots[active]
+        normal *= (lengths[:, None] * scatter)[..., None]
+        far = places[:, None] + np.hstack([fit.moves, normal, -normal])
+        far_heights = self.newton.objective(active, far)
+        unscaled = np.ones((len(active), fit.near.shape[1] + fit.moves.shape[1]))
+        trials = (
+            np.hstack([fit.near, far]),
+            np.hstack([fit.around, far_heights]),
+            lengths[:, None] * np.hstack([unscaled, scatter, scatter]),
+        )
+        goes_on = self._is_below_top(fit, heights=heights, far_heights=far_heights)
         return trials, goes_on, goes_on & (lengths > _LEAST_LENGTH)
+
+    def _is_below_top(self, fit: Parabolas, heights: Array, far_heights: Array) -> Array:
+        """Return whether each point may rise further. Newton's step leads its `far_heights`."""
+        highest = np.column_stack([heights, fit.around, far_heights]).max(axis=1)
+        is_near_top = far_heights > highest[:, None] - self.newton.tolerance
+        is_curved = np.linalg.eigvalsh(fit.curvatures)[:, 0] > 2 * LEAST_BEND
+        is_vertex = fit.is_smooth & is_curved & ~fit.is_open & is_near_top[:, 0]
+        is_rising = fit.is_smooth & fit.is_open & (far_heights[:, 0] > heights)
+        return ~is_vertex & ((is_near_top.mean(axis=1) < _NEAR_SHARE) | is_rising)
 
 
 def polish(
@@ -147,13 +206,12 @@ def polish(
     tolerance
         About how far below the maximum the value may be.
     """
-    rule = NewtonRule(
-        lambda _, places: objective(places[0])[None],
-        np.linalg.qr(shape)[1][None],
-        tolerance,
-        np.array([np.inf]),
-        rng,
+    newton = NewtonRule(
+        objective=lambda _, places: objective(places[0])[None],
+        roots=np.linalg.qr(shape)[1][None],
+        tolerance=tolerance,
+        longest=np.array([np.inf]),
     )
     state = start[None], np.array([value], float), np.array([_POLISH_LENGTH])
-    places, heights, _ = maximise(state, rule, _POLISH_ROUNDS)
+    places, heights, _ = maximise(state, PolishRule(newton, rng), _POLISH_ROUNDS)
     return places[0], float(heights[0])
