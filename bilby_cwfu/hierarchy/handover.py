@@ -15,6 +15,7 @@ from bilby.core.prior import PriorDict
 from bilby.core.result import Result
 
 from ..errors import InputError
+from ..mixture.chart import Chart
 from ..mixture.fit import CALIBRATED, FitSettings, fit_mixture, spread_metric, widened
 from ..mixture.model import GaussianMixture
 from ..parameters import PARAMETERS
@@ -76,17 +77,20 @@ class Outcome:
     @classmethod
     def of_result(cls, result: Result, handover: str = "wide") -> "Outcome":
         """Return that of any sampler's Result, with a mixture fitted to its samples."""
-        fitted, is_wide = fit_posterior(result, handover), handover == "wide"
+        check_handover(handover)
+        found = _Found.of(result)
+        is_wide = handover == "wide"
         return cls(
-            int(stage_data(result)["nsegs"]),
-            *best_point(result),
-            result.log_evidence,
-            result.log_evidence_err,
-            result.meta_data.get(EVIDENCE, np.nan),
-            stored(result, "num_likelihood_evaluations") or np.nan,
-            fitted,
-            _stored_peaks(result) if is_wide else None,
-            is_wide,
+            nsegs=int(stage_data(result)["nsegs"]),
+            point=found.point,
+            power=found.rho2,
+            ln_evidence=result.log_evidence,
+            ln_evidence_error=result.log_evidence_err,
+            ln_evidence_first=result.meta_data.get(EVIDENCE, np.nan),
+            evaluations=stored(result, "num_likelihood_evaluations") or np.nan,
+            fitted=found.fitted(handover, CALIBRATED),
+            peaks=found.peaks if is_wide else None,
+            is_wide=is_wide,
         )
 
     @classmethod
@@ -144,24 +148,44 @@ def fit_posterior(
 ) -> GaussianMixture:
     """Return the mixture that describes a Result's posterior, as a `handover` weights that."""
     check_handover(handover)
-    chart, (best, power) = extent.sampled_chart(result.priors), best_point(result)
-    metric = chart.metric(np.asarray(stage_data(result)["metric"]), best)
-    peaks, is_measured = _stored_peaks(result), False
-    if peaks and peaks.metric is not None:  # an orbit's is measured where the posterior is
-        chart, metric, is_measured = peaks.mixture.chart, peaks.metric, True
-    points = best_samples(result)[list(chart.names)].to_numpy()
-    weights = first_prior_weights(result)[0] if handover == "wide" else own_weights(result)
-    # The phase metric knows nothing of changes, and holds only near one point of a bent ridge.
-    if change_names(result.priors) or (chart.bend and not is_measured):
-        metric = spread_metric(chart, points, weights, power)
-    return fit_mixture(chart, points, weights, metric, power, settings)
+    return _Found.of(result).fitted(handover, settings)
 
 
-def _stored_peaks(result: Result) -> CarriedPeaks | None:
-    if "peaks" not in result.meta_data:
-        return None
-    chart, power = extent.sampled_chart(result.priors), best_samples(result)["log_likelihood"].max()
-    return CarriedPeaks.from_stored(result.meta_data["peaks"], chart, 2 * power)
+@dataclass(frozen=True, eq=False)
+class _Found:
+    """A Result with its priors' `chart`, its best `point` and that `rho2`, and any `peaks`."""
+
+    result: Result
+    chart: Chart
+    point: dict[str, float]
+    rho2: float
+    peaks: CarriedPeaks | None
+
+    @classmethod
+    def of(cls, result: Result) -> "_Found":
+        chart = extent.sampled_chart(result.priors)
+        point, rho2 = best_point(result)
+        peaks = None
+        if "peaks" in result.meta_data:
+            peaks = CarriedPeaks.from_stored(result.meta_data["peaks"], chart, rho2)
+        return cls(result=result, chart=chart, point=point, rho2=rho2, peaks=peaks)
+
+    def fitted(self, handover: str, settings: FitSettings) -> GaussianMixture:
+        """Return the mixture that `fit_posterior` describes."""
+        result = self.result
+        chart = self.chart
+        metric = chart.metric(np.asarray(stage_data(result)["metric"]), self.point)
+        is_measured = False
+        if self.peaks and self.peaks.metric is not None:  # an orbit's, from where the posterior is
+            chart = self.peaks.mixture.chart
+            metric = self.peaks.metric
+            is_measured = True
+        points = best_samples(result)[list(chart.names)].to_numpy()
+        weights = first_prior_weights(result)[0] if handover == "wide" else own_weights(result)
+        # The phase metric knows nothing of changes, and holds only near one point of a bent ridge.
+        if change_names(result.priors) or (chart.bend and not is_measured):
+            metric = spread_metric(chart, points, weights, self.rho2)
+        return fit_mixture(chart, points, weights, metric, self.rho2, settings)
 
 
 def as_priors(
