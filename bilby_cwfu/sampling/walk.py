@@ -81,7 +81,9 @@ class Walk:
         """Return, by step and walker, whether a pair are neighbours, and the move γ·(a − b)."""
         rng, shape = self._rng, (self._steps, count)
         scaled = live / (live.std(axis=0) + 1e-300)
-        neighbours = KDTree(scaled).query(scaled, range(1, min(_NEIGHBOURS, len(live)) + 1))[1]
+        # The nearest to each point is itself, which gives no move; a lone point has no other.
+        ranks = range(2, min(_NEIGHBOURS + 1, len(live)) + 1) or [1]
+        neighbours = KDTree(scaled).query(scaled, ranks)[1]
         kinds = rng.integers(2, size=shape)
         first = rng.integers(len(live), size=shape)
         near = neighbours[first, rng.integers(neighbours.shape[1], size=shape)]
