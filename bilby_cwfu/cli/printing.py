@@ -120,7 +120,8 @@ def show_efficiency(efficiency: pd.DataFrame, automatic: bool) -> None:
         "N* prior": cells("{:.1e}", "nstar_prior"),
         "N* post": cells("{:.1e}", "nstar_posterior"),
         "seconds": cells("{:.2f}", "seconds"),
-        "levels KS p": cells("{:.2g}", "levels_ks_p"),
+        "levels KS p": cells("{:.2g} of {}", "levels_ks_p", "levels_count"),
+        "if recovered": cells("{:.2g}", "levels_ks_p_recovered"),
     }
     print(f"\n{table(columns)}")
 
