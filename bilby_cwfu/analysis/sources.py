@@ -76,7 +76,7 @@ def attribute(
         The candidates, each with a `name`, its template's parameters, its ρ² as `power`, the
         `nsegs` of that ρ², and `is_signal`. `was_notched` says that the ρ² is from before lines
         were removed. An optional `first_power`, the first stage's ρ², helps to choose a source's
-        name.
+        name. So does `is_outside`, which says that the peak lies outside the candidate's region.
     known
         The known sources, each with a `name`, a template and its `power`.
     geometry, reference_time
@@ -108,6 +108,7 @@ class _Grouping:
             table[key].eq(True).to_numpy() for key in ("is_signal", "was_notched")
         )
         self.first_power = table.get("first_power", table["power"]).to_numpy(float)
+        self.is_outside = table.reindex(columns=["is_outside"]).eq(True).to_numpy()[:, 0]
         self.nsegs = table["nsegs"].fillna(1).to_numpy(int)
         coarse = _thinned(geometry)
         self.tracks = np.empty((len(table), len(coarse.start)))
@@ -143,7 +144,8 @@ class _Grouping:
         """Rename each source after the first of its candidates that has about the highest ρ².
 
         The last ρ² of one signal's candidates differ only by chance, even for one that began far
-        from the signal. So each counts with the lower of its first and last ρ².
+        from the signal. So each counts with the lower of its first and last ρ². One that
+        was followed out of its region has the ρ² of a larger region, and so comes after the others.
         """
         places = {name: place for place, name in enumerate(self.names) if place >= self.known}
         groups = defaultdict[str, list[int]](list)
@@ -153,7 +155,9 @@ class _Grouping:
             members, leader = groups[name], places[name]
             same = sorted([leader, *(k for k in members if self.found[k].kind == SAME)])
             powers = np.minimum(self.first_power[same], self.power[same])
-            chosen = same[int(np.argmax(powers >= _AS_LOUD * powers.max()))]
+            is_strong = powers >= _AS_LOUD * powers.max()
+            is_fitting = is_strong & ~self.is_outside[same]
+            chosen = same[int(np.argmax(is_fitting if is_fitting.any() else is_strong))]
             self.found[leader] = Attribution(name, SAME)
             for place in *members, leader:
                 self.found[place] = replace(self.found[place], source=self.names[chosen])

@@ -96,3 +96,34 @@ def test_many_random_pairs_are_grouped_in_pairs(likelihood):
     assert {k: each.source for k, each in found.items()} == {
         count + k: str(k) for k in range(count)
     }
+
+
+@pytest.mark.parametrize(
+    ("is_outside", "powers", "source"),
+    [
+        ([True, False], [500, 499], "second"),
+        ([True, True], [499, 500], "first"),
+        ([True, False], [500, 400], "first"),  # the second is not on the peak
+    ],
+)
+def test_a_source_is_named_after_a_candidate_whose_region_holds_it(
+    likelihood, is_outside, powers, source
+):
+    signals = pd.DataFrame([POINT, POINT]).assign(
+        name=["first", "second"],
+        power=powers,
+        is_outside=is_outside,
+        nsegs=1,
+        is_signal=True,
+        was_notched=False,
+    )
+    found = attribute(signals, signals[:0], statistic_of(likelihood).band.geometry, TREF)
+    assert [each.source for each in found.values()] == [source]
+
+
+def test_a_run_names_a_source_so_too(sfts):
+    seeds = {"beside": POINT | {"F0": POINT["F0"] + 3e-5}, "on": POINT}
+    assert main(["run", write_run(".", sfts, seeds, delta_f0=1e-5)]) == 0
+    rows = last_rows("out")
+    assert (rows["region"] != "").tolist() == [True, False]
+    assert rows["source"].tolist() == ["on", "on"]
