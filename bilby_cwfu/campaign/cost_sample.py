@@ -15,7 +15,6 @@ from threadpoolctl import threadpool_limits
 
 from ..inputs.candidates import GROUP
 from ..planning.groups import group_count
-from ..store.folder import FORMAT
 from .columns import stored_columns
 from .cost import typical_seconds
 from .follow_group import follow_group
@@ -45,7 +44,7 @@ class _Trial(OpenRun):
     def __init__(self, setup: Setup, table: pd.DataFrame) -> None:
         self.setup = self.settings = setup
         self.columns = stored_columns(setup, table, injections=False)
-        self.manifest = {"format": FORMAT, "candidates": len(table)}
+        self.manifest = {"candidates": len(table)}
         self.manifest |= {"groups": group_count(table)} if GROUP in table else {}
 
 

@@ -97,6 +97,7 @@ def _loud_candidates(rows: pd.DataFrame) -> pd.DataFrame:
     notched = owes_to_lines(first_rows, last_rows) & ~is_signal
     power = np.where(notched, last.get("rho2_with_lines", np.nan), table["rho2"])
     table = table.assign(power=power, first_power=first["rho2"].to_numpy())
+    table = table.assign(is_outside=last.get("region", "") != "")
     return table.assign(is_signal=is_signal, was_notched=notched)[loud | is_signal]
 
 

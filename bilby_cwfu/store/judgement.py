@@ -133,7 +133,7 @@ def with_verdicts(ledger: Ledger, rows: pd.DataFrame, judgement: dict[str, Any])
     criteria = run_criteria(ledger, judgement, first_rows, last_rows)
     if criteria.false_alarms is not None:
         figures[last] = criteria.false_alarms
-    if not (criteria.max_false_alarms or store.manifest["format"] > 2):
+    if not store.limits_false_alarms:
         criteria = dataclasses.replace(criteria, false_alarms=None)
     ends = Rows(first_rows), Rows(last_rows)
     assessed = assess(*ends, was_stopped=was_stopped(last_rows), criteria=criteria)
