@@ -59,7 +59,7 @@ def follow_candidate(
         if not sampled_keys(without_changes(priors)):
             raise InputError("Every parameter is fixed; give at least one a range.")
         data, truth = data_for(setup, candidate)
-        settings = setup.follow_settings
+        settings = setup.worker_settings
         for name, star in stars.items():  # which PyFstat would not see
             data = data.edited(star, f"without {name}")
             settings = replace(settings, engine="fast")

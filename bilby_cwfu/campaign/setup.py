@@ -177,7 +177,7 @@ class Setup(RunSettings):
         return lines_by_detector(files, self.data.detectors, self.data.rough_span()[0])
 
     @cached_property
-    def follow_settings(self) -> Ladder:
+    def worker_settings(self) -> Ladder:
         """Those of each candidate's follow-up. Unlike a script, a run may leave the priors."""
         lines: dict[str, Array] = {}
         with suppress(InputError):  # which the merge will meet again, and report

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..fstat.noise_ceiling import USUAL_DIMENSION
-from .thresholds import noise_threshold
+from .thresholds import threshold_per_row
 
 Row = dict[str, Any]  # a stage's values, under the columns of ``summary.csv``
 
@@ -44,7 +44,7 @@ class Rows:
     @cached_property
     def threshold(self) -> Array:
         """The noise threshold on ρ² in each row's whole region."""
-        return noise_threshold(
+        return threshold_per_row(
             nsegs=self["nsegs"],
             nstar_region=self["nstar_region"],
             dimension=self.get("dimension", USUAL_DIMENSION),

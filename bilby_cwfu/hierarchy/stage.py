@@ -23,7 +23,7 @@ from ..sampling.survey.search import Found, Lead
 from .handover import Outcome, as_priors
 from .probe import Probe
 from .start import Start, stage_likelihood
-from .thresholds import noise_threshold
+from .thresholds import threshold_per_row
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,7 @@ class StageSetup:
     @cached_property
     def threshold(self) -> float:
         """The noise threshold on ρ² in the whole region."""
-        threshold = noise_threshold(
+        threshold = threshold_per_row(
             nsegs=segment_count(self.cut),
             nstar_region=self.nstar_region,
             dimension=self.dimension,

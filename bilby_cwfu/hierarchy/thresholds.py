@@ -30,7 +30,7 @@ NEARLY_ABOVE = 0.85
 _ROUNDING = 1e-9  # keeps a ratio that should be a whole number from being rounded the wrong way
 
 
-def noise_threshold(
+def threshold_per_row(
     nsegs: ArrayLike, nstar_region: ArrayLike, dimension: ArrayLike, rows: ArrayLike
 ) -> Array:
     """Return the noise threshold on ρ² in a region that stands for so many `rows` of a toplist."""
