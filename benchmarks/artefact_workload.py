@@ -108,7 +108,7 @@ def weighted_power(track: Track, added: list) -> float:
     shares, levels = track.expected_shares(), np.ones(len(track.values))
     for detector, (first_bin, drawn) in enumerate(added):
         own = track.geometry.detector == detector
-        powers = np.abs(atoms_at(drawn, track.frequency[own] * TSFT - first_bin)) ** 2
+        powers = np.abs(atoms_at(drawn, track.frequency[own] * TSFT - first_bin, first_bin)) ** 2
         levels[own] += np.convolve(powers, np.full(SMOOTHED_SFTS, 1 / SMOOTHED_SFTS), "same")
     return track.coherent_power() * float(np.sum(shares / levels))
 

@@ -43,7 +43,7 @@ def select(folder: Path, rng: np.random.Generator) -> None:
         )
         atoms = added_atoms(track, segments.slices(), rng.uniform(*POWERS))
         near = track.kappa.astype(int)[:, None] + np.arange(1 - KERNEL_BINS, KERNEL_BINS + 1)
-        shapes = (-1.0) ** near * np.sinc(track.kappa[:, None] - near)
+        shapes = (-1.0) ** (near + track.band.first_bin) * np.sinc(track.kappa[:, None] - near)
         columns = near + track.band.first_bin - first_bin
         added[track.geometry.order[:, None], columns] += atoms[:, None] * shapes
     for sft, bins in zip(each, added * SQRT_PSD * np.sqrt(TSFT / 2), strict=True):

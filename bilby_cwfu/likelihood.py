@@ -18,6 +18,7 @@ from .errors import MJD_RANGE, InputError, gps_time, switch
 from .fstat.antenna import NOISE_TWO_F
 from .fstat.drift import report_drift
 from .fstat.statistic import Engine, Search, Statistic, check_engine
+from .fstat.stored_edits import edits_to_text
 from .fstat.track import Track
 from .fstat.unsteady.statistic import Unsteady
 from .parameters import GLITCH, ORBIT, PARAMETERS, SPINS, TIMES, TRANSIENT, WANDER
@@ -128,6 +129,8 @@ class SemiCoherentLikelihood(Likelihood):
             "data_digest": data.digest,
             "prior_digest": extent.digest(priors),
         }
+        if data.edits:
+            self.meta_data["edits"] = edits_to_text(data.edits)
         if orbit_drift:
             self.meta_data["orbit_drift"] = True
         if "transient_tstart" in self._changes:

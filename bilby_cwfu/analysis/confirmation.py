@@ -2,7 +2,8 @@
 
 The candidate's widened posterior is the prior of a search in the new data. The highest ρ² there is
 compared with the noise threshold, and with the value that `expectation` predicts. A candidate that
-is missing or weak is sought again, as a star that glitched between the two data sets.
+is missing or weak is sought again, as a star that glitched between the two data sets. Any
+stronger stars that were subtracted from the old data are fitted and subtracted in the new data too.
 """
 
 import math
@@ -12,14 +13,19 @@ from typing import Any
 import numpy as np
 from bilby.core.result import Result
 
+from ..data.band import Band
+from ..data.edit import of_kind
 from ..data.segments import cut_segments
 from ..data.sfts import SFTData, check_sft_data
 from ..errors import InputError, gps_time
 from ..fstat.antenna import NOISE_TWO_F
+from ..fstat.subtraction import Subtraction
+from ..fstat.tolerance import Tolerance
 from ..fstat.track import Track
 from ..hierarchy.carried_priors import Finding
 from ..hierarchy.handover import best_point
 from ..hierarchy.ladder import Ladder, stage_settings
+from ..hierarchy.star_fit import refit
 from ..lines.screening import kept_data
 from ..parameters import WANDER
 from ..sampling.result_weights import EVIDENCE
@@ -33,10 +39,9 @@ NLIVE = 750
 # The search that allows for a glitch has more trials, and may find the first search's peak again.
 # So it only counts if its ρ² is higher by this much. Empirical.
 _GLITCH_GAIN = 20.0
-# The old data must give the candidate's ρ² again, within an offset plus a share of ρ². That has to
-# allow for another engine or band, and yet catch swapped data sets. Both are empirical.
-_SAME_POWER_OFFSET = 3
-_SAME_POWER_SHARE = 0.05
+# The old data must give the candidate's ρ² again. This has to allow for another engine or band, and
+# yet catch swapped data sets. Empirical.
+_SAME_DATA = Tolerance(offset=3.0, share=0.05)
 _NO_NUMBERS = (math.nan, math.nan, math.nan, math.nan, math.nan, math.nan)
 
 
@@ -140,6 +145,9 @@ def confirm_finding(
     if sought is None:
         reason = "it was a transient, and the new data lie outside its window"
         return Confirmation(INCONCLUSIVE, reason, *_NO_NUMBERS, None, None)
+    stars = of_kind(data.edits, Subtraction)
+    for star in stars:
+        new_data = new_data.with_edits([refit(star, new_data)])
     look, further = look_for(sought, old, new_data, ladder, f"{label}_new"), None
     outcome, reason = look.outcome, look.reason
     is_weak = look.power < look.expected.power - look.expected.error
@@ -163,6 +171,8 @@ def confirm_finding(
     if not finding.changes and look is not further:
         # Only a steady star keeps one phase model through both data sets.
         try:
+            if stars:
+                _check_apart(old.band, plain.band)
             joint = replace(ladder, reference_time=finding.reference_time)
             both = sampled(data.joined(kept), finding.next_priors(), joint, f"{label}_both").result
             together = both.meta_data[EVIDENCE], best_point(both)[1]
@@ -176,11 +186,19 @@ def _check_same_power(finding: Finding, track: Track) -> None:
     """Refuse old data in which the candidate does not have the ρ² that it was found with."""
     rows = cut_segments(track.geometry, finding.nsegs).rows
     power = track.two_f(rows).sum() - NOISE_TWO_F * finding.nsegs
-    if abs(power - finding.power) > _SAME_POWER_OFFSET + _SAME_POWER_SHARE * abs(finding.power):
+    if not _SAME_DATA.allows(power, reference=finding.power):
         raise InputError(
             f"The candidate has rho2 = {finding.power:.0f}, but {power:.0f} in the data given as "
             "its own; give the data that it was found in, and then the new data."
         )
+
+
+def _check_apart(old: Band, new: Band) -> None:
+    """Refuse to join one detector's interleaved SFTs, as each set's subtraction would take both."""
+    first, second = old.geometry, new.geometry
+    is_interleaved = first.epoch < second.end and second.epoch < first.end
+    if is_interleaved and set(old.detectors) & set(new.detectors):
+        raise InputError("Their times are interleaved, and a star was subtracted from each.")
 
 
 def _check_independent(

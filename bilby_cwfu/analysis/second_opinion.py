@@ -15,23 +15,23 @@ from ..arrays import Array
 from ..data.lalsuite import failing_as
 from ..fstat.antenna import NOISE_TWO_F
 from ..fstat.reference.lal_terms import by_lalsuite
+from ..fstat.tolerance import Tolerance
 from ..fstat.track import Track
 from ..likelihood import SemiCoherentLikelihood, statistic_of, track_of
 from ..lines.screening import lost_share
 
 OPINION_KEYS = "rho2_pyfstat", "h0", "cosi", "psi", "phi0"
 
-# Two engines agree if their ρ² differ by at most an offset plus a share of ρ². The tests hold the
-# engines to PyFstat within 0.1 rms on noise and 0.2% on a strong signal; these leave a margin.
-_AGREEMENT_OFFSET = 1
-_AGREEMENT_SHARE = 0.005
+# The tests hold the engines to PyFstat within 0.1 rms on noise and 0.2% on a strong signal. This
+# leaves a margin.
+_AGREEMENT = Tolerance(offset=1.0, share=0.005)
 # The least (A₊² − A×²)/A₊², which keeps the square root real for circular polarisation.
 _LEAST_LINEAR_SHARE = 1e-12
 
 
 def agrees(power: float, reference: float) -> bool:
     """Return whether two values of ρ² are as close as the engines should be."""
-    return abs(power - reference) <= _AGREEMENT_OFFSET + _AGREEMENT_SHARE * abs(reference)
+    return _AGREEMENT.allows(power, reference)
 
 
 def second_opinion(
@@ -39,8 +39,7 @@ def second_opinion(
 ) -> dict[str, float]:
     """Return LALSuite's ρ² at a point, and coherent estimates of the amplitude parameters.
 
-    LALSuite cannot see an edit of the data, such as a star that was subtracted. So all the results
-    are those of the data without their edits.
+    LALSuite is given the data with their edits, such as a star that was subtracted.
 
     Parameters
     ----------
@@ -56,11 +55,10 @@ def second_opinion(
         The `OPINION_KEYS`, with ``psi`` and ``phi0`` in radians, and ``rho2``, which is our own
         value in the same data.
     """
-    statistic, data = statistic_of(likelihood), likelihood.data.unedited
-    statistic = statistic if data is likelihood.data else statistic.on(data, "fast")
+    statistic = statistic_of(likelihood)
 
     def their_track(template: Array) -> Track:
-        return by_lalsuite(data, statistic.track(template))
+        return by_lalsuite(likelihood.data, statistic.track(template))
 
     track, theirs = (track_of(likelihood, point, by) for by in (statistic.track, their_track))
     own_power, power = (

@@ -18,6 +18,7 @@ from ..hierarchy.carried_priors import Finding
 from ..hierarchy.handover import best_point
 from ..hierarchy.ladder import Ladder
 from ..hierarchy.result_files import save_result
+from ..lines.screening import kept_data
 from ..mixture.model import GaussianMixture
 from ..mixture.packing import unpack_mixtures
 from ..parameters import PARAMETERS, whole_point
@@ -103,11 +104,15 @@ def _confirmed(
 ) -> Confirmation:
     setup, candidate = store.setup, as_followed(store.candidates.row(int(last.name)), last)
     truth, time = data_for(setup, candidate)[1], setup.config.reference_time
-    data = kept_data_for(setup, candidate, last.get("masked_share"))
     priors = setup.priors(candidate)
     finding = Finding(priors, posterior, whole_point(last), last["rho2"], int(last["nsegs"]), time)
-    if last["model"] != "steady" or not set(posterior.names) <= set(priors):
-        finding = Finding.of(stored_results(store, candidate["name"])[-1])  # which has all it needs
+    is_recorded = last["model"] == "steady" and set(posterior.names) <= set(priors)
+    if is_recorded and not last.get("subtracted"):
+        data = kept_data_for(setup, candidate, last.get("masked_share"))
+    else:
+        result = stored_results(store, candidate["name"])[-1]  # which has all it needs
+        finding = Finding.of(result)
+        data = kept_data(result, data_for(setup, candidate)[0])
     fresh = new_data.with_signal(truth, time) if truth else new_data
     return confirm_finding(finding, data, fresh, ladder, file_label(candidate["name"]))
 

@@ -13,11 +13,11 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from .catalogue import Catalogue
+from .edit import StoredEdit
 from .geometry import Geometry
 from .noise_level import MEDIAN_BINS, noise_amplitudes, normalised
-from .notch import Bins, Notch, with_notches
-from .raw import RawBins, bins_of
-from .simulate import Injection
+from .notch import Bins, Notch, Notches
+from .raw import RawBins
 from .window import Window
 
 # The bins that are summed on each side of a signal. It is the default of LALSuite's `Dterms`, so
@@ -49,10 +49,8 @@ class Band:
         The SFTs' times and detectors, and the files that they came from.
     sqrt_psd
         The square root of the noise PSD's harmonic mean over the SFTs, in 1/√Hz.
-    injection, notches
-        The signal that was added and the lines that were removed, before the normalisation.
-    source_bins
-        The range of bins to which that was done.
+    edits, source_bins
+        The edits that came before the normalisation, and the range of bins that they changed.
     """
 
     cover: tuple[float, float]
@@ -62,8 +60,7 @@ class Band:
     geometry: Geometry
     catalogue: Catalogue
     sqrt_psd: float
-    injection: Injection | None
-    notches: tuple[Notch, ...]
+    edits: tuple[StoredEdit, ...]
     source_bins: Bins
 
     @property
@@ -74,12 +71,15 @@ class Band:
     def window(self) -> Window:
         return self.catalogue.window
 
+    @property
+    def notches(self) -> tuple[Notch, ...]:
+        return Notches.among(self.edits).notches
+
     def raw(self) -> RawBins:
         """Return the `needed_bins` behind this band, before they were normalised."""
         bins = needed_bins(self.cover, self.geometry.tsft)
-        is_changed = self.injection or self.notches
-        given = self.source_bins if is_changed else bins, self.injection, self.notches
-        return _loaded(self.catalogue, *given).cut(*bins)
+        source = self.source_bins if self.edits else bins
+        return _loaded(self.catalogue, source, self.edits).cut(*bins)
 
 
 def turned(edges: Array, turns: Array, band: Band) -> Band:
@@ -100,21 +100,19 @@ class Stretch:
     """
 
     def __init__(
-        self,
-        catalogue: Catalogue,
-        bins: Bins,
-        injection: Injection | None = None,
-        notches: tuple[Notch, ...] = (),
+        self, catalogue: Catalogue, bins: Bins, edits: tuple[StoredEdit, ...] = ()
     ) -> None:
-        self.catalogue, self._bins, self._injection = catalogue, bins, injection
-        is_plain, self._notches = not (injection or notches), notches
-        self._raw = _loaded(catalogue, bins, injection, notches, keep=is_plain)
+        self.catalogue = catalogue
+        self._bins = bins
+        self._edits = edits
+        self._raw = _loaded(catalogue, bins, edits, keep=not edits)
         self._amplitudes = noise_amplitudes(self._raw.bins)
         self._raw.refuse(self._amplitudes == 0, "only zeros", MEDIAN_BINS)
 
     def serves(self, bins: Bins) -> bool:
         """Return whether a band of some bins may be cut from these. Notches need the very same."""
-        return bins == self._bins if self._notches else self._raw.holds(*bins)
+        is_notched = bool(Notches.among(self._edits).notches)
+        return bins == self._bins if is_notched else self._raw.holds(*bins)
 
     def band(self, cover: tuple[float, float]) -> Band:
         """Return the band for signals within `cover`."""
@@ -130,24 +128,18 @@ class Stretch:
             geometry=raw.geometry,
             catalogue=self.catalogue,
             sqrt_psd=math.sqrt(2 / (self.catalogue.tsft * mean_weight)),
-            injection=self._injection,
-            notches=self._notches,
+            edits=self._edits,
             source_bins=self._bins,
         )
 
 
 def _loaded(
-    catalogue: Catalogue,
-    bins: Bins,
-    injection: Injection | None,
-    notches: tuple[Notch, ...],
-    keep: bool = False,
+    catalogue: Catalogue, bins: Bins, edits: tuple[StoredEdit, ...], keep: bool = False
 ) -> RawBins:
     for name, starts in catalogue.starts.items():
         if len(starts) < 2:
             raise InputError(f"{name} has only one SFT; add more, or leave {name} out.")
     raw = catalogue.load(*bins, keep)
-    if injection is not None:
-        injection.add_to(sfts := raw.as_sfts(), catalogue.window)
-        raw = replace(raw, bins=bins_of(sfts, raw.geometry))
-    return with_notches(raw, notches, catalogue.window)
+    for edit in edits:
+        raw = edit.applied(raw, catalogue.window)
+    return raw

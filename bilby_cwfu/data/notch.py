@@ -9,14 +9,17 @@ Those bins are divided by √L, and so count for less.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from .edit import Edit, Order, StoredEdit, of_kind, packed, unpacked
 from .raw import RawBins
+from .sinusoid import sinusoids
 from .window import Window
 
 Bins = tuple[int, int]  # the first, and the one after the last
@@ -55,13 +58,14 @@ class Notch:
 
     def basis(self, bins: Bins, tsft: float, window: Window) -> Array:
         """Return U, with a row for each of some `bins`. The latest is kept."""
-        if bins not in self._bases:
+        key = bins, tsft, window
+        if key not in self._bases:
             self._bases.clear()
-            self._bases[bins] = self._basis(bins[0], bins[1] - bins[0], tsft, window)
-        return self._bases[bins]
+            self._bases[key] = self._basis(bins[0], bins[1] - bins[0], tsft, window)
+        return self._bases[key]
 
     @cached_property
-    def _bases(self) -> dict[Bins, Array]:
+    def _bases(self) -> dict[tuple[Bins, float, Window], Array]:
         return {}
 
     def _basis(self, first: int, width: int, tsft: float, window: Window) -> Array:
@@ -112,36 +116,54 @@ class Bump(Notch):
         return bins * (1 - basis)
 
 
-def sinusoids(places: Array, width: int, window: Window) -> Array:
-    """Return a row of `width` SFT bins for a sinusoid at each of `places`.
+@dataclass(frozen=True, eq=False)
+class Notches(StoredEdit):
+    """The edit that applies some `notches`, in their order.
 
-    A place κ is a frequency in bins from the first. Without a window, bin k has (−1)^k·sinc(κ − k),
-    which is sin(πκ)/π(κ − k).
+    A notch depends a little on the bins that it is applied to. So all bands within the bins that
+    the notches were `fitted` in are cut from those, and have the same values.
     """
-    whole = np.rint(places)
-    parts = np.where(places == whole, 1e-20, places - whole)  # as 0/0 stands for 1
-    heights = (1 - 2 * (whole % 2)) * np.sin(np.pi * parts) / np.pi
-    rows = heights[:, None] / (whole[:, None] - np.arange(width) + parts[:, None])
-    return rows if window.gain == 1 else window.applied(rows)
 
+    order = Order.NOTCHES
+    kind = "notches"
 
-def with_notches(raw: RawBins, notches: Sequence[Notch], window: Window) -> RawBins:
-    """Return some SFTs with the notches applied, in their order."""
-    if not notches:
-        return raw
-    changed, span = raw.bins.copy(), (raw.first, raw.first + raw.bins.shape[1])
-    for name in {notch.detector for notch in notches}.intersection(raw.detectors):
-        own = raw.rows_of(name)
-        bins, starts = raw.bins[own], raw.geometry.start[own]
-        levels = noise_levels(bins)
-        for notch in (notch for notch in notches if notch.detector == name):
-            rows = notch.rows(starts)
-            basis = notch.basis(span, raw.geometry.tsft, window)
-            if notch.is_wide:  # the line's leakage has raised the first estimate of the levels
-                levels[rows] = noise_levels(bins[rows] - notch.removed(bins[rows], basis))
-            bins[rows] = notch.applied(bins[rows], basis, levels[rows])
-        changed[own] = bins
-    return replace(raw, bins=changed)
+    notches: tuple[Notch, ...] = ()
+    fitted: Bins | None = None
+
+    @classmethod
+    def among(cls, edits: Iterable[Edit]) -> "Notches":
+        """Return the notches of some edits as one edit, which measures the noise levels once."""
+        parts = of_kind(edits, cls)
+        if len(parts) == 1:
+            return parts[0]
+        return cls(
+            notches=tuple(notch for part in parts for notch in part.notches),
+            fitted=next((part.fitted for part in reversed(parts) if part.fitted), None),
+        )
+
+    def applied(self, raw: RawBins, window: Window) -> RawBins:
+        changed, span = raw.bins.copy(), (raw.first, raw.first + raw.bins.shape[1])
+        for name in {notch.detector for notch in self.notches}.intersection(raw.detectors):
+            own = raw.rows_of(name)
+            bins, starts = raw.bins[own], raw.geometry.start[own]
+            levels = noise_levels(bins)
+            for notch in (notch for notch in self.notches if notch.detector == name):
+                rows = notch.rows(starts)
+                basis = notch.basis(span, raw.geometry.tsft, window)
+                if notch.is_wide:  # the line's leakage has raised the first estimate of the levels
+                    levels[rows] = noise_levels(bins[rows] - notch.removed(bins[rows], basis))
+                bins[rows] = notch.applied(bins[rows], basis, levels[rows])
+            changed[own] = bins
+        return replace(raw, bins=changed)
+
+    def fields(self) -> dict[str, Any]:
+        arrays = as_arrays(self.notches, self.fitted)
+        return {"arrays": {name: packed(array) for name, array in arrays.items()}}
+
+    @classmethod
+    def from_fields(cls, fields: Mapping[str, Any]) -> "Notches":
+        arrays = {name: unpacked(entry) for name, entry in fields["arrays"].items()}
+        return cls(*from_arrays(arrays))
 
 
 def noise_levels(bins: Array) -> Array:
@@ -151,7 +173,7 @@ def noise_levels(bins: Array) -> Array:
 
 
 def as_arrays(notches: Sequence[Notch], fitted: Bins | None) -> dict[str, Array]:
-    """Return notches, and the bins that they were `fitted` in, as a Result's `meta_data` can."""
+    """Return notches, and the bins that they were `fitted` in, as a few arrays."""
     table = [
         (*n.detector.encode(), n.start, n.end, n.frequency, n.first_bin, *n.shapes.shape)
         for n in notches

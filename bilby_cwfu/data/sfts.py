@@ -18,9 +18,10 @@ from ..errors import InputError, finite_number, gps_time
 from . import holdings
 from .band import KERNEL_BINS, WING_BINS, Band, Stretch, needed_bins
 from .catalogue import Catalogue
+from .edit import Edit, PassingEdit, of_kind, stored
 from .files import Patterns, SFTFile, find_files
 from .geometry import Geometry
-from .notch import Bins, Notch, as_arrays
+from .notch import Bins, Notch, Notches
 from .signal import checked_signal
 from .simulate import Injection
 
@@ -76,10 +77,11 @@ class SFTData:
     tsft : float
         The length of each SFT in seconds; the longest, if bands differ in that.
     digest : str
-        A hash of the files' paths, sizes and modification times.
+        A hash of the files' paths, sizes and modification times, and of the edits.
+    edits : tuple
+        The changes that are made to the SFTs as they are read, in their order: a software
+        injection, subtracted stars, and notches.
     """
-
-    fitted_bins: Bins | None = None  # those that any notches were fitted in
 
     def __init__(self, files: Patterns, detectors: str | Iterable[str] | None = None) -> None:
         self._start(holdings.of_detectors(find_files(files), detectors))
@@ -97,22 +99,31 @@ class SFTData:
         self.lengths, self.length_changes = holdings.length_changes(files)
         self.tsft = max(self.lengths)
         self._parts: dict[float, SFTData] = {}
-        self.digest = hashlib.sha256(repr(self.files).encode()).hexdigest()
+        self.digest = self._files_digest = hashlib.sha256(repr(self.files).encode()).hexdigest()
         self._reported: set[str] = set()
         self._refusals: dict[tuple[SFTFile, ...], str] = {}
         self._catalogue: Catalogue | None = None
         self._stretch: Stretch | None = None
         self._band: Band | None = None
         self._expected: tuple[int, int] | None = None
-        self._injection: Injection | None = None
-        self.notches: tuple[Notch, ...] = ()
-        self._edit: tuple[SFTData, Callable[[Band], Band]] | None = None
+        self.edits: tuple[Edit, ...] = ()
+        self._beneath: SFTData | None = None  # these data without their passing edits, if any
 
     def __repr__(self) -> str:
         return f"<SFTData: {len(self.files)} files, {'+'.join(self.detectors)}, {self.tsft:g} s>"
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | dict.fromkeys(["_catalogue", "_stretch", "_band"])
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "edits" in state:
+            vars(self).update(state)
+            return
+        # Versions up to 0.10 kept each kind of edit in an attribute of its own.
+        data = SFTData.of_files(state["files"])
+        if injection := state.get("_injection"):
+            data = data.with_signal(injection.signal, injection.reference_time)
+        vars(self).update(vars(data.notched(state.get("notches", ()), state.get("fitted_bins"))))
 
     def near(self, frequency: float) -> "SFTData":
         """Return the data of the SFT length that serves `frequency`. Bands are read from those."""
@@ -133,9 +144,14 @@ class SFTData:
         The SFTs must hold the bins that the F-statistic sums. The bins beyond those only give the
         noise level, and where the SFTs end before them, that level is taken from one side.
         """
-        if self._edit and (self._band is None or self._band.cover != cover):
-            self._band = self._edit[1](self._edit[0].band(cover))
-        if self._band is None or self._band.cover != cover:
+        if self._band is not None and self._band.cover == cover:
+            return self._band
+        if self._beneath is not None:
+            band = self._beneath.band(cover)
+            for edit in of_kind(self.edits, PassingEdit):
+                band = edit.change(band)
+            self._band = band
+        else:
             bins, catalogue = self.source_bins(cover), self._catalogue_for(cover)
             stretch = self._stretch
             if stretch is None or stretch.catalogue is not catalogue or not stretch.serves(bins):
@@ -167,51 +183,54 @@ class SFTData:
         SFTData
             New data. These data and their files are left as they are.
         """
-        if self._injection is not None:
+        if of_kind(self.edits, Injection):
             raise InputError("These data hold an added signal already; start from the plain ones.")
         time = gps_time("reference_time", reference_time)
-        injection = Injection(checked_signal(signal, time), time)
-        return self._changed(str(injection), _injection=injection)
+        return self.with_edits([Injection(checked_signal(signal, time), time)])
 
-    def joined(self, other: "SFTData") -> "SFTData":
-        """Return these data and `other` together."""
-        if self._edit or other._edit:
-            raise InputError("Edited data cannot be joined; join the plain ones, and edit those.")
-        if self._injection != other._injection:
-            raise InputError("The two data sets hold different added signals; add the same one.")
-        both = self._of(sorted({*self.files, *other.files}, key=lambda file: file.path))
-        return both.notched(other.notches, other.fitted_bins)
+    def with_edits(self, edits: Iterable[Edit]) -> "SFTData":
+        """Return these data with further edits. A stored one that they have is not made again.
+
+        Edits are applied in their `order`, whichever was added first.
+        """
+        held = {edit.text for edit in stored(self.edits)}
+        added = [edit for edit in edits if edit.text not in held]
+        if not added:
+            return self
+        every = (*self.edits, *added)
+        other = self._with_only(every)
+        if other.has_passing_edits:
+            # Bands are then taken from data that may have them in memory.
+            is_same = not stored(added)
+            other._beneath = (self._beneath or self) if is_same else self._with_only(stored(every))
+        return other
 
     def notched(self, notches: Sequence[Notch], fitted: Bins | None = None) -> "SFTData":
-        """Return these data with lines taken out.
+        """Return these data with any further `notches`, which were `fitted` in some bins."""
+        return self.with_edits([Notches(tuple(notches), fitted)]) if notches else self
 
-        A notch depends a little on the bins that it is applied to. So all bands within the bins
-        that the notches were `fitted` in are cut from those, and have the same values.
-        """
-        if not notches:
-            return self
-        marks = b"".join(array.tobytes() for array in as_arrays(notches, fitted).values())
-        changes = {"notches": (*self.notches, *notches), "fitted_bins": fitted or self.fitted_bins}
-        return self._changed(hashlib.sha256(marks).hexdigest(), **changes)
+    def edited(self, edit: Edit | Callable[[Band], Band], label: str) -> "SFTData":
+        """Return these data with one more edit. A function is a passing edit with that `label`."""
+        return self.with_edits([edit if isinstance(edit, Edit) else PassingEdit(edit, label)])
 
-    def edited(self, edit: Callable[[Band], Band], label: str) -> "SFTData":
-        """Return these data with each band passed through `edit`.
-
-        The edit always comes last, so it also acts on a signal or notches that are added later. The
-        fast engine must be used, since PyFstat's does not see the edit. `label` tells the result's
-        `digest` from that of other edits.
-        """
-        return self._changed(label, _edit=(self, edit))
+    def joined(self, other: "SFTData") -> "SFTData":
+        """Return these data and `other` together, with the edits of both."""
+        if self.has_passing_edits or other.has_passing_edits:
+            raise InputError("Edited data cannot be joined; join the plain ones, and edit those.")
+        if of_kind(self.edits, Injection) != of_kind(other.edits, Injection):
+            raise InputError("The two data sets hold different added signals; add the same one.")
+        both = self._of(sorted({*self.files, *other.files}, key=lambda file: file.path))
+        return both.with_edits(other.edits)
 
     @property
-    def is_edited(self) -> bool:
-        """Whether these data come from `edited`."""
-        return self._edit is not None
+    def notches(self) -> tuple[Notch, ...]:
+        """The notches among the edits."""
+        return Notches.among(self.edits).notches
 
     @property
-    def unedited(self) -> "SFTData":
-        """These data without their edits, but with any signal and notches."""
-        return self._edit[0].unedited if self._edit else self
+    def has_passing_edits(self) -> bool:
+        """Whether the bands are changed after their normalisation, which LALSuite cannot see."""
+        return bool(of_kind(self.edits, PassingEdit))
 
     def expect(self, low: float, high: float) -> None:
         """Announce that bands from `low` to `high` Hz will be needed, so that one read serves many.
@@ -299,27 +318,26 @@ class SFTData:
         return {name: holdings.nearest_range(held, *bins) for name, held in self._held_bins.items()}
 
     def _of(self, files: list[SFTFile]) -> "SFTData":
-        """Return other files, with the signal, the notches and the edits that these have."""
-        if self._edit:
-            return self._edit[0]._of(files).edited(self._edit[1], self.digest)
-        other, added = SFTData.of_files(files), self._injection
-        other = other if added is None else other.with_signal(added.signal, added.reference_time)
-        return other.notched(self.notches, self.fitted_bins)
+        """Return other files, with the edits that these have."""
+        return SFTData.of_files(files).with_edits(self.edits)
 
-    def _changed(self, mark: str, **changes: Any) -> "SFTData":
-        """Return a copy that shares the files and the warnings, but no band."""
-        other, digest = object.__new__(SFTData), hashlib.sha256(f"{self.digest}{mark}".encode())
-        if self._edit and "_edit" not in changes:  # the bands come from the data beneath the edit
-            changes["_edit"] = self._edit[0]._changed(mark, **changes), self._edit[1]
-        vars(other).update(vars(self), _stretch=None, _band=None, _parts={}, **changes)
-        other.digest = digest.hexdigest()
+    def _with_only(self, edits: Sequence[Edit]) -> "SFTData":
+        """Return a copy with other edits, which shares the files and the warnings, but no band."""
+        merged = [edit for edit in edits if not isinstance(edit, Notches)]
+        if (notches := Notches.among(edits)).notches:
+            merged.append(notches)
+        other = object.__new__(SFTData)
+        vars(other).update(vars(self), _stretch=None, _band=None, _parts={}, _beneath=None)
+        other.edits = tuple(sorted(merged, key=lambda edit: edit.order))
+        marks = self._files_digest + "".join(edit.text for edit in other.edits)
+        other.digest = hashlib.sha256(marks.encode()).hexdigest()
         return other
 
     def _read_ahead(self, catalogue: Catalogue, first: int, end: int) -> Stretch:
         """Read the bins `first:end`, and as many of the expected ones around them as fit."""
         room = _READ_AHEAD_VALUES // catalogue.count - (end - first)
-        if self._injection or self.notches:
-            return Stretch(catalogue, (first, end), self._injection, self.notches)
+        if self.edits:
+            return Stretch(catalogue, (first, end), stored(self.edits))
         if self._expected is not None and room > 0:
             low = min(
                 first,
@@ -332,9 +350,9 @@ class SFTData:
         return Stretch(catalogue, (first, end))
 
     def source_bins(self, cover: tuple[float, float]) -> Bins:
-        """Return the bins that must be read for a band: its own, or all the `fitted_bins`."""
+        """Return the bins to read for a band: its own, or all that notches were fitted in."""
         first, end = needed_bins(cover, self.tsft)
-        low, high = self.fitted_bins or (first, end)
+        low, high = Notches.among(self.edits).fitted or (first, end)
         return (low, high) if low <= first and end <= high else (first, end)
 
     def _catalogue_for(self, cover: tuple[float, float]) -> Catalogue:

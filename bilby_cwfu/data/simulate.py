@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,12 @@ from .. import sky
 from ..arrays import Array
 from ..errors import InputError
 from ..parameters import CHANGES, ORBIT, SPINS
+from .edit import Order, StoredEdit
 from .ephemeris import ephemeris
 from .lalsuite import failing_as, write_sfts
 from .pieces import Piece, signal_pieces
+from .raw import RawBins, bins_of
+from .sinusoid import sinusoids
 from .window import Window
 
 # The width of LALSuite's covering band for any sky position, as a share of the frequency. The
@@ -52,22 +55,39 @@ class Line:
 
     def add_to(self, sfts: Any) -> None:
         """Add the line to one detector's LALSuite SFTVector."""
+        window = Window()
         for sft in sfts.data:
             if sft.name[:2] in self.detectors and self.start <= float(sft.epoch) < self.end:
                 elapsed, tsft = float(sft.epoch) - self.start, 1 / sft.deltaF
                 frequency = self.frequency + self.drift * (elapsed + tsft / 2)
                 cycles = elapsed * (self.frequency + self.drift * elapsed / 2) % 1
-                offsets = (frequency - sft.f0) * tsft - np.arange(sft.data.length)
-                shape = np.exp(1j * np.pi * (2 * cycles + offsets)) * np.sinc(offsets)
+                place = (frequency - sft.f0) * tsft
+                shape = sinusoids(np.array([place]), sft.data.length, window)[0]
+                shape = shape * np.exp(1j * np.pi * (2 * cycles + place))
                 sft.data.data[:] += self.amplitude * tsft / 2 * shape
 
 
 @dataclass(frozen=True)
-class Injection:
+class Injection(StoredEdit):
     """A signal, as for `simulate_sfts`, that is added to SFTs as they are read."""
+
+    order = Order.INJECTION
+    kind = "injection"
 
     signal: Mapping[str, float]
     reference_time: float
+
+    def applied(self, raw: RawBins, window: Window) -> RawBins:
+        sfts = raw.as_sfts()
+        self.add_to(sfts, window)
+        return replace(raw, bins=bins_of(sfts, raw.geometry))
+
+    def fields(self) -> dict[str, Any]:
+        return {"signal": dict(self.signal), "reference_time": float(self.reference_time)}
+
+    @classmethod
+    def from_fields(cls, fields: Mapping[str, Any]) -> "Injection":
+        return cls(signal=fields["signal"], reference_time=fields["reference_time"])
 
     def add_to(self, sfts: Any, window: Window) -> None:
         """Add the signal to a LALSuite MultiSFTVector that was made with `window`.

@@ -52,6 +52,11 @@ class Window:
         power = np.fft.rfft(self._shape**2).real
         return float(power[1] / power[0])
 
+    @cached_property
+    def samples(self) -> Array:
+        """w/rms(w) at even steps through an SFT."""
+        return self._shape / self._rms if self.gain < 1 else np.ones(_SAMPLES)
+
     def applied(self, bins: Array) -> Array:
         """Return an unwindowed SFT's bins with the window applied, at the same power of noise."""
         samples = self._shape[np.arange(bins.shape[-1]) * _SAMPLES // bins.shape[-1]]

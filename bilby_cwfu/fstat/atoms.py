@@ -1,6 +1,7 @@
 """One SFT's Fourier amplitude at a frequency f between its bins.
 
-With x_k the noise-normalised bins, κ = f·Tsft and sinc(u) = sin(πu)/(πu), the amplitude is
+With x_k the noise-normalised bin k from 0 Hz, κ = f·Tsft and sinc(u) = sin(πu)/(πu), the amplitude
+is
 
     Σ_k (−1)^k x_k sinc(κ − k).
 
@@ -24,8 +25,8 @@ LEAST_FRACTION = 1e-6
 
 
 @vectorised
-def atom(bins: Array, kappa: float) -> complex:
-    """Return Σ (−1)^k bins[k] sinc(κ − k) over the 16 bins nearest κ."""
+def atom(bins: Array, kappa: float, first_bin: int) -> complex:
+    """Return the atom at the column `kappa` of some `bins`, which begin at `first_bin`."""
     below = int(kappa)
     fraction = min(max(kappa - below, LEAST_FRACTION), 1 - LEAST_FRACTION)
     first = np.uint64(below - KERNEL_BINS + 1)
@@ -34,5 +35,5 @@ def atom(bins: Array, kappa: float) -> complex:
         weight = 1 / (fraction + (KERNEL_BINS - 1) - k)
         real += weight * bins[first + k].real
         imag += weight * bins[first + k].imag
-    scale = math.sin(math.pi * fraction) / math.pi * (1 - 2 * (below & 1))
+    scale = math.sin(math.pi * fraction) / math.pi * (1 - 2 * ((first_bin + below) & 1))
     return complex(scale * real, scale * imag)

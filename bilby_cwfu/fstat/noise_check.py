@@ -14,6 +14,8 @@ from scipy.special import chdtr
 from .. import sky
 from ..arrays import Array
 from ..data.band import Band
+from ..data.edit import of_kind
+from ..data.simulate import Injection
 from .antenna import NOISE_TWO_F
 from .leakage import leaking_detectors
 from .track import Track
@@ -56,7 +58,9 @@ def noise_faults(band: Band) -> list[str]:
     sharing = None if has_line else _shared_noise(band, phases)
     # A few very high values leave the rest as they should be. An injection may cause those.
     has_outliers = (
-        len(values) > _LEAST_VALUES and values.mean() > _OUTLIER_MEAN and band.injection is None
+        len(values) > _LEAST_VALUES
+        and values.mean() > _OUTLIER_MEAN
+        and not of_kind(band.edits, Injection)
     )
     if len(values) and (sharing or has_outliers or _is_off(values)):
         if has_line or has_outliers:

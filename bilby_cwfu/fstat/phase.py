@@ -198,6 +198,13 @@ def shapiro_parabola(
     return True, scale * b, rate * (c - a) / 2, rate / half_span * ((a + c) / 2 - b)
 
 
+def shapiro_turns(geometry: Geometry, source: Array, kappa: Array) -> Array:
+    """Return each SFT's Shapiro phase, for a source at the frequencies `kappa` (bins from 0 Hz)."""
+    turns = np.empty(len(kappa), np.float32)
+    fill_shapiro(source, geometry.from_sun, float(np.mean(kappa / geometry.tsft)), turns)
+    return turns
+
+
 @inlined
 def fill_shapiro(source: Array, from_sun: Array, frequency: float, out: Array) -> None:
     """Write each SFT's Shapiro phase, for a chunk in which the Sun passes near the source."""

@@ -99,7 +99,7 @@ class Statistic:
     """
 
     def __init__(self, data: SFTData, search: Search) -> None:
-        if search.engine == "pyfstat" and data.is_edited:
+        if search.engine == "pyfstat" and data.has_passing_edits:
             raise InputError("PyFstat reads the SFTs without their edit; use the fast engine.")
         self._data, self._search = data, search
         self.reference_time, self.cut = search.reference_time, search.nsegs
@@ -245,7 +245,7 @@ class Statistic:
         """Warn if the noise is not as assumed. A band that earlier tests have covered gets none."""
         first, last = np.rint(np.multiply(self.band.cover, self._data.tsft / _NOISE_STEP_BINS))
         cells = (f"noise in {k} of {self._data.tsft}" for k in range(int(first), int(last) + 1))
-        if not self._data.is_edited and sum(map(self._data.is_news, cells)):
+        if not self._data.has_passing_edits and sum(map(self._data.is_news, cells)):
             for fault in noise_faults(self.band):
                 self._data.warn_once(fault)
 

@@ -1,44 +1,85 @@
-"""Taking a star's signal out of a band, so that it hides no weaker one."""
+"""Taking a star's signal out of the data, so that it hides no weaker one."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..data.band import KERNEL_BINS, Band
-from .track import Track
-
-# A signal's bins fall off as 1/(π·distance). Beyond this many, 0.6% of its power is left.
-_REACH_BINS = 2 * KERNEL_BINS
+from ..data.edit import Order, StoredEdit, packed, unpacked
+from ..data.raw import RawBins
+from ..data.sinusoid import sinusoids
+from ..data.window import Window
+from ..parameters import whole_point
+from .star import Star
 
 
 @dataclass(frozen=True, eq=False)
-class Subtraction:
-    """An edit for `SFTData.edited`, which takes out one wave.
+class Subtraction(StoredEdit):
+    """The edit that subtracts a star, whose amplitudes have been fitted in each segment.
 
-    In the SFT that begins at `starts`, bin k loses (−1)^k·a·sinc(κ − k), where a is the wave's
-    entry of `amplitudes`, and both k and its frequency κ = `kappa` count bins from 0 Hz.
+    Attributes
+    ----------
+    star
+        Its waveform.
+    detectors, edges
+        The detectors of the fit, and the GPS times that bound its segments. Other SFTs, such as
+        those that are joined to these, stay as they are.
+    amplitudes
+        The complex factors on the antenna patterns a and b, in a row for each segment.
     """
 
-    starts: Array
-    kappa: Array
+    order = Order.SUBTRACTION
+    kind = "subtraction"
+
+    star: Star
+    detectors: tuple[str, ...]
+    edges: Array
     amplitudes: Array
 
-    @classmethod
-    def of(cls, track: Track, rows: Array) -> "Subtraction":
-        """Return that of the wave on a track, fitted anew in each (first, end) pair of `rows`."""
-        first_bin = track.band.first_bin
-        amplitudes = track.fitted_in(rows) / track.phasor * (-1) ** (first_bin % 2)
-        return cls(track.geometry.start, track.kappa + first_bin, amplitudes)
-
-    def __call__(self, band: Band) -> Band:
-        if not np.array_equal(self.starts, band.geometry.start):  # other SFTs, far from the wave
-            return band
-        near = np.floor(self.kappa).astype(int)[:, None] + np.arange(
-            1 - _REACH_BINS, _REACH_BINS + 1
+    def applied(self, raw: RawBins, window: Window) -> RawBins:
+        geometry = raw.geometry
+        segments = np.searchsorted(self.edges, geometry.start, "right") - 1
+        is_fitted = np.isin(raw.detectors, self.detectors)[geometry.detector]
+        is_fitted &= (segments >= 0) & (segments < len(self.amplitudes))
+        amplitudes = self.amplitudes.take(segments, axis=0, mode="clip") * is_fitted[:, None]
+        waves = sinusoids(
+            places=self.star.places(geometry),
+            width=raw.bins.shape[1],
+            window=window,
+            first_bin=raw.first,
+            envelopes=np.einsum(
+                "ip,pin->in", amplitudes, self.star.envelopes(geometry, raw.detectors)
+            ),
         )
-        wave = self.amplitudes[:, None] * (1 - 2 * (near % 2)) * np.sinc(self.kappa[:, None] - near)
-        columns, bins = near - band.first_bin, band.bins.copy()
-        is_held = (columns >= 0) & (columns < bins.shape[1])
-        bins[np.nonzero(is_held)[0], columns[is_held]] -= wave[is_held]
-        return replace(band, bins=bins)
+        return replace(raw, bins=raw.bins - waves.astype(np.complex64))
+
+    def fields(self) -> dict[str, Any]:
+        star = self.star
+        return {
+            "point": dict(star.point),
+            "reference_time": star.reference_time,
+            "changes": dict(star.changes),
+            "transient_window": star.transient_window,
+            "walk": None if star.walk is None else packed(star.walk),
+            "detectors": self.detectors,
+            "edges": self.edges.tolist(),
+            "amplitudes": packed(self.amplitudes),
+        }
+
+    @classmethod
+    def from_fields(cls, fields: Mapping[str, Any]) -> "Subtraction":
+        star = Star(
+            point=whole_point(fields["point"]),
+            reference_time=fields["reference_time"],
+            changes=fields["changes"],
+            transient_window=fields["transient_window"],
+            walk=None if fields["walk"] is None else unpacked(fields["walk"]),
+        )
+        return cls(
+            star=star,
+            detectors=tuple(fields["detectors"]),
+            edges=np.array(fields["edges"]),
+            amplitudes=unpacked(fields["amplitudes"]),
+        )

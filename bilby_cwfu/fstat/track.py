@@ -12,12 +12,13 @@ import numpy as np
 from ..arrays import Array
 from ..data.band import Band
 from ..data.sfts import SFTData
+from ..data.sinusoid import coupling
 from ..jit.decorators import compiled
 from .antenna import NOISE_TWO_F, responses, two_f_of_sums
 from .atoms import atom
 from .chunks import weighted_tensor
 from .edge import own_cover, served_by
-from .phase import bins_and_turns, fill_shapiro, phasors, seen_from, source_vectors
+from .phase import bins_and_turns, phasors, seen_from, shapiro_turns, source_vectors
 
 
 class Track:
@@ -40,6 +41,8 @@ class Track:
         e^(−2πiφ) in each SFT, with the Shapiro phase.
     values : Array
         The demodulated values X, each an atom times its phasor. In noise, the mean of |X|² is 1.
+    gain : float
+        The factor between strain and X, from the noise level and the SFTs' length and window.
     """
 
     def __init__(self, band: Band, reference_time: float, point: Array) -> None:
@@ -47,12 +50,10 @@ class Track:
         kappa, turns = bins_and_turns(seen_from(band.geometry, point), reference_time, source)
         self.point, self.reference_time = point, reference_time
         self.kappa, self.frequency = kappa - band.first_bin, kappa / band.geometry.tsft
-        shapiro = np.empty(len(kappa), np.float32)
-        fill_shapiro(source, band.geometry.from_sun, float(self.frequency.mean()), shapiro)
         self._responses = responses(weighted_tensor(band), point[4], point[5])
-        self._gain = band.window.gain * np.sqrt(band.geometry.tsft) / band.sqrt_psd
-        self.phasor = phasors(turns + shapiro)
-        self.values = atoms_at(band.bins, self.kappa) * self.phasor
+        self.gain = band.window.gain * np.sqrt(band.geometry.tsft) / band.sqrt_psd
+        self.phasor = phasors(turns + shapiro_turns(band.geometry, source, kappa))
+        self.values = atoms_at(band.bins, self.kappa, band.first_bin) * self.phasor
 
     def with_terms(self, terms: Array) -> "Track":
         """Return this track with other `terms`, as another program has computed them.
@@ -91,10 +92,10 @@ class Track:
 
         That signal's amplitudes are fitted anew in each (first, end) pair of `rows`.
         """
-        shift = other.band.first_bin - self.band.first_bin  # an atom's sign alternates by bins
-        coupling = (-1) ** (shift % 2) * np.sinc(self.kappa - other.kappa - shift)
+        shift = other.band.first_bin - self.band.first_bin
+        shares = coupling(self.kappa - other.kappa - shift, self.band.window)
         track = copy(self)
-        track.values = self.values - other.fitted_in(rows) * coupling * self.phasor / other.phasor
+        track.values = self.values - other.fitted_in(rows) * shares * self.phasor / other.phasor
         return track
 
     def fitted_in(self, rows: Array) -> Array:
@@ -130,7 +131,7 @@ class Track:
 
     def values_of(self, amplitudes: Array) -> Array:
         """Return the `values` of a signal with these `amplitudes`, without noise."""
-        return self._responses @ amplitudes * self._gain
+        return self._responses @ amplitudes * self.gain
 
     def coherent_power(self, values: Array | None = None) -> float:
         """Return ρ² of all the SFTs together, or of other `values` in their place."""
@@ -143,7 +144,7 @@ class Track:
 
         They are in proportion to strain, whatever the noise level and the SFTs' length and window.
         """
-        return np.linalg.lstsq(self._responses, self.values, rcond=None)[0] / self._gain
+        return np.linalg.lstsq(self._responses, self.values, rcond=None)[0] / self.gain
 
     def powers(self, amplitudes: Array) -> Array:
         """Return each SFT's part of the ρ² that a signal with these `amplitudes` would have."""
@@ -199,18 +200,18 @@ def track_in(
 
 
 @compiled
-def atoms_at(bins: Array, kappa: Array) -> Array:
+def atoms_at(bins: Array, kappa: Array, first_bin: int) -> Array:
     """Return `atoms.atom` for each SFT.
 
     Parameters
     ----------
-    bins
-        Complex, of shape (SFTs, bins).
+    bins, first_bin
+        Complex, of shape (SFTs, bins), and the number of the first from 0 Hz.
     kappa
         The frequency in each SFT, in bins from the first. It must be at least `KERNEL_BINS` from
         either end, which is not checked.
     """
     values = np.empty(len(kappa), np.complex128)
     for i in range(len(kappa)):
-        values[i] = atom(bins[i], kappa[i])
+        values[i] = atom(bins[i], kappa[i], first_bin)
     return values

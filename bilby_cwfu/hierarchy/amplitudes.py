@@ -16,6 +16,7 @@ from ..data.noise_level import MEDIAN_BINS
 from ..data.sfts import SFTData, check_sft_data
 from ..errors import InputError
 from ..fstat.antenna import two_f_of_sums
+from ..fstat.tolerance import Tolerance
 from ..fstat.track import Track
 from ..likelihood import SemiCoherentLikelihood, sums_of, track_of
 from ..lines.screening import as_kept, kept_data
@@ -30,9 +31,9 @@ from .result_likelihood import likelihood_of
 
 # A posterior of one template is repeated this often, which gives a 95% upper limit to about 1%.
 _SAMPLES_OF_ONE = 10_000
-# Other SFTs than a Result's own are told by their ρ² at its best point, which may differ by this
-# offset plus this share. That allows for other noise weights, as in a band of another width.
-_SAME_OFFSET, _SAME_SHARE = 2.0, 0.02
+# Other SFTs than a Result's own are told by their ρ² at its best point. This allows for other noise
+# weights, as in a band of another width.
+_SAME_DATA = Tolerance(offset=2.0, share=0.02)
 # The bins beyond the F-statistic's kernel hold this share of a signal in unwindowed SFTs, on
 # average over its frequency: Σ sinc² from the bin K on is sin²(πκ)/π²K on each side.
 _BEYOND_KERNEL = 1 / (np.pi**2 * KERNEL_BINS)
@@ -58,7 +59,7 @@ def with_amplitudes(
     result
         A Result of `SemiCoherentLikelihood` with one segment, or that of a wandering star.
     data
-        The SFTs that were sampled. Any lines that the follow-up took out are taken out again.
+        The SFTs that were sampled. The Result's edits are made again, as by `kept_data`.
     priors
         bilby priors, or numbers, for any of the four. By default ``h0`` is uniform from 0 up,
         ``cosi`` within ±1, ``psi`` within ±π/4, and ``phi0`` from 0 to 2π. ``phi0`` is the wave's
@@ -69,12 +70,12 @@ def with_amplitudes(
     check_sft_data("data", data)
     if reason := why_no_amplitudes(result):
         raise InputError(f"{result.label} can have no amplitudes, as {reason}.")
-    likelihood, (point, power) = likelihood_of(result, kept_data(result, data)), best_point(result)
-    if abs((here := 2 * likelihood.log_likelihood(point)) - power) > (
-        _SAME_OFFSET + _SAME_SHARE * abs(power)
-    ):
+    likelihood = likelihood_of(result, kept_data(result, data))
+    point, rho2 = best_point(result)
+    here = 2 * likelihood.log_likelihood(point)
+    if not _SAME_DATA.allows(here, reference=rho2):
         raise InputError(
-            f"{result.label} has rho2 = {power:.1f} at its best point, but these SFTs give "
+            f"{result.label} has rho2 = {rho2:.1f} at its best point, but these SFTs give "
             f"{here:.1f}; give the data that it was sampled in."
         )
     drawn = copy(result)
@@ -135,8 +136,7 @@ def _in_strain(sums: Array, track: Track) -> AmplitudeLikelihood:
     the matrix M with k in each term. That also allows for a loss in one polarisation alone.
     """
     whole, kept = (each.values_of(np.eye(2)) for each in (track, as_kept(track)))
-    (aa, bb), gain = track.terms()[2:4].real, np.linalg.norm(whole)
-    seen = np.linalg.lstsq(whole, kept, rcond=None)[0] * gain / np.sqrt(np.sum(aa + bb))
+    seen = np.linalg.lstsq(whole, kept, rcond=None)[0] * track.gain
     seen *= 1 - _IN_OWN_MEDIAN - _BEYOND_KERNEL * (track.band.window.gain == 1)
     matrices = sums[:, [[2, 4], [4, 3]]].real
     return AmplitudeLikelihood(sums[:, :2] @ seen, seen.T @ matrices @ seen)

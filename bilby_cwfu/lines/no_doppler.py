@@ -18,6 +18,7 @@ from scipy import fft
 
 from ..arrays import Array
 from ..data.band import KERNEL_BINS
+from ..data.sinusoid import coupling
 from ..fstat.phase import phasors
 from ..fstat.track import Track, atoms_at
 
@@ -72,12 +73,11 @@ def fit_lines(track: Track) -> LineFit:
         place = first + _loudest_place(bins, starts / geometry.tsft, band.first_bin + first)
         place = float(np.clip(place, KERNEL_BINS, band.bins.shape[1] - (KERNEL_BINS + 1)))
         phases = np.exp(2j * np.pi * ((band.first_bin + place) * (starts / geometry.tsft) % 1))
-        values = atoms_at(band.bins[own], np.full(len(own), place))
+        values = atoms_at(band.bins[own], np.full(len(own), place), band.first_bin)
         amplitude = np.vdot(gains * phases, values) / (gains @ gains)
         total += max(2 * abs(amplitude) ** 2 * (gains @ gains) - 2 * math.log(trials), 0)
-        left[own] -= (
-            amplitude * gains * phases * np.sinc(track.kappa[own] - place) * track.phasor[own]
-        )
+        shares = coupling(track.kappa[own] - place, band.window)
+        left[own] -= amplitude * gains * phases * shares * track.phasor[own]
     return LineFit(total, track.coherent_power(), track.coherent_power(left))
 
 

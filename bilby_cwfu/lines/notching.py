@@ -18,15 +18,14 @@ import numpy as np
 
 from ..arrays import Array
 from ..data.band import Band
-from ..data.notch import Bins, Notch, sinusoids
+from ..data.notch import Bins, Notch
+from ..data.sinusoid import sinusoids
 from ..data.window import Window
 from .patches import SCALES, Patch, find_patches
 
 # The bins on each side of a patch that join its fit. More would hold more of the line's leakage,
 # but raise the eigenvalues of noise. Empirical.
 _SIDE_BINS = 4
-# The bins beyond those from which a window mixes a trial sinusoid in. Hann's needs only one.
-_WINDOW_BINS = 16
 # The trial frequencies in each bin. An error of half a step leaves (π/400)²/3 = 2e-5 of a line's
 # power outside the sinusoid.
 _STEPS_PER_BIN = 200
@@ -171,8 +170,7 @@ def _fit(band: Band, bins: Array, patch: Patch) -> Fit:
 def _trial_sinusoids(peak: int, width: int, window: Window) -> tuple[Array, Array]:
     """Return places within a bin of a `peak`, and their sinusoids of unit power in `width` bins."""
     places = peak + np.linspace(-1, 1, 2 * _STEPS_PER_BIN + 1)
-    trials = sinusoids(places + _WINDOW_BINS, width + 2 * _WINDOW_BINS, window)
-    trials = trials[:, _WINDOW_BINS:-_WINDOW_BINS]
+    trials = sinusoids(places, width, window)
     return places, trials / np.linalg.norm(trials, axis=1, keepdims=True)
 
 

@@ -18,6 +18,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from bilby.core.prior import PriorDict
@@ -27,12 +28,15 @@ from scipy.stats import qmc
 from ..arrays import Array
 from ..data.band import Band
 from ..data.cut import Cut
-from ..data.notch import as_arrays, from_arrays
+from ..data.edit import StoredEdit
+from ..data.notch import Notches, from_arrays
 from ..data.sfts import SFTData, check_sft_data
 from ..fstat.antenna import NOISE_TWO_F
 from ..fstat.cover import choose_band
 from ..fstat.leakage import leaking_detectors
 from ..fstat.phase import places_in
+from ..fstat.stored_edits import edits_from_text
+from ..fstat.subtraction import Subtraction
 from ..fstat.track import Track
 from ..likelihood import SemiCoherentLikelihood, statistic_of
 from ..priors import extent
@@ -69,6 +73,9 @@ _NEIGHBOUR_REACH = 8.0
 # The least share of Σ P in each detector. A star shows in all detectors, and most lines in one.
 _LEAST_DETECTOR_SHARE = 0.02
 
+# Each band's latest track and its masked shares, which a stage asks for several times.
+_latest_masked = WeakKeyDictionary[Band, tuple[Array, Array]]()
+
 
 @dataclass(frozen=True)
 class Screening:
@@ -104,7 +111,6 @@ class Screening:
             "masked_share": lost_share(best()),
             "line_frequency": self.line_frequency,
             "rho2_with_lines": self.rho2_with_lines,
-            "notches": as_arrays(self.data.notches, self.data.fitted_bins),
         }
 
 
@@ -250,21 +256,29 @@ def _look_at(
 
 
 def kept_data(result: Result, data: SFTData) -> SFTData:
-    """Return `data` as a Result saw them, without the lines that its follow-up took out.
+    """Return `data` as a Result saw them, with its injection, and without its lines and stars.
 
     Give these to `line_checks`, or to a likelihood of your own that should match the Result.
 
     Parameters
     ----------
     result
-        A stage's Result, whose `meta_data` list any notches.
+        A stage's Result, whose `meta_data` hold the edits of its data.
     data
-        The SFTs that were followed up. If they already have notches, they are returned as they are.
+        The SFTs that were followed up. If they already have an injection or notches, they keep
+        those in place of the Result's. No star is subtracted twice.
     """
     check_sft_data("data", data)
-    if "notches" not in result.meta_data or data.notches:
-        return data
-    return data.notched(*from_arrays(result.meta_data["notches"]))
+    held = {type(edit) for edit in data.edits} - {Subtraction}
+    return data.with_edits(edit for edit in _edits_of(result) if type(edit) not in held)
+
+
+def _edits_of(result: Result) -> tuple[StoredEdit, ...]:
+    if text := (result.meta_data.get("likelihood") or {}).get("edits"):
+        return edits_from_text(text)
+    if "notches" in result.meta_data:  # all that versions up to 0.10 kept
+        return (Notches(*from_arrays(result.meta_data["notches"])),)
+    return ()
 
 
 def lost_share(track: Track) -> float:
@@ -287,7 +301,11 @@ def kept_power(track: Track, rows: Array) -> float:
 
 
 def _masked(track: Track) -> Array:
-    return masked_shares(track.band, track.band.notches, track.band.source_bins, track.kappa)
+    band = track.band
+    if band not in _latest_masked or not np.array_equal(_latest_masked[band][0], track.kappa):
+        shares = masked_shares(band, band.notches, band.source_bins, track.kappa)
+        _latest_masked[band] = track.kappa, shares
+    return _latest_masked[band][1]
 
 
 def _all_patches(band: Band) -> list[Patch]:

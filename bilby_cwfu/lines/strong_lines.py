@@ -17,7 +17,8 @@ import numpy as np
 from ..arrays import Array
 from ..data.band import Band
 from ..data.noise_level import MEDIAN_BINS
-from ..data.notch import Notch, noise_levels, sinusoids
+from ..data.notch import Notch, noise_levels
+from ..data.sinusoid import sinusoids
 from ..fstat.leakage import blocks_of
 from .notching import noise_eigenvalue
 

@@ -231,7 +231,7 @@ def _noise_level(band: Band) -> float:
     """Return the mean power of noise on a track. The SFTs' window and normalisation move it."""
     rng, (count, width) = np.random.default_rng(0), band.bins.shape
     places = rng.uniform(KERNEL_BINS, width - KERNEL_BINS - 1, (_NOISE_TRACKS, count))
-    powers = np.abs([atoms_at(band.bins, each) for each in places]) ** 2
+    powers = np.abs([atoms_at(band.bins, each, band.first_bin) for each in places]) ** 2
     return max(float(np.median(powers)) / math.log(2), 1.0)
 
 

@@ -8,7 +8,7 @@ from bilby.core.prior import Constraint, JointPrior, Prior, PriorDict
 
 from ..errors import InputError
 from ..parameters import AMPLITUDES
-from .constraints import changed
+from .changes import without
 
 # Where a prior's median must lie, and what to give otherwise. No continuous wave has come near a
 # strain of 1e-15, so a larger h0 is in other units. An angle beyond two turns is taken for degrees.
@@ -38,9 +38,4 @@ def amplitude_priors(priors: Mapping[str, Any]) -> dict[str, Prior]:
 
 def without_amplitudes(priors: Mapping[str, Any]) -> Mapping[str, Any]:
     """Return the other priors. If there are only those, they are returned as they are."""
-    if set(AMPLITUDES).isdisjoint(priors):
-        return priors
-    others = changed(priors, {})
-    for name in others.keys() & set(AMPLITUDES):
-        del others[name]
-    return others
+    return priors if set(AMPLITUDES).isdisjoint(priors) else without(priors, AMPLITUDES)

@@ -1,6 +1,6 @@
 """The priors on a glitch, a transient's window or spin wandering."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,10 +21,15 @@ def change_names(priors: Mapping[str, Any]) -> tuple[str, ...]:
 
 def without_changes(priors: Mapping[str, Any]) -> PriorDict:
     """Return a copy of the priors with the steady template's alone."""
-    steady = changed(priors, {})
-    for name in change_names(priors):
-        del steady[name]
-    return steady
+    return without(priors, change_names(priors))
+
+
+def without(priors: Mapping[str, Any], names: Iterable[str]) -> PriorDict:
+    """Return a copy of the priors that lacks some `names`, and keeps its Constraints at work."""
+    others = changed(priors, {})
+    for name in others.keys() & set(names):
+        del others[name]
+    return others
 
 
 def check_whole(names: tuple[str, ...]) -> None:

@@ -166,7 +166,7 @@ def test_a_group_with_a_failed_part_is_tried_again(search, whole, monkeypatch):
         patch.setattr(
             follow_row,
             "begin",
-            lambda data, *more: (broken if data.is_edited else begin)(data, *more),
+            lambda data, *more: (broken if data.edits else begin)(data, *more),
         )
         assert main(["run", ini]) == 1
     rows = verdicts("out")

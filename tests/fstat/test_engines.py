@@ -181,10 +181,10 @@ def test_metric_is_lalsuites(tmp_path):
 def test_atom_is_its_formula():
     rng = np.random.default_rng(0)
     bins = (rng.normal(size=40) + 1j * rng.normal(size=40)).astype(np.complex64)
-    for kappa in (15.0, 16.3, 21.999):
+    for kappa, first_bin in (15.0, 0), (16.3, 7), (21.999, 180_000):
         near = np.arange(-7, 9) + int(kappa)
-        assert atom(bins, kappa) == pytest.approx(
-            np.sum((-1) ** near * bins[near] * np.sinc(kappa - near)), abs=1e-4
+        assert atom(bins, kappa, first_bin) == pytest.approx(
+            np.sum((-1) ** (first_bin + near) * bins[near] * np.sinc(kappa - near)), abs=1e-4
         )
 
 

@@ -6,7 +6,8 @@ from helpers import POINT, SIGNAL, TREF, region, simulate, stages_of
 
 import bilby_cwfu as cwfu
 from bilby_cwfu.data.simulate import Line
-from bilby_cwfu.fstat.subtraction import Subtraction
+from bilby_cwfu.fstat.star import Star
+from bilby_cwfu.hierarchy.star_fit import fit_star
 from bilby_cwfu.hierarchy.unexplained import remainder
 from bilby_cwfu.likelihood import statistic_of
 from bilby_cwfu.parameters import PARAMETERS, whole_point
@@ -27,9 +28,11 @@ def test_subtracting_a_star_gives_the_data_without_it():
         statistic_of(cwfu.SemiCoherentLikelihood(data, region(), TREF, 8)) for data in (both, plain)
     )
     star = np.array(list(whole_point(SIGNAL).values()))
-    edit = Subtraction.of(with_star.track(star), with_star.segments.rows)
+    geometry = with_star.band.geometry
+    starts = geometry.start[with_star.segments.rows[:, 0]]
+    edit = fit_star(Star(whole_point(SIGNAL), TREF), both, geometry, starts)
     near = star + np.outer(np.linspace(1e-5, 4e-5, 20), np.eye(6)[0])
-    left = with_star.on(both.edited(edit, "without"))(near) - without(near)
+    left = with_star.on(both.with_edits([edit]))(near) - without(near)
     assert (with_star(near) - without(near)).max() > 100
     # The fit also takes the noise at the star's own template, which its sidebands share.
     assert np.abs(left).max() < without(star[None])[0]

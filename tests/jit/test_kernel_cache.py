@@ -15,7 +15,7 @@ from helpers import ROOT
 PROBE = """
 import numpy as np
 from bilby_cwfu.fstat.track import atoms_at
-value = atoms_at(np.ones((1, 40), np.complex64), np.array([20.3]))[0].real
+value = atoms_at(np.ones((1, 40), np.complex64), np.array([20.3]), 0)[0].real
 print(value, sum(atoms_at.stats.cache_hits.values()))
 """
 TWO_SIGNATURES = """

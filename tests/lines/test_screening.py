@@ -164,5 +164,5 @@ def test_the_gap_of_a_broad_notch_is_no_transient_and_hides_none(
     star = SIGNAL | {"h0": 4e-25} | (window if model == "transient" else {})
     data = cwfu.SFTData(altered(simulate("plain", [star]), tmp_path / "bump", add_bump))
     last = follow(data, region())[-1]
-    assert last.meta_data["notches"]["table"].size
+    assert cwfu.kept_data(last, data).notches
     assert last.meta_data["model"] == model

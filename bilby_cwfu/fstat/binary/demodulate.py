@@ -100,7 +100,7 @@ def fill_phases(
         below = larger(nearest_whole(kappa - 0.5), KERNEL_BINS - 1)
         below = smaller(below, width - KERNEL_BINS - 1)
         turns = time * (f0 + time * (f1 / 2 + time * (f2 / 6 + time * (f3 / 24))))
-        turns += 0.5 * below  # for (−1)^k
+        turns += 0.5 * (below + first_bin % 2)  # for (−1)^k, as in `atom`
         fraction = smaller(larger(narrow(kappa - below), LEAST_FRACTION), 1 - LEAST_FRACTION)
         store(factors, BELOW * stride + group, narrow(below))
         store(factors, FRACTION * stride + group, fraction)

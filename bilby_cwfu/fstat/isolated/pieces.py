@@ -35,7 +35,8 @@ def fill_piece(bins: Array, kappa: Array, phasor: Array, centre: float, out: Arr
     values = np.empty(_NODE_COUNT, np.complex128)
     for i in range(len(kappa)):
         for node in range(_NODE_COUNT):
-            values[node] = phasor[i] * atom(bins[i], kappa[i] + centre + _NODES[node])
+            # The first bin gives all atoms one sign, on which 2F does not depend.
+            values[node] = phasor[i] * atom(bins[i], kappa[i] + centre + _NODES[node], 0)
         for power in range(4):
             coefficient = 0j
             for node in range(_NODE_COUNT):

@@ -93,7 +93,7 @@ def pattern_for(band: Band) -> Iterator[str]:
 
 def _is_as_read(band: Band) -> bool:
     is_held = band.catalogue.holds(*needed_bins(band.cover, band.geometry.tsft))
-    return is_held and band.catalogue.is_plain and band.injection is None and not band.notches
+    return is_held and band.catalogue.is_plain and not band.edits
 
 
 def _tile(data: SFTData, band: Band) -> tuple[float, float]:

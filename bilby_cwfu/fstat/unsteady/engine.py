@@ -32,8 +32,6 @@ class PartEngine:
     def __init__(self, band: Band, segments: Segments, reference_time: float) -> None:
         tensor = np.ascontiguousarray(weighted_tensor(band).T, np.float32)
         times = slot_times(band.geometry).astype(float)
-        # An atom's sign alternates with the band's first bin, which would turn φ0 by π.
-        self._signs = np.array([(-1) ** band.first_bin] * 2 + [1] * 3)
         self._data = *kernel_data(band, segments, reference_time), tensor, times, DISTANCES
 
     def __call__(self, parts: Parts) -> Array:
@@ -42,8 +40,7 @@ class PartEngine:
         if points.shape[1] == len(ISOLATED):
             points = np.hstack([points, np.tile(_NO_ORBIT, (len(points), 1))])
         windows = np.column_stack([parts.first, parts.end, parts.rate, parts.origin])
-        sums = _sums(np.ascontiguousarray(points), np.ascontiguousarray(windows), *self._data)
-        return sums * self._signs
+        return _sums(np.ascontiguousarray(points), np.ascontiguousarray(windows), *self._data)
 
 
 @compiled
