@@ -33,6 +33,7 @@ COMMAND = [sys.executable, "-m", "bilby_cwfu"]
 
 # A test that passes only for one seed hides a fault, in the code or in the test's statistics.
 SAMPLING_SEED = int(os.environ.get("BILBY_CWFU_TEST_SEED", "1"))
+_SEEDS_APART = 1000  # more than any test's own seeds of the noise
 
 START, SPAN, SQRT_PSD = 1238166018, 30 * 86400, 5e-24
 TREF = START + SPAN // 2
@@ -47,6 +48,11 @@ ORBIT_REGION = {
     "delta_asini": 1e-3, "delta_period": 20.0, "delta_ecc": 1e-3, "delta_tp": 250.0,
     "delta_argp": 3e-3,
 }  # fmt: skip
+
+
+def noise_seed(own=1):
+    """Return the seed for a test's `own` realisation of the noise. It changes with the switch."""
+    return own + _SEEDS_APART * (SAMPLING_SEED - 1)
 
 
 def region(seed=SEED, shrink=1, **changes):
@@ -96,7 +102,8 @@ def simulate(
     """Write SFTs, and return their pattern."""
     noise = noise or dict.fromkeys(times or ("H1", "L1"), SQRT_PSD)
     times = times or {name: gappy_times(k, span, tsft) for k, name in enumerate(noise)}
-    simulate_sfts(Path(folder), Observation(times, noise, band, tsft), signals, TREF, seed, lines)
+    observation = Observation(times, noise, band, tsft)
+    simulate_sfts(Path(folder), observation, signals, TREF, noise_seed(seed), lines)
     return str(Path(folder) / "*.sft")
 
 

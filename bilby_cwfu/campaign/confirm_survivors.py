@@ -19,7 +19,7 @@ from ..hierarchy.carried_priors import Finding
 from ..hierarchy.handover import best_point
 from ..hierarchy.ladder import Ladder
 from ..hierarchy.result_files import save_result
-from ..mixture.model import GaussianMixture
+from ..lines.screening import kept_data
 from ..mixture.packing import unpack_mixtures
 from ..parameters import PARAMETERS, whole_point
 from ..store import tracebacks
@@ -27,8 +27,9 @@ from ..store.confirmation_columns import INDEX
 from ..store.folder import file_label
 from ..store.identity import fingerprints
 from ..store.journal import Record, drop_torn_tail
+from ..store.ledger import CHECKS
 from ..text import write_text
-from .follow_candidate import as_followed, data_for, kept_data_for
+from .follow_candidate import STARS, as_followed, data_for, kept_data_for
 from .open_run import OpenRun
 from .records import save_policy
 from .results import stored_results
@@ -59,8 +60,7 @@ def confirm_survivors(store: OpenRun, setup: Setup, rows: pd.DataFrame, journal:
     def work(task: int) -> list[tuple[Record, str]]:
         last = todo.iloc[task]
         try:
-            posterior = unpack_mixtures(records[last.name].mixtures)[-1]
-            found = _confirmed(store, last, posterior, new_data, ladder)
+            found = _confirmed(store, last, records[last.name], new_data, ladder)
             return [(_record(int(last.name), found, names, folder), "")]
         except OSError:
             raise
@@ -101,15 +101,21 @@ def open_confirmation(store: OpenRun, setup: Setup) -> Path:
 
 
 def _confirmed(
-    store: OpenRun, last: pd.Series, posterior: GaussianMixture, new_data: SFTData, ladder: Ladder
+    store: OpenRun, last: pd.Series, record: Record, new_data: SFTData, ladder: Ladder
 ) -> Confirmation:
     setup, candidate = store.setup, as_followed(store.candidates.row(int(last.name)), last)
     truth, time = data_for(setup, candidate)[1], setup.config.reference_time
-    data = kept_data_for(setup, candidate, last.get("masked_share"))
     priors = setup.priors(candidate)
+    posterior = unpack_mixtures(record.mixtures)[-1]
+    checks = record.details.get(CHECKS, {})
     finding = Finding(priors, posterior, whole_point(last), last["rho2"], int(last["nsegs"]), time)
-    if last["model"] != "steady" or not set(posterior.names) <= set(priors):
-        finding = Finding.of(stored_results(store, candidate["name"])[-1])  # which has all it needs
+    is_recorded = last["model"] == "steady" and set(posterior.names) <= set(priors)
+    if is_recorded and (STARS in checks or not last.get("subtracted")):
+        data = kept_data_for(setup, candidate, last.get("masked_share"), checks)
+    else:
+        result = stored_results(store, candidate["name"])[-1]  # which has all it needs
+        finding = Finding.of(result)
+        data = kept_data(result, data_for(setup, candidate)[0])
     fresh = new_data.with_signal(truth, time) if truth else new_data
     return confirm_finding(finding, data, fresh, ladder, file_label(candidate["name"]))
 

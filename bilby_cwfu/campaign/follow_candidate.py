@@ -1,12 +1,13 @@
 """One candidate of a run, from its row of the table to its follow-up."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from ..data.sfts import SFTData
 from ..data.signal import KNOWN_KEYS, SIGNAL_KEYS, checked_signal
 from ..errors import InputError
+from ..fstat.stored_edits import edits_from_text
 from ..fstat.subtraction import Subtraction
 from ..hierarchy.follow import FollowUp, follow
 from ..hierarchy.start import Group, screened
@@ -19,6 +20,7 @@ from .freeing import with_guesses_freed
 from .setup import Setup
 
 Stars = Mapping[str, Subtraction]  # by the name of the candidate that found each
+STARS = "stars"  # the key of their text in a record's checks
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +61,13 @@ def follow_candidate(
         if not sampled_keys(without_changes(priors)):
             raise InputError("Every parameter is fixed; give at least one a range.")
         data, truth = data_for(setup, candidate)
-        settings = setup.worker_settings
-        for name, star in stars.items():  # which PyFstat would not see
-            data = data.edited(star, f"without {name}")
-            settings = replace(settings, engine="fast")
-        follow_up = follow(data, priors, settings, label=file_label(row["name"]), group=group)
+        follow_up = follow(
+            data=data.with_edits(stars.values()),
+            priors=priors,
+            settings=setup.worker_settings,
+            label=file_label(row["name"]),
+            group=group,
+        )
         follow_up = with_guesses_freed(follow_up, setup, candidate)
     except OSError:
         raise
@@ -84,9 +88,15 @@ def as_followed(candidate: Mapping[str, Any], last: Mapping[str, Any]) -> dict[s
     return {**candidate, **group, "region": last.get("region", "")}
 
 
-def kept_data_for(setup: Setup, candidate: Mapping[str, Any], masked: Any) -> SFTData:
-    """Return the data that a row was followed up in. `masked` is its `masked_share`, if any."""
-    data = data_for(setup, candidate)[0]
+def kept_data_for(
+    setup: Setup, candidate: Mapping[str, Any], masked: Any, checks: Mapping[str, Any]
+) -> SFTData:
+    """Return the data that a row was followed up in.
+
+    `masked` is its `masked_share`, if any, and its record's `checks` hold any subtracted stars.
+    Lines are found again, since their notches are too large for a record.
+    """
+    data = data_for(setup, candidate)[0].with_edits(edits_from_text(checks.get(STARS, "[]")))
     return screened(data, setup.steady_priors(candidate), setup.ladder).data if masked else data
 
 

@@ -108,7 +108,7 @@ class _Suspect:
 
     @cached_property
     def _likelihood(self) -> SemiCoherentLikelihood:
-        data = kept_data_for(self.setup, self.candidate, self.last.get("masked_share"))
+        data = kept_data_for(self.setup, self.candidate, self.last.get("masked_share"), self.known)
         return self.setup.likelihood(self.candidate, self.stage.to_dict(), data=data)
 
     def _against_lines(self) -> Checks:
@@ -132,7 +132,7 @@ class _Suspect:
         if not known.keys() >= {*OPINION_KEYS, *["rho2"] * bool(stage.get("subtracted"))}:
             known = second_opinion(self._likelihood, whole_point(stage), stage["model"] == "wander")
         found = {key: known[key] for key in (*OPINION_KEYS, "rho2") if key in known}
-        # LALSuite sees a star that was subtracted too, so it is then compared with our engine's.
+        # An earlier release kept no stars to subtract, so both engines are compared without that.
         ours = found["rho2"] if stage.get("subtracted") else stage["rho2"]
         if not agrees(ours, theirs := found["rho2_pyfstat"]):
             found["warning"] = f"; but PyFstat gives rho2 = {theirs:.1f} at its best point"

@@ -11,7 +11,10 @@ from bilby.core.result import Result
 
 from ..analysis.estimates import estimates
 from ..analysis.second_opinion import second_opinion
+from ..data.edit import of_kind
 from ..errors import InputError, failure_message
+from ..fstat.stored_edits import edits_to_text
+from ..fstat.subtraction import Subtraction
 from ..hierarchy.result_files import save_result
 from ..hierarchy.rows import Row
 from ..hierarchy.stage_rows import Judged, stage_row
@@ -26,7 +29,7 @@ from ..store.sources import ESTIMATES
 from ..store.stage_rows import STOPPED
 from .background_sample import scrambles
 from .columns import run_columns
-from .follow_candidate import Followed
+from .follow_candidate import STARS, Followed
 from .open_run import OpenRun
 from .setup import Setup
 
@@ -125,6 +128,8 @@ def _details(followed: Followed, judged: Judged, run: OpenRun) -> dict[str, Any]
 def _checks(followed: Followed, judged: Judged) -> dict[str, Any]:
     """Return what the merge needs of the data, so that it need not read the SFTs again."""
     last, checks = judged.stages[-1], dict[str, Any]()
+    if stars := of_kind(followed.follow_up.edits, Subtraction):
+        checks[STARS] = edits_to_text(stars)
     lines = last.setup.start.ladder.known_lines
     for index, row in (0, judged.first), (last.setup.index, judged.last):
         if OVERLAP[0] in row:

@@ -7,6 +7,7 @@ from typing import Any
 
 from bilby.core.result import Result
 
+from ..data.edit import Edit
 from ..data.sfts import SFTData
 from ..errors import failure_message
 from ..priors.changes import change_names
@@ -33,7 +34,6 @@ class FollowUp:
     ----------
     stages
         Those that ended. The last has any wider `model`, and any signal `outside` the priors.
-        Their data hold the `edits`.
     judged, error
         The assessment with the rows that it rests on, or else the fault that stopped the stages.
     region
@@ -50,6 +50,11 @@ class FollowUp:
     region: Mapping[str, float] | None = None
     doubts: tuple[Doubt, ...] = ()
     has_amplitudes: bool = False
+
+    @property
+    def edits(self) -> tuple[Edit, ...]:
+        """How the SFTs were changed for the last stage: an injection, stars and notches."""
+        return self.stages[-1].likelihood.data.edits if self.stages else ()
 
     @property
     def was_stopped(self) -> bool:

@@ -13,6 +13,7 @@ from helpers import (
     START,
     TREF,
     gappy_times,
+    noise_seed,
     planned,
     simulate,
     write_unsized,
@@ -149,7 +150,7 @@ def test_a_follow_up_in_later_data_is_warned_of_and_finds_the_star(sfts, search,
     }
     star = POINT | {"h0": 3e-25, "cosi": 0.6, "psi": 0.3, "phi": 1.0}
     observation = Observation(later, dict.fromkeys(later, 1e-23), (99.9, 100.15))
-    simulate_sfts(tmp_path / "later", observation, [star], TREF, 5)
+    simulate_sfts(tmp_path / "later", observation, [star], TREF, noise_seed(5))
     assert main(["run", write_unsized(f"{tmp_path}/later/*.sft", "top")]) == 0
     assert WARNING in caplog.text
     assert pd.read_csv("out/sources.csv")["model"].tolist() == ["steady"]
