@@ -14,11 +14,12 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from bilby_cwfu.campaign import merge, records
-from bilby_cwfu.campaign.follow_group import follow_group
+from bilby_cwfu.campaign.merge import merge_run as merge
 from bilby_cwfu.campaign.open_run import OpenRun
+from bilby_cwfu.campaign.worker import records
+from bilby_cwfu.campaign.worker.follow_group import follow_group
 from bilby_cwfu.cli import main as command
-from bilby_cwfu.hierarchy import follow as following
+from bilby_cwfu.followup import follow as following
 
 ADDED = (following, "add_amplitudes"), (records, "estimates"), (merge, "write_sources")
 

@@ -17,12 +17,12 @@ from threadpoolctl import threadpool_limits
 from workload import NSEGS, REGIONS, Case, read_cases
 
 import bilby_cwfu as cwfu
-from bilby_cwfu.analysis.recovery import is_recovered
-from bilby_cwfu.campaign.check import check_setup
+from bilby_cwfu.campaign.prepare.check import check_setup
 from bilby_cwfu.campaign.setup import resolve
-from bilby_cwfu.fstat.noise_ceiling import noise_ceiling
+from bilby_cwfu.fstat.noise_threshold import noise_ceiling
+from bilby_cwfu.inputs.settings.config import load_config
+from bilby_cwfu.population.recovery import is_recovered
 from bilby_cwfu.priors import extent
-from bilby_cwfu.settings.config import load_config
 
 
 def yardstick(case: Case) -> float:

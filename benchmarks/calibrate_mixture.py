@@ -8,7 +8,7 @@ import numpy as np
 from workload import NSEGS, REFERENCE_TIME, read_cases
 
 import bilby_cwfu as cwfu
-from bilby_cwfu.hierarchy.handover import fit_posterior
+from bilby_cwfu.followup.stages.handover import fit_posterior
 from bilby_cwfu.mixture.fit import CALIBRATED
 
 TRIALS = {

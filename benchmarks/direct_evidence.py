@@ -18,10 +18,10 @@ import pandas as pd
 from scipy.special import logsumexp
 from workload import Case, read_cases
 
-from bilby_cwfu.hierarchy.ladder import Ladder, stage_settings
-from bilby_cwfu.hierarchy.stage import StageSetup
-from bilby_cwfu.hierarchy.stages import run_stages
-from bilby_cwfu.hierarchy.start import begin
+from bilby_cwfu.followup.settings import Ladder, stage_settings
+from bilby_cwfu.followup.stages.loop import run_stages
+from bilby_cwfu.followup.stages.stage import StageSetup
+from bilby_cwfu.followup.stages.start import begin
 from bilby_cwfu.mixture.model import GaussianMixture
 from bilby_cwfu.sampling.effort import FULL, QUICK
 from bilby_cwfu.sampling.survey.space import Space

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 from speed import command_cost
 
-from bilby_cwfu.analysis.recovery import is_recovered
+from bilby_cwfu.population.recovery import is_recovered
 
 DEPTHS = 56, 70, 85, 100, 120, 140, 170, 200
 RHO2_EDGES = 0, 80, 120, 160, 200, 300, float("inf")

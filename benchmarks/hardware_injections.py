@@ -14,11 +14,11 @@ from workload import NSEGS, REFERENCE_TIME, REGIONS
 
 import bilby_cwfu as cwfu
 from bilby_cwfu import sky
-from bilby_cwfu.analysis.recovery import is_recovered
 from bilby_cwfu.data.simulate import Observation, simulate_sfts
-from bilby_cwfu.hierarchy.handover import best_point
-from bilby_cwfu.inputs.par import read_par
+from bilby_cwfu.followup.stages.handover import best_point
+from bilby_cwfu.inputs.pulsars.par import read_par
 from bilby_cwfu.inputs.purpose import Purpose
+from bilby_cwfu.population.recovery import is_recovered
 
 
 def signal_of(path: Path) -> dict[str, float]:

@@ -17,13 +17,13 @@ from speed import command_cost
 from workload import amplitudes
 
 import bilby_cwfu as cwfu
+from bilby_cwfu.campaign.store.folder import Store
+from bilby_cwfu.campaign.store.ledger import Ledger
 from bilby_cwfu.data.geometry import Geometry
 from bilby_cwfu.data.simulate import Line, Observation, simulate_sfts
 from bilby_cwfu.fstat.phase import bins_and_phasors
 from bilby_cwfu.likelihood import statistic_of
 from bilby_cwfu.parameters import ISOLATED
-from bilby_cwfu.store.folder import Store
-from bilby_cwfu.store.ledger import Ledger
 
 POINT = ["F0", "F1", "Alpha", "Delta"]
 STRONG = 200  # the ρ² above which a star that has a row must be found

@@ -9,8 +9,8 @@ import numpy as np
 from workload import NSEGS, Case, read_cases
 
 import bilby_cwfu as cwfu
-from bilby_cwfu.analysis.recovery import is_recovered
-from bilby_cwfu.hierarchy.handover import best_point
+from bilby_cwfu.followup.stages.handover import best_point
+from bilby_cwfu.population.recovery import is_recovered
 from bilby_cwfu.priors import extent
 
 

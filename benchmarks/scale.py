@@ -16,12 +16,12 @@ import numpy as np
 import pandas as pd
 from speed import command_cost
 
-from bilby_cwfu.analysis.sources import attribute
-from bilby_cwfu.campaign.demo import write_demo
 from bilby_cwfu.campaign.setup import resolve
-from bilby_cwfu.settings.config import load_config
-from bilby_cwfu.store.folder import Store
-from bilby_cwfu.store.journal import encoded
+from bilby_cwfu.campaign.store.folder import Store
+from bilby_cwfu.campaign.store.journal import encoded
+from bilby_cwfu.cli.demo import write_demo
+from bilby_cwfu.inputs.settings.config import load_config
+from bilby_cwfu.population.sources import attribute
 
 LADDER = ("--nsegs", "[24, 12, 6, 3, 2, 1]")
 SIGNALS = 7

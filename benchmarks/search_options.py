@@ -21,10 +21,10 @@ from random_searches import PROGRAMS, TOPLIST, Draw, draw
 
 import bilby_cwfu as cwfu
 from bilby_cwfu.campaign.setup import resolve
+from bilby_cwfu.campaign.store.folder import Store
+from bilby_cwfu.campaign.store.reproduction import stored_reproductions
 from bilby_cwfu.cli import BAD_CALL, main
-from bilby_cwfu.settings.config import load_config
-from bilby_cwfu.store.folder import Store
-from bilby_cwfu.store.reproduction import stored_reproductions
+from bilby_cwfu.inputs.settings.config import load_config
 
 AS_IT_IS = "none"
 # The star is found if a signal has at least this share of the ρ² at the star's own template.

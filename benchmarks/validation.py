@@ -8,12 +8,12 @@ import pandas as pd
 from scipy import stats
 from workload import NSEGS, Case, read_cases
 
-from bilby_cwfu.analysis.recovery import with_offsets
-from bilby_cwfu.campaign.columns import run_columns
-from bilby_cwfu.hierarchy.assessment import assess
-from bilby_cwfu.hierarchy.follow import follow
-from bilby_cwfu.hierarchy.ladder import Ladder, stage_settings
-from bilby_cwfu.hierarchy.rows import Rows
+from bilby_cwfu.campaign.worker.columns import run_columns
+from bilby_cwfu.followup.assessment import assess
+from bilby_cwfu.followup.follow import follow
+from bilby_cwfu.followup.rows import Rows
+from bilby_cwfu.followup.settings import Ladder, stage_settings
+from bilby_cwfu.population.recovery import with_offsets
 
 
 def first_and_last(case: Case, nsegs: list, handover: str) -> list[dict]:

@@ -19,7 +19,7 @@ from fake_data import DAYS, SQRT_PSD, START, TSFT, make_sfts, observing_times
 import bilby_cwfu as cwfu
 from bilby_cwfu import sky
 from bilby_cwfu.campaign.setup import resolve
-from bilby_cwfu.settings.config import load_config
+from bilby_cwfu.inputs.settings.config import load_config
 
 REFERENCE_TIME = START + DAYS * 43200
 REGIONS = {

@@ -8,22 +8,22 @@ from .errors import InputError
 
 if TYPE_CHECKING:
     from . import plots, priors
-    from .analysis.background import Background
-    from .analysis.confirmation import confirm
-    from .analysis.detectors import line_checks
-    from .analysis.grouping import group_sources
-    from .analysis.sensitivity import sensitivity
     from .campaign.results import read_mixtures, read_results
+    from .campaign.store.summary import read_run
     from .data.sfts import SFTData
-    from .hierarchy.amplitudes import with_amplitudes
-    from .hierarchy.carried_priors import carried_priors
-    from .hierarchy.follow_up import follow_up, scrambled_rho2
-    from .hierarchy.handover import next_stage_priors
+    from .followup.confirmation.carried_priors import carried_priors
+    from .followup.confirmation.confirm import confirm
+    from .followup.for_scripts import follow_up, scrambled_rho2
+    from .followup.line_checks import line_checks
+    from .followup.posterior.amplitudes import with_amplitudes
+    from .followup.stages.handover import next_stage_priors
     from .likelihood import SemiCoherentLikelihood
     from .lines.screening import kept_data
+    from .population.background import Background
+    from .population.grouping import group_sources
+    from .population.sensitivity import sensitivity
     from .priors import candidate_priors
     from .sampling.reweight import plain_result, use_first_priors
-    from .store.summary import read_run
 
 __all__ = [
     "Background",
@@ -53,25 +53,25 @@ __all__ = [
 
 # Loaded on first use: bilby, LALSuite and numba take seconds, which `--help` should not.
 _HOMES = {
-    "Background": ".analysis.background",
+    "Background": ".population.background",
     "SFTData": ".data.sfts",
     "SemiCoherentLikelihood": ".likelihood",
     "candidate_priors": ".priors",
-    "carried_priors": ".hierarchy.carried_priors",
-    "confirm": ".analysis.confirmation",
-    "follow_up": ".hierarchy.follow_up",
-    "group_sources": ".analysis.grouping",
+    "carried_priors": ".followup.confirmation.carried_priors",
+    "confirm": ".followup.confirmation.confirm",
+    "follow_up": ".followup.for_scripts",
+    "group_sources": ".population.grouping",
     "kept_data": ".lines.screening",
-    "next_stage_priors": ".hierarchy.handover",
-    "line_checks": ".analysis.detectors",
+    "next_stage_priors": ".followup.stages.handover",
+    "line_checks": ".followup.line_checks",
     "plain_result": ".sampling.reweight",
     "read_mixtures": ".campaign.results",
     "read_results": ".campaign.results",
-    "read_run": ".store.summary",
-    "scrambled_rho2": ".hierarchy.follow_up",
-    "sensitivity": ".analysis.sensitivity",
+    "read_run": ".campaign.store.summary",
+    "scrambled_rho2": ".followup.for_scripts",
+    "sensitivity": ".population.sensitivity",
     "use_first_priors": ".sampling.reweight",
-    "with_amplitudes": ".hierarchy.amplitudes",
+    "with_amplitudes": ".followup.posterior.amplitudes",
 }
 
 

@@ -11,7 +11,7 @@ from bilby.core.prior import PriorDict
 from numpy.typing import ArrayLike
 
 from .arrays import Array
-from .data.cut import checked_cut, segment_count
+from .data.segmentation import checked_cut, segment_count
 from .data.sfts import SFTData, check_sft_data
 from .data.signal import check_window
 from .errors import MJD_RANGE, InputError, gps_time, switch

@@ -11,21 +11,21 @@ import pandas as pd
 
 import bilby_cwfu as cwfu
 from bilby_cwfu import sky
-from bilby_cwfu.analysis.recovery import is_recovered
 from bilby_cwfu.campaign.setup import resolve
+from bilby_cwfu.campaign.store.folder import Store
+from bilby_cwfu.campaign.store.journal import append_records, read_records
+from bilby_cwfu.campaign.store.ledger import CHECKS
 from bilby_cwfu.data.ephemeris import ephemeris_files
 from bilby_cwfu.data.simulate import Observation, simulate_sfts
-from bilby_cwfu.hierarchy.handover import best_point
-from bilby_cwfu.hierarchy.ladder import Ladder, stage_settings
-from bilby_cwfu.hierarchy.stage import StageSetup
-from bilby_cwfu.hierarchy.stages import run_stages
-from bilby_cwfu.hierarchy.start import begin
+from bilby_cwfu.followup.settings import Ladder, stage_settings
+from bilby_cwfu.followup.stages.handover import best_point
+from bilby_cwfu.followup.stages.loop import run_stages
+from bilby_cwfu.followup.stages.stage import StageSetup
+from bilby_cwfu.followup.stages.start import begin
 from bilby_cwfu.inputs.candidates import read_candidates
+from bilby_cwfu.inputs.settings.config import Config, load_config
+from bilby_cwfu.population.recovery import is_recovered
 from bilby_cwfu.sampling.effort import QUICK
-from bilby_cwfu.settings.config import Config, load_config
-from bilby_cwfu.store.folder import Store
-from bilby_cwfu.store.journal import append_records, read_records
-from bilby_cwfu.store.ledger import CHECKS
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared" / "data"

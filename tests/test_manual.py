@@ -11,7 +11,7 @@ from helpers import ROOT, lalsuite, last_rows, recovered
 
 import bilby_cwfu as cwfu
 from bilby_cwfu.cli import main
-from bilby_cwfu.settings.config import KEYS, spelled
+from bilby_cwfu.inputs.settings.config import KEYS, spelled
 
 DEMO_VERDICTS = ["signal", "noise", "noise", "noise", "line", "signal"]
 

@@ -1,1 +1,1 @@
-"""What results mean: verdicts, false alarms, sources, sensitivity and confirmation."""
+"""Released dotted paths of classes that live in `followup`. Scripts and pickles name them."""

@@ -1,1 +1,1 @@
-"""Running many candidates, and merging their results."""
+"""A run of many candidates: its plan, its workers, its merge, its store and its cluster jobs."""

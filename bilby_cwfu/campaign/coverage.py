@@ -14,10 +14,10 @@ from ..fstat.cover import BAND_PARAMETERS, MAX_DOPPLER, SPARE_BINS, orbital_dopp
 from ..lines.cleaning import TILE_BINS
 from ..orbit import MAX_ECC
 from ..parameters import SPINS
-from ..planning.axes import column, hulls
-from ..planning.groups import in_groups
-from ..planning.metrics import slabs
 from ..spins import carried_spins
+from .plan.axes import column, hulls
+from .plan.groups import in_groups
+from .plan.metrics import slabs
 from .setup import Setup
 
 _NEIGHBOUR_BINS = 500  # candidates whose bands start within this are read together

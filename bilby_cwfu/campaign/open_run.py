@@ -5,9 +5,9 @@ from functools import cached_property
 
 from ..data.sfts import SFTData
 from ..errors import InputError
-from ..store import identity
-from ..store.folder import Store
 from .setup import Setup
+from .store import identity
+from .store.folder import Store
 
 
 class OpenRun(Store):

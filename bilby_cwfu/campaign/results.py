@@ -11,15 +11,15 @@ from bilby.core.result import Result, read_in_result
 from threadpoolctl import threadpool_limits
 
 from ..errors import InputError
-from ..hierarchy.result_files import result_path, save_result
+from ..followup.result_files import result_path, save_result
 from ..mixture.packing import unpack_mixtures
 from ..priors.extent import alpha_start
 from ..priors.mixture import mixture_priors
-from ..store.damage import DamagedFile
-from ..store.folder import file_label
-from .follow_group import follow_ups
 from .open_run import OpenRun
-from .records import to_results
+from .store.damage import DamagedFile
+from .store.folder import file_label
+from .worker.follow_group import follow_ups
+from .worker.records import to_results
 
 Folder = str | os.PathLike[str]
 

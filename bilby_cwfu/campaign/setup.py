@@ -16,11 +16,11 @@ from bilby.core.prior import Prior, PriorDict
 
 from ..arrays import Array
 from ..data.band import Band
-from ..data.cut import Cut, segment_count
+from ..data.segmentation import Cut, segment_count
 from ..data.sfts import SFTData
 from ..errors import InputError
-from ..hierarchy.ladder import AUTO, PAPER_NSEGS, Ladder, stage_settings
-from ..hierarchy.start import request_of
+from ..followup.settings import AUTO, PAPER_NSEGS, Ladder, stage_settings
+from ..followup.stages.start import request_of
 from ..inputs.candidates import (
     COLUMNS,
     OPTIONAL_COLUMNS,
@@ -30,17 +30,14 @@ from ..inputs.candidates import (
     stated_widths,
 )
 from ..inputs.known_sources import read_known_sources
-from ..inputs.line_list import lines_by_detector
-from ..inputs.searches import Toplist
+from ..inputs.lines.line_list import lines_by_detector
 from ..inputs.segment_list import read_segment_list
+from ..inputs.settings.config import Config
+from ..inputs.settings.run_settings import RunSettings
+from ..inputs.toplists.searches import Toplist
 from ..likelihood import FittedLikelihood, SemiCoherentLikelihood
 from ..parameters import AMPLITUDES, CHANGES, GLITCH, ORBIT, PARAMETERS, SKY, SPINS, TRANSIENT
 from ..patterns import LIST_PREFIX, matches
-from ..planning.groups import Limits
-from ..planning.metrics import RowMetrics
-from ..planning.plan import Plan
-from ..planning.reproduce import Reading, reproduce
-from ..planning.search_segments import SFTTimes, segments_of
 from ..priors import candidate_priors, extent
 from ..priors.amplitudes import amplitude_priors, without_amplitudes
 from ..priors.band import RegionBand, region_band
@@ -48,10 +45,13 @@ from ..priors.box import read_region, with_region
 from ..priors.changes import without_changes
 from ..priors.constraints import changed
 from ..sampling.stage import check_sampler
-from ..settings.config import Config
-from ..settings.run_settings import RunSettings
-from ..store.reproduction import Reproduction
 from ..text import read_text
+from .plan.groups import Limits
+from .plan.metrics import RowMetrics
+from .plan.plan import Plan
+from .plan.reproduce import Reading, reproduce
+from .plan.search_segments import SFTTimes, segments_of
+from .store.reproduction import Reproduction
 
 # The parameters that each half-width bounds.
 BOUNDED_BY: dict[str, tuple[str, ...]] = {

@@ -3,26 +3,26 @@
 from argparse import Namespace
 from pathlib import Path
 
-from ..campaign.check import check_setup
-from ..campaign.demo import write_demo
-from ..campaign.merge import merge_run
+from ..campaign.cluster.attempts import CHECKPOINT_STATUS
+from ..campaign.cluster.submit import check_submittable, submit_jobs, write_jobs
+from ..campaign.merge.merge_run import merge_run
 from ..campaign.open_run import OpenRun
-from ..campaign.parcel import ParcelRun
-from ..campaign.prepare import prepare
+from ..campaign.prepare.check import check_setup
+from ..campaign.prepare.run_folder import prepare
 from ..campaign.results import stored_results
 from ..campaign.setup import Setup, resolve
-from ..campaign.shards import run_parcel, run_shards
-from ..cluster.attempts import CHECKPOINT_STATUS
-from ..cluster.submit import check_submittable, submit_jobs, write_jobs
+from ..campaign.store.folder import INJECTIONS, Store
+from ..campaign.store.judgement import stored_judgement
+from ..campaign.store.manifest import stamp_manifest
+from ..campaign.store.progress import read_progress
+from ..campaign.store.returns import list_sizes
+from ..campaign.worker.parcel import ParcelRun
+from ..campaign.worker.shards import run_parcel, run_shards
 from ..errors import InputError
-from ..hierarchy.result_files import result_path
-from ..settings.config import Config, load_config
-from ..store.folder import INJECTIONS, Store
-from ..store.judgement import stored_judgement
-from ..store.manifest import stamp_manifest
-from ..store.progress import read_progress
-from ..store.returns import list_sizes
+from ..followup.result_files import result_path
+from ..inputs.settings.config import Config, load_config
 from . import printing
+from .demo import write_demo
 from .parser import DRAWN, config_of, folder_of
 from .terminal import table
 

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from ..cluster.attempts import MERGE, given_up, node_name
-from ..cluster.queues import DAGMAN, ENDING, HELD, IDLE, RUNNING, QueuedJob, queued_jobs
+from ..campaign.cluster.attempts import MERGE, given_up, node_name
+from ..campaign.cluster.queues import DAGMAN, ENDING, HELD, IDLE, RUNNING, QueuedJob, queued_jobs
 from ..errors import InputError
 from .terminal import MOST_LISTED, printable
 

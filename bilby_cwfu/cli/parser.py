@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .._version import __version__
-from ..settings.config import KEYS, Config, load_config, spelled
+from ..inputs.settings.config import KEYS, Config, load_config, spelled
 
 DRAWN = 8
 

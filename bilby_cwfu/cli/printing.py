@@ -6,17 +6,17 @@ from collections.abc import Collection, Iterable
 
 import pandas as pd
 
-from ..analysis.background import Background, false_alarms_text
-from ..analysis.efficiency import CONFIDENCE
-from ..hierarchy.assessment import LINE, NOISE, SIGNAL
-from ..store import tracebacks
-from ..store.confirmation_columns import FAILED
-from ..store.folder import Store
-from ..store.judgement import stored_judgement
-from ..store.overview import Overview
-from ..store.reproduction import stored_reproductions, warning_about
-from ..store.sources import EPHEMERIDES, SOURCES, source_rows
-from ..store.summary import SUMMARY, VERDICTS
+from ..campaign.store import tracebacks
+from ..campaign.store.confirmation_columns import FAILED
+from ..campaign.store.folder import Store
+from ..campaign.store.judgement import stored_judgement
+from ..campaign.store.overview import Overview
+from ..campaign.store.reproduction import stored_reproductions, warning_about
+from ..campaign.store.sources import EPHEMERIDES, SOURCES, source_rows
+from ..campaign.store.summary import SUMMARY, VERDICTS
+from ..followup.assessment import LINE, NOISE, SIGNAL
+from ..population.background import Background, false_alarms_text
+from ..population.efficiency import CONFIDENCE
 from .terminal import MOST_LISTED, printable, table
 
 

@@ -3,10 +3,10 @@
 from argparse import Namespace
 from contextlib import suppress
 
-from ..cluster import attempts
-from ..store import returns, tracebacks
-from ..store.folder import Store
-from ..store.progress import Progress, read_progress
+from ..campaign.cluster import attempts
+from ..campaign.store import returns, tracebacks
+from ..campaign.store.folder import Store
+from ..campaign.store.progress import Progress, read_progress
 from .job_listing import job_lines
 from .parser import folder_of
 from .terminal import MOST_LISTED, printable

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from .cut import Cut
 from .geometry import Geometry
+from .segmentation import Cut
 
 _CUTS_KEPT = 32  # pairs of SFT times and segments, which all candidates share
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..data.band import Band
-from ..data.cut import Cut
 from ..data.geometry import Geometry
+from ..data.segmentation import Cut
 from ..data.segments import Segments, cut_segments
 from ..data.sfts import SFTData
 from ..errors import InputError

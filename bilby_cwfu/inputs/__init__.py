@@ -1,1 +1,1 @@
-"""The text and FITS files that users bring: candidates, segment lists and line lists."""
+"""The files that users bring: settings, candidates, pulsars, segment lists and line lists."""

@@ -13,24 +13,24 @@ from ..arrays import Array
 from ..errors import InputError
 from ..parameters import ORBIT, ORBIT_WIDTHS, SKY
 from ..patterns import matches
-from ..settings.config import Config, spelled
 from ..tables import Names, compact, joined, with_columns
 from ..text import byte_blocks, decoded
-from . import catalogue
-from .comments import comment_runs
-from .fits import is_fits, parse_fits, read_fits, shared_statistic
-from .lalsuite_sources import is_sources, read_sources
 from .notes import Note, noting
-from .par import is_par, read_par
-from .pulsar import moved_by_units
+from .pulsars import catalogue
+from .pulsars.par import is_par, read_par
+from .pulsars.pulsar import moved_by_units
 from .purpose import Purpose, Span
 from .row_names import file_prefixes, with_distinct_names
-from .search_headers import read_header
-from .search_statistic import STATISTIC
-from .searches import Toplist
-from .stated import Reading
-from .table import read_table
-from .typed_table import TypedTable, parse_typed, read_typed, typed_format
+from .settings.config import Config, spelled
+from .tables.comments import comment_runs
+from .tables.fits import is_fits, parse_fits, read_fits, shared_statistic
+from .tables.lalsuite_sources import is_sources, read_sources
+from .tables.stated import Reading
+from .tables.text_table import read_table
+from .tables.typed_table import TypedTable, parse_typed, read_typed, typed_format
+from .toplists.search_headers import read_header
+from .toplists.search_statistic import STATISTIC
+from .toplists.searches import Toplist
 
 REGION_COLUMNS = ("delta_f0", "delta_f1", "sky_radius")
 COLUMNS = ("F0", "F1", "F2", "Alpha", "Delta", *REGION_COLUMNS, "epoch")

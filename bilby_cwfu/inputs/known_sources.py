@@ -10,12 +10,12 @@ from ..arrays import Array
 from ..errors import InputError
 from ..orbit import is_possible
 from ..parameters import ORBIT, SPINS
-from ..settings.config import Config
 from ..spins import carried_spins
 from .candidates import COLUMNS, REGION_COLUMNS, matching_files, purpose_of, read_file
 from .notes import Note, noting
 from .purpose import Span
 from .row_names import file_prefixes, with_distinct_names
+from .settings.config import Config
 
 _MOST_CAUSES = 3  # for each file; a whole catalogue has hundreds of incomplete pulsars
 # Both lie far beyond any real star. They keep a slip from overflowing in the template's phase.

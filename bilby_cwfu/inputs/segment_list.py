@@ -3,10 +3,10 @@
 import re
 from pathlib import Path
 
-from ..data.cut import Cut, checked_cut
+from ..data.segmentation import Cut, checked_cut
 from ..errors import InputError, finite_number
 from ..text import decoded, read_bytes, without_comment
-from .fits import is_fits
+from .tables.fits import is_fits
 from .weave import read_weave_segments
 
 _LATEST = 1e10  # GPS; a last segment may be left open with 9999999999

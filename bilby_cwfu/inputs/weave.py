@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from .fits import opened_fits
+from .tables.fits import opened_fits
 
 _PREFIXES = {"segments": "", "segment_info": "segment_"}  # of the columns, by the table's name
 

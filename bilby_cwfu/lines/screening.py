@@ -27,9 +27,9 @@ from scipy.stats import qmc
 
 from ..arrays import Array
 from ..data.band import Band
-from ..data.cut import Cut
 from ..data.edit import StoredEdit
 from ..data.notch import Notches, from_arrays
+from ..data.segmentation import Cut
 from ..data.sfts import SFTData, check_sft_data
 from ..fstat.antenna import NOISE_TWO_F
 from ..fstat.cover import choose_band

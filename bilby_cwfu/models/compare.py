@@ -19,7 +19,7 @@ from scipy.stats import norm
 
 from ..arrays import Array
 from ..errors import InputError
-from ..fstat.noise_ceiling import could_be_noise
+from ..fstat.noise_threshold import could_be_noise
 from ..fstat.statistic import Statistic
 from ..parameters import UNSTEADY, WINDOWS
 from ..priors.changes import glitch_reach

@@ -6,8 +6,8 @@ import numpy as np
 from bilby.core.result import Result
 from matplotlib.figure import Figure
 
-from ..analysis.estimates import centred
 from ..errors import InputError
+from ..followup.posterior.estimates import centred
 from ..parameters import AMPLITUDES
 from .corner_grid import corner_grid
 from .style import plain, unit_for

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
 
-from ..analysis.efficiency import CONFIDENCE
+from ..population.efficiency import CONFIDENCE
 from .population import Folder, histograms, tidy_log_axis
 from .run_tables import as_run
 from .style import DASHES, GREY, ORANGE, SERIES, new_figure, panels, shared_legend

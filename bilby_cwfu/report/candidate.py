@@ -4,12 +4,12 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from ..campaign.follow_candidate import data_for
 from ..campaign.open_run import OpenRun
 from ..campaign.results import stored_results
+from ..campaign.store.folder import file_label
+from ..campaign.worker.follow_candidate import data_for
 from ..errors import InputError
 from ..parameters import AMPLITUDES, SKY
-from ..store.folder import file_label
 from .corner import plot_corner
 from .fit import plot_fit
 from .stages import plot_sky, plot_stages

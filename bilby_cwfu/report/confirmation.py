@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..analysis.expectation import CONFIRMED, INCONCLUSIVE, REFUTED
 from ..errors import InputError
+from ..followup.confirmation.expectation import CONFIRMED, INCONCLUSIVE, REFUTED
 from .population import Folder, tidy_log_axis
 from .run_tables import as_run
 from .style import GREEN, GREY, ORANGE, PURPLE, VERMILION, new_figure, shared_legend

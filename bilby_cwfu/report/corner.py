@@ -13,7 +13,7 @@ from scipy.special import chdtri
 
 from ..arrays import Array
 from ..errors import InputError
-from ..hierarchy.handover import best_point, fit_posterior
+from ..followup.stages.handover import best_point, fit_posterior
 from ..mixture.model import GaussianMixture
 from .amplitude_corner import plot_amplitudes
 from .corner_grid import corner_grid

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..arrays import Array
-from ..hierarchy.model_stage import INTERVAL
+from ..followup.refinement.model_stage import INTERVAL
 from .quoting import quote
 from .style import BLUE, VERMILION, new_figure
 

@@ -5,8 +5,8 @@ from bilby.core.result import Result
 from matplotlib.figure import Figure
 
 from ..data.sfts import SFTData
-from ..hierarchy.handover import best_point
-from ..hierarchy.result_likelihood import likelihood_of
+from ..followup.result_likelihood import likelihood_of
+from ..followup.stages.handover import best_point
 from ..likelihood import statistic_of, track_of
 from ..lines.screening import as_kept, kept_data
 from ..models.residuals import STRETCHES, Gains, in_stretches

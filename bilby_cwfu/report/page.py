@@ -9,18 +9,18 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from ..analysis.background import false_alarms_text
-from ..analysis.efficiency import efficiency_table
+from ..campaign.store.confirmation_columns import latest_confirmation
+from ..campaign.store.folder import file_label
+from ..campaign.store.overview import LEADERS
+from ..campaign.store.reproduction import stored_reproductions, warning_about
+from ..campaign.store.sources import EPHEMERIDES, note_on, par_name, quoted, source_rows
 from ..errors import InputError
-from ..hierarchy import vetoes
-from ..hierarchy.assessment import LINE, NOISE, SIGNAL
+from ..followup import vetoes
+from ..followup.assessment import LINE, NOISE, SIGNAL
+from ..inputs.settings.config import as_ini
 from ..parameters import CHANGES, MODELS, TRANSIENT
-from ..settings.config import as_ini
-from ..store.confirmation_columns import latest_confirmation
-from ..store.folder import file_label
-from ..store.overview import LEADERS
-from ..store.reproduction import stored_reproductions, warning_about
-from ..store.sources import EPHEMERIDES, note_on, par_name, quoted, source_rows
+from ..population.background import false_alarms_text
+from ..population.efficiency import efficiency_table
 from ..text import write_text
 from . import calibration, population, significance
 from .candidate import CAPTIONS, DPI, draw_candidate

@@ -10,7 +10,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from ..arrays import Array
 from ..errors import InputError
-from ..hierarchy.assessment import LINE, SIGNAL
+from ..followup.assessment import LINE, SIGNAL
 from .run_tables import Run, as_run
 from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, new_figure, panels, shared_legend
 

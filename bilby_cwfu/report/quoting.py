@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any
 
 from .. import sky
-from ..store.sources import quoted
+from ..campaign.store.sources import quoted
 
 _LABELS = {
     "F0": ("Frequency, F0", "Hz"),

@@ -7,15 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from ..analysis.background import Background
 from ..campaign.open_run import OpenRun
+from ..campaign.store.judgement import judged_parts, stored_judgement
+from ..campaign.store.ledger import Ledger
+from ..campaign.store.overview import Overview
+from ..campaign.store.sources import ESTIMATES
+from ..campaign.store.stage_rows import aligned
 from ..errors import InputError
-from ..hierarchy.thresholds import Thresholds
-from ..store.judgement import judged_parts, stored_judgement
-from ..store.ledger import Ledger
-from ..store.overview import Overview
-from ..store.sources import ESTIMATES
-from ..store.stage_rows import aligned
+from ..followup.thresholds import Thresholds
+from ..population.background import Background
 from .style import stage_name
 
 

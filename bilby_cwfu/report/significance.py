@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..analysis.efficiency import CONFIDENCE
-from ..analysis.sensitivity import fitted_curve
 from ..errors import InputError
-from ..hierarchy.assessment import LINE, NOISE, SIGNAL
+from ..followup.assessment import LINE, NOISE, SIGNAL
+from ..population.efficiency import CONFIDENCE
+from ..population.sensitivity import fitted_curve
 from .population import Folder
 from .run_tables import as_run
 from .style import BLUE, DASHES, GREEN, GREY, ORANGE, PURPLE, SERIES, new_figure, shared_legend

@@ -13,7 +13,7 @@ from scipy.stats import qmc
 
 from .. import sky
 from ..arrays import Array
-from ..hierarchy.handover import best_point
+from ..followup.stages.handover import best_point
 from ..parameters import whole_point
 from ..priors.draw import sampled_keys, table_from_unit
 from ..priors.extent import checked_priors, sampled_chart

@@ -11,12 +11,12 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from ..analysis.detectors import ALL, line_checks
 from ..arrays import Array
 from ..data.band import Band
 from ..data.sfts import SFTData
-from ..hierarchy.handover import best_point
-from ..hierarchy.result_likelihood import likelihood_of
+from ..followup.line_checks import ALL, line_checks
+from ..followup.result_likelihood import likelihood_of
+from ..followup.stages.handover import best_point
 from ..likelihood import track_of
 from ..lines.screening import kept_data
 from .style import BLUE, DASHES, GREY, ORANGE, SERIES, new_figure, panels, shared_legend, unit_for

@@ -23,16 +23,16 @@ from helpers import (
 )
 
 import bilby_cwfu as cwfu
+from bilby_cwfu.campaign.store.folder import Store, file_label
+from bilby_cwfu.campaign.store.group_records import group_records
+from bilby_cwfu.campaign.store.ledger import Ledger
 from bilby_cwfu.cli import main
 from bilby_cwfu.data.simulate import Line
+from bilby_cwfu.followup import follow as following
 from bilby_cwfu.fstat.phase import bins_and_phasors
-from bilby_cwfu.hierarchy import follow as following
 from bilby_cwfu.likelihood import statistic_of
 from bilby_cwfu.parameters import whole_point
 from bilby_cwfu.priors.box import read_region
-from bilby_cwfu.store.folder import Store, file_label
-from bilby_cwfu.store.group_records import group_records
-from bilby_cwfu.store.ledger import Ledger
 
 TWIN = SIGNAL | {"F0": POINT["F0"] + 1e-4, "h0": 1.3e-25, "phi": 2.0}
 LINE = Line(100.0566, 5e-25, ["H1"])

@@ -14,10 +14,10 @@ import pytest
 from helpers import COMMAND, noise_seeds, summary, write_run
 
 import bilby_cwfu as cwfu
-from bilby_cwfu.campaign import shards
+from bilby_cwfu.campaign.store.folder import Store
+from bilby_cwfu.campaign.store.journal import Record, append_records, drop_torn_tail, read_records
+from bilby_cwfu.campaign.worker import shards
 from bilby_cwfu.cli import main
-from bilby_cwfu.store.folder import Store
-from bilby_cwfu.store.journal import Record, append_records, drop_torn_tail, read_records
 
 SEEDS = noise_seeds(10)
 

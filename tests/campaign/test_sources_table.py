@@ -27,12 +27,12 @@ from helpers import (
 
 import bilby_cwfu as cwfu
 from bilby_cwfu import sky
-from bilby_cwfu.analysis.estimates import estimates
+from bilby_cwfu.campaign.store.par_file import par_text
+from bilby_cwfu.campaign.store.sources import note_on
 from bilby_cwfu.cli import main
-from bilby_cwfu.hierarchy import follow as following
+from bilby_cwfu.followup import follow as following
+from bilby_cwfu.followup.posterior.estimates import estimates
 from bilby_cwfu.parameters import AMPLITUDES, ISOLATED
-from bilby_cwfu.store.par_file import par_text
-from bilby_cwfu.store.sources import note_on
 
 GLITCH = {"tglitch": TREF - 2e5, "delta_F0": 2e-6, "delta_F1": 0.0, "delta_phi": 0.0}
 CIRCULAR = ORBIT | {"ecc": 0.0, "argp": 0.0}

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from helpers import SEED, SIGNAL, SPAN, gappy_times, simulate, write_run
 
-from bilby_cwfu.campaign import confirm_survivors, follow_candidate, records
+from bilby_cwfu.campaign.merge import confirm_survivors
+from bilby_cwfu.campaign.worker import follow_candidate, records
 from bilby_cwfu.cli import main
 
 QUICK = {"nsegs": [8, 1], "model": "steady"}

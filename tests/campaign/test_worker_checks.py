@@ -18,9 +18,9 @@ from helpers import (
 )
 
 import bilby_cwfu as cwfu
-from bilby_cwfu.analysis.second_opinion import OPINION_KEYS, second_opinion
 from bilby_cwfu.cli import main
 from bilby_cwfu.data.catalogue import Catalogue
+from bilby_cwfu.followup.posterior.second_opinion import OPINION_KEYS, second_opinion
 from bilby_cwfu.likelihood import track_of
 
 CHECKED = [*OPINION_KEYS, "line_overlap"]

@@ -27,10 +27,10 @@ import bilby_cwfu as cwfu
 from bilby_cwfu.cli import main
 from bilby_cwfu.data.ephemeris import ephemeris
 from bilby_cwfu.data.simulate import Line
+from bilby_cwfu.followup.stages.handover import best_point
 from bilby_cwfu.fstat.cover import choose_band
 from bilby_cwfu.fstat.reference.engine import _pyfstat
 from bilby_cwfu.fstat.track import track_in
-from bilby_cwfu.hierarchy.handover import best_point
 
 TSFT, WING = 1800, 59  # LALSuite's F-statistic reads so many bins beyond the signal
 # The Earth moves towards the first of these, and away from the second.

@@ -47,7 +47,8 @@ def make(folder, *flags, signal=None, band=(99.9, 100.15), start=TREF - DAYS * 4
         source = ";".join(f"{keys.get(key, key)}={value}" for key, value in signal.items())
         flags += (f"--injectionSources={{{source};refTime={TREF}}}",)
     lalsuite(
-        "Makefakedata_v5", f"--outSFTdir={folder}", "--IFOs=H1,L1", f"--randSeed={noise_seed(seed)}",
+        "Makefakedata_v5", f"--outSFTdir={folder}", "--IFOs=H1,L1",
+        f"--randSeed={noise_seed(seed)}",
         f"--sqrtSX={SQRT_PSD},{SQRT_PSD}", f"--startTime={start}", f"--duration={DAYS * 86400}",
         f"--fmin={band[0]}", f"--Band={band[1] - band[0]}", *flags,
     )  # fmt: skip

@@ -23,7 +23,7 @@ from helpers import (
 from scipy.special import logsumexp
 
 import bilby_cwfu as cwfu
-from bilby_cwfu.hierarchy.handover import best_point
+from bilby_cwfu.followup.stages.handover import best_point
 from bilby_cwfu.priors import extent
 
 FAST_ORBIT = ORBIT | {"period": 83941.2, "delta_asini": 0.5, "delta_period": 100, "delta_tp": 4e4}

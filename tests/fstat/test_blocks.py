@@ -7,7 +7,7 @@ import pytest
 from helpers import AMPLITUDE, SEED, SQRT_PSD, START, TREF, ecliptic, region, simulate
 
 import bilby_cwfu as cwfu
-from bilby_cwfu.analysis.detectors import split_two_f
+from bilby_cwfu.followup.line_checks import split_two_f
 from bilby_cwfu.fstat.blocks.engine import BlockEngine, OutOfReach
 from bilby_cwfu.fstat.phase import source_vectors
 from bilby_cwfu.likelihood import statistic_of

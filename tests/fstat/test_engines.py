@@ -24,8 +24,8 @@ from helpers import (
 from scipy.special import logsumexp
 
 import bilby_cwfu as cwfu
-from bilby_cwfu.analysis.detectors import split_two_f
 from bilby_cwfu.data.ephemeris import ephemeris
+from bilby_cwfu.followup.line_checks import split_two_f
 from bilby_cwfu.fstat.atoms import atom
 from bilby_cwfu.likelihood import statistic_of
 from bilby_cwfu.mixture.kernels import ln_sum_of_modes

@@ -22,7 +22,7 @@ from bilby_cwfu.fstat.tables.build import table_steps
 from bilby_cwfu.fstat.tables.local_maps import local_maps
 from bilby_cwfu.likelihood import statistic_of
 from bilby_cwfu.parameters import whole_point
-from bilby_cwfu.sampling.survey.orbit_seeds import plan_orbits
+from bilby_cwfu.sampling.survey.orbit_starts import plan_orbits
 from bilby_cwfu.sampling.survey.space import Space
 
 STAR = POINT | ORBIT | {"F0": 99.98, "period": 9e5, "asini": 6.0}

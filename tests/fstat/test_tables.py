@@ -6,13 +6,13 @@ from helpers import SEED, TREF
 from scipy.interpolate import RegularGridInterpolator
 
 from bilby_cwfu import sky
-from bilby_cwfu.analysis.detectors import split_two_f
+from bilby_cwfu.followup.line_checks import split_two_f
 from bilby_cwfu.fstat.metric import centred_products
 from bilby_cwfu.fstat.tables.build import COLUMN_MISMATCH, build_tables, table_steps
-from bilby_cwfu.fstat.tables.climb import climb_tables
 from bilby_cwfu.fstat.tables.groups import grouped
 from bilby_cwfu.fstat.tables.local_maps import local_maps
 from bilby_cwfu.fstat.tables.lookup import loudest_templates, quantise
+from bilby_cwfu.fstat.tables.refine import climb_tables
 from bilby_cwfu.likelihood import statistic_of
 
 

@@ -23,10 +23,10 @@ from hypothesis import strategies as st
 
 from bilby_cwfu import InputError
 from bilby_cwfu.cli import main
-from bilby_cwfu.hierarchy.handover import best_point
+from bilby_cwfu.followup.stages.handover import best_point
 from bilby_cwfu.inputs.segment_list import read_segment_list
-from bilby_cwfu.inputs.stated import Reading
-from bilby_cwfu.inputs.table import read_table
+from bilby_cwfu.inputs.tables.stated import Reading
+from bilby_cwfu.inputs.tables.text_table import read_table
 
 SEEDS = ["F0", "F1", "Alpha", "Delta"]
 PLAIN = "name,F0,F1,Alpha,Delta\nä,100.125,-1.5e-10,1.25,-0.5\nb,1200.5,0,6.0,1.5\n"

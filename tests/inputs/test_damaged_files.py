@@ -16,12 +16,12 @@ from hypothesis import strategies as st
 from samples import INI, LINES, SEGMENTS, SOURCES
 
 from bilby_cwfu import InputError
+from bilby_cwfu.campaign.store import journal
 from bilby_cwfu.inputs.candidates import read_candidates
 from bilby_cwfu.inputs.known_sources import read_known_sources
-from bilby_cwfu.inputs.line_list import read_lines
+from bilby_cwfu.inputs.lines.line_list import read_lines
 from bilby_cwfu.inputs.segment_list import read_segment_list
-from bilby_cwfu.settings.config import Config, load_config
-from bilby_cwfu.store import journal
+from bilby_cwfu.inputs.settings.config import Config, load_config
 
 FILE = Path("damaged.txt")
 SLIPS = [

@@ -10,7 +10,7 @@ from samples import LINES
 
 from bilby_cwfu import InputError
 from bilby_cwfu.cli import main
-from bilby_cwfu.inputs.line_list import lines_by_detector, read_lines
+from bilby_cwfu.inputs.lines.line_list import lines_by_detector, read_lines
 
 
 @pytest.mark.parametrize(("run", "start"), [("O3", START), ("O4", 1368975618)])

@@ -15,8 +15,8 @@ from bilby_cwfu import InputError
 from bilby_cwfu.cli import main
 from bilby_cwfu.inputs.candidates import read_candidates
 from bilby_cwfu.inputs.known_sources import read_known_sources
+from bilby_cwfu.inputs.settings.config import Config
 from bilby_cwfu.orbit import delay
-from bilby_cwfu.settings.config import Config
 
 TIMES = np.linspace(START, START + SPAN, 301)  # MJD 58574 to 58604
 STAR = par(PULSAR | {"PEPOCH": "58000"})

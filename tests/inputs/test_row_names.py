@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from samples import PULSAR, par
 
+from bilby_cwfu.campaign.store.folder import file_label
 from bilby_cwfu.inputs.known_sources import read_known_sources
-from bilby_cwfu.settings.config import Config
-from bilby_cwfu.store.folder import file_label
+from bilby_cwfu.inputs.settings.config import Config
 
 TABLE = "F0 F1 Alpha Delta\n100 0 1 1\n"
 

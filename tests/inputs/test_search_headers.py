@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from bilby_cwfu import InputError
 from bilby_cwfu.inputs.candidates import first_toplist, read_candidates
-from bilby_cwfu.settings.config import Config
+from bilby_cwfu.inputs.settings.config import Config
 
 EPOCH = START + 1000
 MJD, MJD_AS_GPS = "58570.5MJD", 1237809548.816  # as LALSuite converts it

@@ -147,8 +147,8 @@ def test_the_usual_units_do_not_load_astropy():
     Path("a.txt").write_text(f"{PLAIN}Hz Hz/s deg rad\n1 0 1 1\n")
     script = """
 import sys, pathlib
-from bilby_cwfu.inputs.stated import Reading
-from bilby_cwfu.inputs.table import read_table
+from bilby_cwfu.inputs.tables.stated import Reading
+from bilby_cwfu.inputs.tables.text_table import read_table
 read_table([open("a.txt").read()], Reading(pathlib.Path("a.txt")))
 print("astropy" in sys.modules)
 """

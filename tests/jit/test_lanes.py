@@ -20,7 +20,7 @@ from bilby_cwfu.fstat.tables.scan import scan
 from bilby_cwfu.jit.simd import LANES
 from bilby_cwfu.likelihood import statistic_of
 from bilby_cwfu.sampling.survey.space import Space
-from bilby_cwfu.sampling.survey.table_seeds import plan_tables
+from bilby_cwfu.sampling.survey.table_starts import plan_tables
 from helpers import ORBIT, TREF, draws, region
 
 data, priors = cwfu.SFTData(sys.argv[1]), region()

@@ -21,7 +21,7 @@ import bilby_cwfu as cwfu
 from bilby_cwfu.cli import main
 from bilby_cwfu.data.notch import Bump
 from bilby_cwfu.data.simulate import Line
-from bilby_cwfu.hierarchy.handover import best_point
+from bilby_cwfu.followup.stages.handover import best_point
 from bilby_cwfu.likelihood import statistic_of, track_of
 from bilby_cwfu.lines import cleaning
 from bilby_cwfu.lines.bumps import bump_levels

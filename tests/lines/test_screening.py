@@ -26,8 +26,8 @@ from helpers import (
 import bilby_cwfu as cwfu
 from bilby_cwfu.cli import main
 from bilby_cwfu.data.simulate import Line
-from bilby_cwfu.hierarchy import model_choice
-from bilby_cwfu.hierarchy.handover import best_point
+from bilby_cwfu.followup.refinement import model_choice
+from bilby_cwfu.followup.stages.handover import best_point
 from bilby_cwfu.likelihood import track_of
 
 BOTH = "H1", "L1"

@@ -22,7 +22,7 @@ from scipy.signal.windows import tukey
 import bilby_cwfu as cwfu
 from bilby_cwfu.cli import main
 from bilby_cwfu.data.simulate import Line
-from bilby_cwfu.hierarchy.handover import best_point
+from bilby_cwfu.followup.stages.handover import best_point
 from bilby_cwfu.likelihood import track_of
 
 STRONG, BOTH = 50 * SQRT_PSD, ("H1", "L1")

@@ -27,7 +27,7 @@ from scipy.special import logsumexp
 import bilby_cwfu as cwfu
 from bilby_cwfu.cli import main
 from bilby_cwfu.data.simulate import Line
-from bilby_cwfu.hierarchy.handover import best_point
+from bilby_cwfu.followup.stages.handover import best_point
 
 DAY, BAND = 86400, (99.8, 100.2)
 YOUNG = {"F1": -2e-8}

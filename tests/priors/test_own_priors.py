@@ -13,7 +13,7 @@ from scipy.special import logsumexp
 
 import bilby_cwfu as cwfu
 from bilby_cwfu.cli import main
-from bilby_cwfu.hierarchy.handover import best_point
+from bilby_cwfu.followup.stages.handover import best_point
 
 # Many of bilby's priors are on positive numbers, so this star spins up.
 F1 = 1e-11

@@ -24,13 +24,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bilby_cwfu as cwfu
-from bilby_cwfu.campaign.injections import draw_population
+from bilby_cwfu.campaign.prepare.injections import draw_population
+from bilby_cwfu.campaign.prepare.shared_priors import check_shared_priors
 from bilby_cwfu.campaign.setup import Setup, resolve
-from bilby_cwfu.campaign.shared_priors import check_shared_priors
 from bilby_cwfu.cli import main
-from bilby_cwfu.hierarchy.handover import best_point
+from bilby_cwfu.followup.stages.handover import best_point
+from bilby_cwfu.inputs.settings.config import load_config
 from bilby_cwfu.priors.density import ln_density
-from bilby_cwfu.settings.config import load_config
 
 SPINS, SKY = ("F0", "F1", "F2", "F3"), ("Alpha", "Delta")
 VALUES = SEED | {"F2": 2e-20, "F3": -1e-28} | ORBIT

@@ -8,7 +8,7 @@ from helpers import POINT, SIGNAL, START, TREF, follow, last_rows, region, simul
 
 import bilby_cwfu as cwfu
 from bilby_cwfu.cli import main
-from bilby_cwfu.hierarchy.handover import best_point
+from bilby_cwfu.followup.stages.handover import best_point
 
 DAY = 86400
 END, GAP = START + 30 * DAY, (START + 10 * DAY, START + 20 * DAY)

@@ -14,7 +14,7 @@ from helpers import POINT, SAMPLING_SEED, TREF, draws, follow, last_rows, region
 
 import bilby_cwfu as cwfu
 from bilby_cwfu.cli import main
-from bilby_cwfu.hierarchy.handover import best_point
+from bilby_cwfu.followup.stages.handover import best_point
 
 EVIDENCE = "log_evidence_first_prior"
 SPINS = POINT | {"F0": Uniform(100.020015, 100.020025), "F1": Uniform(-1.08e-10, -0.98e-10)}

@@ -12,8 +12,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...data.band import Band
-from ...data.cut import Cut
 from ...data.geometry import Geometry
+from ...data.segmentation import Cut
 from ...jit.decorators import compiled, inlined
 from ...jit.simd import LANES, larger, load, narrow, spread, store, total
 from ...kepler import delay_slopes, ellipse, sin_cos_at

@@ -21,8 +21,8 @@ from scipy.constants import golden
 from scipy.special import jv
 
 from ...arrays import Array
-from ...data.cut import Cut
 from ...data.geometry import Geometry
+from ...data.segmentation import Cut
 from ...data.segments import Segments, cut_segments
 from ...jit.simd import LANES
 from ...orbit import periapsis_period

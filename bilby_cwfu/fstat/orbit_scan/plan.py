@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array
-from ...data.cut import Cut
+from ...data.segmentation import Cut
 from ...data.segments import cut_segments
 from ...orbit import to_regular
 from ...parameters import ISOLATED

@@ -14,11 +14,11 @@ from scipy.special import chdtri
 from ...arrays import Array
 from ..antenna import NOISE_TWO_F
 from .build import build_tables
-from .climb import climb_tables
 from .groups import grouped
 from .local_maps import local_maps
 from .lookup import loudest_templates, quantise
 from .plan import Plan, Tile
+from .refine import climb_tables
 
 # Refining is spent on ever fewer peaks. Keeping more would find weaker signals, and cost time.
 # These values are empirical. Each round has the fraction of the peaks that it keeps, and its

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from ...arrays import Array
-from ...data.cut import Cut
+from ...data.segmentation import Cut
 from ...data.segments import cut_segments
 from ...data.sfts import SFTData
 from ...fstat.antenna import NOISE_TWO_F

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ...arrays import Array
-from ...fstat.noise_ceiling import is_loud
+from ...fstat.noise_threshold import is_loud
 from ...priors.density import ln_flat_density
 from ..weighted import CarriedPeaks
 from .peaks import Peaks

@@ -11,13 +11,13 @@ from typing import Self
 import numpy as np
 
 from ...arrays import Array
-from ...fstat.noise_ceiling import SEARCHED_TEMPLATES, could_be_noise
+from ...fstat.noise_threshold import SEARCHED_TEMPLATES, could_be_noise
 from ...mixture.fit import MIN_POWER
 from ...mixture.model import GaussianMixture
 from ..maximise import NewtonRule, maximise
 from .coordinates import Coordinates
-from .seeds import distinct
 from .space import Space
+from .starting_points import distinct
 
 # These trade evaluations against how near a peak's top is reached, and are empirical.
 _TOLERANCE = 0.4  # in ln L

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...data.cut import Cut, segment_count
+from ...data.segmentation import Cut, segment_count
 from ...fstat.statistic import Statistic
 from ...mixture.model import GaussianMixture
 

@@ -11,22 +11,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Array
-from ...data.cut import Cut
+from ...data.segmentation import Cut
 from ...errors import InputError
 from ...fstat.orbit_scan.plan import OrbitPlan
 from ...fstat.statistic import Engine
 from ...fstat.tables.plan import Plan
 from ...mixture.model import GaussianMixture
 from .kept_peaks import carried
-from .mode_seeds import mode_seeds
+from .mode_starts import mode_seeds
 from .obstacles import Uncovered
-from .orbit_seeds import orbit_seeds, plan_orbits
+from .orbit_starts import orbit_seeds, plan_orbits
 from .peaks import Peaks, maximised
 from .schedule import STEP, onward, route, safe_route
-from .seeds import Seeds, drawn_seeds, draws_needed, with_starts
 from .sidebands import with_carriers
 from .space import Space
-from .table_seeds import plan_tables, table_seeds
+from .starting_points import Seeds, drawn_seeds, draws_needed, with_starts
+from .table_starts import plan_tables, table_seeds
 
 # The number of peaks is N★^¼ in a region, within the first two limits. A later stage has one for
 # each of its modes, and at least the third. They are empirical, and `benchmarks/recovery.py`

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...priors.density import ln_flat_density
 from .peaks import Peaks, maximised
-from .seeds import Seeds
+from .starting_points import Seeds
 
 SIDEREAL_DAY = 86164.0905  # s
 # The antenna patterns have harmonics up to the second, and the F-statistic doubles that.

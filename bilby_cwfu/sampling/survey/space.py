@@ -12,7 +12,7 @@ import numpy as np
 from bilby.core.prior import PriorDict
 
 from ...arrays import Array
-from ...data.cut import Cut, segment_count
+from ...data.segmentation import Cut, segment_count
 from ...data.segments import cut_segments
 from ...fstat.antenna import NOISE_TWO_F
 from ...fstat.statistic import Engine, Statistic

@@ -16,7 +16,7 @@ from bilby.core.prior import PriorDict
 from ... import sky
 from ...arrays import Array
 from ...errors import InputError
-from ...fstat.noise_ceiling import SEARCHED_TEMPLATES, could_be_noise, nstar_per_row
+from ...fstat.noise_threshold import SEARCHED_TEMPLATES, could_be_noise, nstar_per_row
 from ...fstat.statistic import Statistic
 from ...likelihood import SemiCoherentLikelihood, statistic_of
 from ...parameters import MAX_NSTAR, SKY

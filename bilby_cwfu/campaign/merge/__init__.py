@@ -1,0 +1,1 @@
+"""After the workers: all that needs the whole run, and the tables."""

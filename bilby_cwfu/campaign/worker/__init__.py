@@ -1,0 +1,1 @@
+"""The work of one process or job: from a shard's rows to their records."""

@@ -1,0 +1,1 @@
+"""One candidate, from its priors to its assessment, and on to other data."""

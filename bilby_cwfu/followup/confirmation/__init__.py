@@ -1,0 +1,1 @@
+"""Testing a candidate in data that played no part in finding it."""

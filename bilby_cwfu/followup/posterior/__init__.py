@@ -1,0 +1,1 @@
+"""What is derived from a signal's last posterior: its amplitudes, estimates and modes."""

@@ -1,0 +1,21 @@
+"""The likelihood of a Result, built again from what the Result says of it."""
+
+from bilby.core.result import Result
+
+from ..data.sfts import SFTData
+from ..likelihood import FittedLikelihood, SemiCoherentLikelihood
+from ..parameters import WANDER
+from ..priors.amplitudes import without_amplitudes
+from ..priors.changes import without_changes
+from .stages.handover import stage_data
+
+
+def likelihood_of(
+    result: Result, data: SFTData, nsegs: int | None = None
+) -> SemiCoherentLikelihood:
+    """Return it without any wandering, in the Result's own segments or in `nsegs`."""
+    stage, priors = stage_data(result), without_amplitudes(result.priors)
+    priors = without_changes(priors) if WANDER in priors else priors
+    segments = nsegs or stage.get("segments", stage["nsegs"])
+    settings = stage.get("transient_window", "rect"), stage.get("orbit_drift", False)
+    return FittedLikelihood(data, priors, stage["reference_time"], segments, "fast", *settings)

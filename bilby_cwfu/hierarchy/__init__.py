@@ -1,1 +1,0 @@
-"""One candidate through its stages, and on to other data."""

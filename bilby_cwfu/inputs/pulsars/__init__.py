@@ -1,0 +1,1 @@
+"""Known pulsars, from TEMPO files and catalogues."""

@@ -1,0 +1,1 @@
+"""Tables of candidates in any format, and what their headings and comments mean."""

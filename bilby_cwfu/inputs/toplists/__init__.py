@@ -1,0 +1,1 @@
+"""What a toplist says of the search that wrote it."""

@@ -1,0 +1,36 @@
+"""Seeds from the scan of a region of orbits, `fstat.orbit_scan`."""
+
+import math
+
+from ...fstat.orbit_scan.descent import scan_orbits
+from ...fstat.orbit_scan.plan import BinaryRegion, OrbitPlan, orbit_plan
+from .space import Space
+from .starting_points import SEED_GAP, Seeds, leaders
+
+# All empirical. `benchmarks/binaries.py` measures the sensitivity and the cost that result.
+_CANDIDATES = 50  # of the scan's templates that are considered, for each peak
+_SEEDS_PER_PEAK = 2  # as the tables rank peaks only roughly
+_SAME_PEAK = 0.2  # mismatch; a weak peak's top is flat, and maximisations stop all over it
+# A signal ranks lower among the noise of shorter segments. So the number of peaks grows as the
+# square root of the number of segments, by up to this factor.
+_MOST_GROWTH = 3.0
+
+
+def plan_orbits(space: Space) -> OrbitPlan | None:
+    """Return the plan of a scan of the priors, or None for very short segments."""
+    region, names = space.region, space.chart.names
+    box = BinaryRegion(
+        lambda unit: region.templates(region.evenly(unit)), len(names), names[0] == "F0"
+    )
+    return orbit_plan(space.statistic, box)
+
+
+def orbit_seeds(space: Space, plan: OrbitPlan, count: int) -> Seeds:
+    """Return seeds for about `count` peaks, in the segments that the plan has chosen."""
+    scanned = scan_orbits(space.statistic, plan)
+    count = int(count * min(math.sqrt(plan.nsegs / space.nsegs), _MOST_GROWTH))
+    points = space.region.sampled(scanned.templates[: _CANDIDATES * count])
+    powers = scanned.powers[: len(points)]
+    space = space.recut(plan.cut).around(points[0], powers[0])
+    points = points[leaders(space, points, powers / 2, _SEEDS_PER_PEAK * count, SEED_GAP)]
+    return Seeds(space, points, space.ln_likelihood(points), scanned.chances, _SAME_PEAK, count)
