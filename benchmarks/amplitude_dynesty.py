@@ -111,8 +111,8 @@ def compared(folder: Path, cosi: float, seed: int) -> pd.DataFrame:
     middle = np.angle(np.exp(1j * (theirs["phi0"] + phase_offset(theirs, truth))).mean())
     for table in ours, theirs:
         table["phase"] = (table["phi0"] + phase_offset(table, truth) - middle + np.pi) % (2 * np.pi)
-    power = 2 * result.posterior["log_likelihood"].max()
-    print(f"\ncosi = {cosi}, rho2 = {power:.0f}")
+    rho2 = 2 * result.posterior["log_likelihood"].max()
+    print(f"\ncosi = {cosi}, rho2 = {rho2:.0f}")
     return (ours.quantile(QUANTILES) - theirs.quantile(QUANTILES)) / theirs.std()
 
 

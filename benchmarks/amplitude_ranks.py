@@ -101,7 +101,7 @@ def template_in(path: Path) -> dict[str, float]:
     return point | dict(zip(("asini", "period", "ecc", "tp", "argp"), orbit, strict=True))
 
 
-def power_by_pyfstat(path: Path, data: cwfu.SFTData, priors: bilby.core.prior.PriorDict) -> float:
+def rho2_by_pyfstat(path: Path, data: cwfu.SFTData, priors: bilby.core.prior.PriorDict) -> float:
     """Return ρ² at a par file's template, with the noise weights of the source's own band."""
     point = template_in(path)
     likelihood = cwfu.SemiCoherentLikelihood(data, priors, point.pop("tref"), 1, "pyfstat")
@@ -120,7 +120,7 @@ def scored(folder: Path) -> pd.DataFrame:
         row["masked"], row["modes"] = result.meta_data["masked_share"], source["modes"]
         if source["model"] in ("steady", "braking") and not row["masked"]:
             path = folder / "out" / "sources" / f"{name}.par"
-            row["loss"] = 1 - power_by_pyfstat(path, data, first.priors) / source["rho2"]
+            row["loss"] = 1 - rho2_by_pyfstat(path, data, first.priors) / source["rho2"]
         rows[name] = row
     return pd.DataFrame(rows.values(), rows)
 

@@ -110,7 +110,7 @@ def weighted_power(track: Track, added: list) -> float:
         own = track.geometry.detector == detector
         powers = np.abs(atoms_at(drawn, track.frequency[own] * TSFT - first_bin, first_bin)) ** 2
         levels[own] += np.convolve(powers, np.full(SMOOTHED_SFTS, 1 / SMOOTHED_SFTS), "same")
-    return track.coherent_power() * float(np.sum(shares / levels))
+    return track.coherent_rho2() * float(np.sum(shares / levels))
 
 
 def write_workload(options: argparse.Namespace) -> None:

@@ -19,7 +19,7 @@ from workload import NSEGS, REGIONS, Case, read_cases
 import bilby_cwfu as cwfu
 from bilby_cwfu.campaign.prepare.check import check_setup
 from bilby_cwfu.campaign.setup import resolve
-from bilby_cwfu.fstat.noise_threshold import noise_ceiling
+from bilby_cwfu.fstat.noise_threshold import noise_threshold
 from bilby_cwfu.inputs.settings.config import load_config
 from bilby_cwfu.population.recovery import is_recovered
 from bilby_cwfu.priors import extent
@@ -57,8 +57,10 @@ def scored(workload: Path, outdir: Path) -> pd.DataFrame:
     rows = stages.tail(1).set_index("name").assign(true=np.nan, level=np.nan)
     rows["seconds"], first = stages["seconds"].sum(), stages.head(1).set_index("name")
     rows["nstar"], rows["rho2_first"] = first["nstar_region"], first["rho2"]
-    rows["ceiling_first"] = noise_ceiling(first["nsegs"], first["nstar_region"], first["dimension"])
-    rows["ceiling"] = noise_ceiling(1, rows["nstar_region"], rows["dimension"])
+    rows["ceiling_first"] = noise_threshold(
+        first["nsegs"], first["nstar_region"], first["dimension"]
+    )
+    rows["ceiling"] = noise_threshold(1, rows["nstar_region"], rows["dimension"])
     for case in read_cases(workload):
         if case.truth:
             name = case.name.rpartition("/")[2]

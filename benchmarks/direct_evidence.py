@@ -18,7 +18,7 @@ import pandas as pd
 from scipy.special import logsumexp
 from workload import Case, read_cases
 
-from bilby_cwfu.followup.settings import Ladder, stage_settings
+from bilby_cwfu.followup.settings import FollowUpSettings, stage_settings
 from bilby_cwfu.followup.stages.loop import run_stages
 from bilby_cwfu.followup.stages.stage import StageSetup
 from bilby_cwfu.followup.stages.start import begin
@@ -84,17 +84,17 @@ def direct(space: Space, rng: np.random.Generator) -> tuple[float, float]:
 
 
 def compared(case: Case, seed: int) -> list[dict]:
-    ladder = Ladder(
+    follow_settings = FollowUpSettings(
         case.reference_time, *stage_settings(case.first_nsegs, None), sampling_seed=seed
     )
     rows, rng = [], np.random.default_rng(seed)
     for effort in QUICK, FULL:
-        start = begin(case.data, case.priors, ladder, "case")
+        start = begin(case.data, case.priors, follow_settings, "case")
         for stage in list(run_stages(StageSetup.first(start), effort)):
             setup, own, space = stage.setup, stage.outcome, start.space
             if space and (setup.prior or setup.nstar_region < _LARGEST_NSTAR):
                 value, error = direct(
-                    space.later(setup.cut, setup.prior) if setup.prior else space, rng
+                    space.later(setup.segmentation, setup.prior) if setup.prior else space, rng
                 )
                 rows.append(
                     {"name": case.name, "effort": stage.effort.method, "nsegs": own.nsegs}

@@ -60,7 +60,7 @@ def main() -> None:
             data = cwfu.SFTData(
                 simulate_sfts(Path(folder), observation, [signal], REFERENCE_TIME, index)
             )
-            best, power = best_point(
+            best, rho2 = best_point(
                 cwfu.follow_up(
                     data, priors, REFERENCE_TIME, NSEGS, sampling_seed=1, model="steady"
                 )[-1]
@@ -75,8 +75,8 @@ def main() -> None:
                 "F0": point[0],
                 "depth": SQRT_PSD / signal["h0"],
                 "true rho2": true,
-                "best rho2": power,
-                "recovered": is_recovered(true, power),
+                "best rho2": rho2,
+                "recovered": is_recovered(true, rho2),
                 "dF0": best["F0"] - point[0],
                 "dF1": best["F1"] - point[1],
                 "arcsec": np.degrees(np.linalg.norm(chord)) * 3600,

@@ -14,7 +14,7 @@ import numpy as np
 from workload import Case, amplitudes, read_cases
 
 import bilby_cwfu as cwfu
-from bilby_cwfu.fstat.noise_threshold import noise_ceiling, trials
+from bilby_cwfu.fstat.noise_threshold import noise_threshold, trials
 from bilby_cwfu.priors import extent
 from bilby_cwfu.sampling.survey.integrand import first_draws
 from bilby_cwfu.sampling.survey.peaks import maximised
@@ -35,16 +35,16 @@ def measured(case: Case, rng: np.random.Generator) -> tuple[float, float, float]
     signal = case.priors.sample() | amplitudes(_LOUD_DEPTH, rng)
     space = space_with(case, signal)
     point, nstar = np.array([[signal[name] for name in space.chart.names]]), space.region_nstar
-    ceiling = float(noise_ceiling(1, nstar, point.size))
-    signal["h0"] *= np.sqrt(ceiling / (2 * space.ln_likelihood(point)[0]))
-    space = replace(space_with(case, signal).around(point[0], ceiling), engine=None)
+    threshold = float(noise_threshold(1, nstar, point.size))
+    signal["h0"] *= np.sqrt(threshold / (2 * space.ln_likelihood(point)[0]))
+    space = replace(space_with(case, signal).around(point[0], threshold), engine=None)
     peaks = maximised(space, point, space.ln_likelihood(point))
     draws = first_draws(space, peaks, 200, rng)
     draws.refine(200)
     # Noise elsewhere in the region is no part of this peak.
-    near = draws.ln_likelihood > ceiling / 8
+    near = draws.ln_likelihood > threshold / 8
     ln_trials = peaks.ln_likelihood[0] - np.logaddexp.reduce(draws.ln_weights[0, near])
-    return ceiling, ln_trials - np.log(nstar), float(np.log(trials(nstar, point.size) / nstar))
+    return threshold, ln_trials - np.log(nstar), float(np.log(trials(nstar, point.size) / nstar))
 
 
 def main() -> None:
@@ -56,9 +56,9 @@ def main() -> None:
     for workload in options.workloads:
         cases = [case for case in read_cases(workload) if case.truth is None]
         rows = [measured(cases[k % len(cases)], rng) for k in range(options.peaks)]
-        ceilings, found, allowed = np.transpose(rows)
+        thresholds, found, allowed = np.transpose(rows)
         print(
-            f"{workload.name}: ceiling {ceilings.mean():.0f}; trials for each N* "
+            f"{workload.name}: ceiling {thresholds.mean():.0f}; trials for each N* "
             f"{np.exp(found).mean():.2g} ({np.exp(found.min()):.2g} to {np.exp(found.max()):.2g}), "
             f"and the ceiling allows {np.exp(allowed).mean():.2g}",
             flush=True,

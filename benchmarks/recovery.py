@@ -14,14 +14,16 @@ from bilby_cwfu.population.recovery import is_recovered
 from bilby_cwfu.priors import extent
 
 
-def follow(case: Case, ladder: list[str], settings: dict) -> tuple[bool, float, int, int, float]:
+def follow(
+    case: Case, follow_settings: list[str], settings: dict
+) -> tuple[bool, float, int, int, float]:
     """Return whether it is recovered, the CPU seconds, evaluations and stages, and the first N★."""
     started = time.process_time()
     results = cwfu.follow_up(
         case.data,
         case.priors,
         case.reference_time,
-        ladder,
+        follow_settings,
         sampling_seed=1,
         model="steady",
         **settings,
@@ -58,10 +60,10 @@ def main() -> None:
         case.likelihood(1)  # reads the band, which all ladders share
         for turn in np.roll(np.arange(len(ladders)), index):
             rows[turn].append(follow(case, ladders[turn], settings))
-    for ladder, table in zip(ladders, rows, strict=True):
+    for follow_settings, table in zip(ladders, rows, strict=True):
         found, seconds, evaluations, stages, nstar = np.array(table).T
         print(
-            f"{ladder}: {found.sum():.0f} of {len(found)} recovered, at {seconds.mean():.2f} CPU "
+            f"{follow_settings}: {found.sum():.0f} of {len(found)} recovered, at {seconds.mean():.2f} CPU "
             f"seconds and {evaluations.mean():.0f} evaluations each; N* {nstar.min():.1e} to "
             f"{nstar.max():.1e}; stages {dict(sorted(Counter(map(int, stages)).items()))}"
         )

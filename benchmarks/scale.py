@@ -23,7 +23,7 @@ from bilby_cwfu.cli.demo import write_demo
 from bilby_cwfu.inputs.settings.config import load_config
 from bilby_cwfu.population.sources import attribute
 
-LADDER = ("--nsegs", "[24, 12, 6, 3, 2, 1]")
+FOLLOW_SETTINGS = ("--nsegs", "[24, 12, 6, 3, 2, 1]")
 SIGNALS = 7
 _TOPLIST_PART = 10_000  # rows, of which the counts are multiples
 SELECTED_POWER = 160.0  # at the first stage, so that all are loud there, as a search leaves them
@@ -95,7 +95,9 @@ def fill(store: Store, model: Store) -> None:
 def plan(ini: Path, count: int) -> Path:
     outdir = ini.parent / f"out{count}"
     flags = "--candidates", write_candidates(ini.parent, count, SIGNALS), "--outdir", outdir
-    cpu, _, memory = command_cost("submit", ini, *flags, *LADDER, "--scheduler=slurm", "--dry-run")
+    cpu, _, memory = command_cost(
+        "submit", ini, *flags, *FOLLOW_SETTINGS, "--scheduler=slurm", "--dry-run"
+    )
     print(f"{count} candidates: plan {cpu:.0f} s, {memory:.2f} GB", flush=True)
     return outdir
 
@@ -106,7 +108,7 @@ def time_plan(ini: Path, counts: list[int]) -> None:
 
 
 def time_store(ini: Path, counts: list[int]) -> None:
-    command_cost("run", ini, *LADDER)
+    command_cost("run", ini, *FOLLOW_SETTINGS)
     for count in counts:
         outdir = plan(ini, count)
         fill(Store(outdir), Store(ini.parent / "out"))
@@ -142,15 +144,17 @@ def time_sources(ini: Path, counts: list[int]) -> None:
         size = count // 10
         stars = pd.DataFrame({"F0": rng.uniform(100, 200, size), "F1": rng.uniform(-2e-9, 0, size)})
         stars["Alpha"], stars["Delta"] = rng.uniform(0, 6.28, size), rng.uniform(-1.5, 1.5, size)
-        loud = pd.concat(
-            [stars.assign(power=10 ** rng.uniform(2, 4, size))] * 10, ignore_index=True
+        above = pd.concat(
+            [stars.assign(rho2_total=10 ** rng.uniform(2, 4, size))] * 10, ignore_index=True
         )
-        loud["F0"] += rng.normal(0, 1e-8, len(loud))
-        loud = loud.assign(name=loud.index.astype(str), nsegs=1, is_signal=True, was_notched=False)
+        above["F0"] += rng.normal(0, 1e-8, len(above))
+        above = above.assign(
+            name=above.index.astype(str), nsegs=1, is_signal=True, was_notched=False
+        )
         started = time.process_time()
-        found = attribute(loud, loud[:0], geometry, setup.config.reference_time)
+        found = attribute(above, above[:0], geometry, setup.config.reference_time)
         seconds = time.process_time() - started
-        print(f"{len(loud)} on {size} signals: {len(loud) - len(found)} sources, {seconds:.0f} s")
+        print(f"{len(above)} on {size} signals: {len(above) - len(found)} sources, {seconds:.0f} s")
 
 
 if __name__ == "__main__":

@@ -20,13 +20,13 @@ from bilby_cwfu.likelihood import statistic_of, track_of
 POWERS = 160, 190  # the range of ρ² in 37 segments, for a search of some 1e19 templates
 
 
-def added_atoms(track: Track, segments: list[slice], power: float) -> np.ndarray:
-    """Return what must be added to each SFT's atom to raise a track's ρ² to `power`."""
+def added_atoms(track: Track, segments: list[slice], rho2: float) -> np.ndarray:
+    """Return what must be added to each SFT's atom to raise a track's ρ² to `rho2`."""
     seen, patterns = np.zeros(len(track.values), complex), track.values_of(np.eye(2))
     for rows in segments:
         basis = np.linalg.qr(patterns[rows]).Q
         seen[rows] = basis @ (basis.T @ track.values[rows])
-    scale = np.sqrt((power + 4 * len(segments)) / (2 * np.sum(np.abs(seen) ** 2)))
+    scale = np.sqrt((rho2 + 4 * len(segments)) / (2 * np.sum(np.abs(seen) ** 2)))
     return (scale - 1) * seen / track.phasor
 
 

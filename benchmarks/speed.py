@@ -136,10 +136,10 @@ def compare_weave(workload: Path, rows: pd.DataFrame, count: int, ours: float) -
     powers = rows.set_index("name")["rho2_first"]
     own = np.mean([powers[case.name.rpartition("/")[2]] for case in cases])
     for mismatch in MISMATCHES:
-        seconds, power = np.mean([weave(case, mismatch) for case in cases], axis=0)
+        seconds, rho2 = np.mean([weave(case, mismatch) for case in cases], axis=0)
         print(
             f"First stage by Weave at {mismatch:<6}{seconds:9.1f} s   {seconds / ours:6.0f}x ours; "
-            f"rho2 {power:.0f} of our {own:.0f}, in {len(cases)} regions",
+            f"rho2 {rho2:.0f} of our {own:.0f}, in {len(cases)} regions",
             flush=True,
         )
 

@@ -12,14 +12,16 @@ from bilby_cwfu.campaign.worker.columns import run_columns
 from bilby_cwfu.followup.assessment import assess
 from bilby_cwfu.followup.follow import follow
 from bilby_cwfu.followup.rows import Rows
-from bilby_cwfu.followup.settings import Ladder, stage_settings
+from bilby_cwfu.followup.settings import FollowUpSettings, stage_settings
 from bilby_cwfu.population.recovery import with_offsets
 
 
 def first_and_last(case: Case, nsegs: list, handover: str) -> list[dict]:
     settings = stage_settings(nsegs, None)
-    ladder = Ladder(case.reference_time, *settings, sampling_seed=1, handover=handover)
-    followed = follow(case.data, case.priors, ladder, label="case")
+    follow_settings = FollowUpSettings(
+        case.reference_time, *settings, sampling_seed=1, handover=handover
+    )
+    followed = follow(case.data, case.priors, follow_settings, label="case")
     if followed.error:
         raise followed.error
     truth, judged = case.truth or {}, followed.judged

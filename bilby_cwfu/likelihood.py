@@ -11,7 +11,7 @@ from bilby.core.prior import PriorDict
 from numpy.typing import ArrayLike
 
 from .arrays import Array
-from .data.segmentation import checked_cut, segment_count
+from .data.segmentation import checked_segmentation, segment_count
 from .data.sfts import SFTData, check_sft_data
 from .data.signal import check_window
 from .errors import MJD_RANGE, InputError, gps_time, switch
@@ -82,8 +82,8 @@ class SemiCoherentLikelihood(Likelihood):
         check_sft_data("data", data)
         check_engine(engine)
         check_window(transient_window)
-        cut = checked_cut(nsegs)
-        self.engine, self.nsegs = engine, segment_count(cut)
+        segmentation = checked_segmentation(nsegs)
+        self.engine, self.nsegs = engine, segment_count(segmentation)
         self.reference_time = gps_time("reference_time", reference_time)
         priors = extent.checked_priors(priors)
         _check_time(priors, self.reference_time)
@@ -107,7 +107,12 @@ class SemiCoherentLikelihood(Likelihood):
         orbit_drift = switch("orbit_drift", orbit_drift)
         orbit_drift = orbit_drift and "asini" in centre and "asini" not in self._fixed
         self._search = Search(
-            engine, cut, self.reference_time, self.cover_band, tuple(centre.values()), orbit_drift
+            engine,
+            segmentation,
+            self.reference_time,
+            self.cover_band,
+            tuple(centre.values()),
+            orbit_drift,
         )
         if "asini" in centre:
             report_drift(self.data, region)

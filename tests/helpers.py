@@ -17,7 +17,7 @@ from bilby_cwfu.campaign.store.journal import append_records, read_records
 from bilby_cwfu.campaign.store.ledger import CHECKS
 from bilby_cwfu.data.ephemeris import ephemeris_files
 from bilby_cwfu.data.simulate import Observation, simulate_sfts
-from bilby_cwfu.followup.settings import Ladder, stage_settings
+from bilby_cwfu.followup.settings import FollowUpSettings, stage_settings
 from bilby_cwfu.followup.stages.handover import best_point
 from bilby_cwfu.followup.stages.loop import run_stages
 from bilby_cwfu.followup.stages.stage import StageSetup
@@ -66,8 +66,12 @@ def follow(data, priors, nsegs=NSEGS, **kwargs):
 
 def stages_of(data, priors, nsegs=NSEGS, effort=QUICK, known=None, **settings):
     """Return the stages as a run makes them, without a look beyond the region or other models."""
-    ladder = Ladder(TREF, *stage_settings(nsegs, None), sampling_seed=SAMPLING_SEED, **settings)
-    return list(run_stages(StageSetup.first(begin(data, priors, ladder, "test")), effort, known))
+    follow_settings = FollowUpSettings(
+        TREF, *stage_settings(nsegs, None), sampling_seed=SAMPLING_SEED, **settings
+    )
+    return list(
+        run_stages(StageSetup.first(begin(data, priors, follow_settings, "test")), effort, known)
+    )
 
 
 def recovered(data, result, signal, time=TREF):

@@ -20,7 +20,7 @@ class OpenRun(Store):
 
     @cached_property
     def setup(self) -> Setup:
-        return Setup(self.settings.config, self.settings.cuts, opened=self._data)
+        return Setup(self.settings.config, self.settings.segmentations, opened=self._data)
 
     def check_data(self) -> None:
         """Refuse to go on if the SFTs are no longer those that the run began with."""

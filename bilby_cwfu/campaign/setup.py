@@ -16,10 +16,10 @@ from bilby.core.prior import Prior, PriorDict
 
 from ..arrays import Array
 from ..data.band import Band
-from ..data.segmentation import Cut, segment_count
+from ..data.segmentation import Segmentation, segment_count
 from ..data.sfts import SFTData
 from ..errors import InputError
-from ..followup.settings import AUTO, PAPER_NSEGS, Ladder, stage_settings
+from ..followup.settings import AUTO, PAPER_NSEGS, FollowUpSettings, stage_settings
 from ..followup.stages.start import request_of
 from ..inputs.candidates import (
     COLUMNS,
@@ -140,7 +140,7 @@ class Setup(RunSettings):
         data: SFTData | None = None,
     ) -> SemiCoherentLikelihood:
         """Return the likelihood of a row's `stage` and `nsegs`, and any glitch or window in it."""
-        listed, nsegs = self.ladder.listed(row["stage"]), row["nsegs"]
+        listed, nsegs = self.follow_settings.listed(row["stage"]), row["nsegs"]
         changes = {name: row[name] for name in (*GLITCH, *TRANSIENT) if pd.notna(row.get(name))}
         return FittedLikelihood(
             data or self.data,
@@ -177,13 +177,13 @@ class Setup(RunSettings):
         return lines_by_detector(files, self.data.detectors, self.data.rough_span()[0])
 
     @cached_property
-    def worker_settings(self) -> Ladder:
+    def worker_settings(self) -> FollowUpSettings:
         """Those of each candidate's follow-up. Unlike a script, a run may leave the priors."""
         lines: dict[str, Array] = {}
         with suppress(InputError):  # which the merge will meet again, and report
             lines = self.known_lines if self.config.line_files else {}
         return dataclasses.replace(
-            self.ladder,
+            self.follow_settings,
             follows_outside=True,
             amplitude_priors=self.amplitude_priors,
             known_lines=lines,
@@ -201,7 +201,7 @@ class Setup(RunSettings):
             plan = plan.sized(
                 listing,
                 sfts=self._sft_times(plan),
-                first=self.ladder.listed(0) if self.knows_segments else None,
+                first=self.follow_settings.listed(0) if self.knows_segments else None,
                 free=self.sampled_by_priors,
                 reference_time=config.reference_time,
             )
@@ -218,16 +218,18 @@ class Setup(RunSettings):
         """Return how our statistic compares with the search's, for samples of the plan's rows."""
         priors = self.shared_priors
         reading = Reading(
-            first=self.ladder.listed(0) if self.plan.derived else None,
+            first=self.follow_settings.listed(0) if self.plan.derived else None,
             priors={name: getattr(priors[name], "peak", np.nan) for name in priors},
         )
         return reproduce(self.plan.samples, self.data, reading)
 
     def grouped(self, plan: Plan) -> Plan:
         """Return a plan with its rows in groups that suit the first stage."""
-        ladder, metrics = self.ladder, RowMetrics(self._sft_times(plan).geometry)
-        limits = Limits.of(ladder.surveys, ladder.max_nstar, metrics.geometry.tsft)
-        return plan.grouped(metrics, ladder.listed(0) or 1, limits)
+        follow_settings, metrics = self.follow_settings, RowMetrics(self._sft_times(plan).geometry)
+        limits = Limits.of(
+            follow_settings.surveys, follow_settings.max_nstar, metrics.geometry.tsft
+        )
+        return plan.grouped(metrics, follow_settings.listed(0) or 1, limits)
 
     def _sft_times(self, plan: Plan) -> SFTTimes:
         """Bands rarely differ in their times, so any row that the SFTs hold serves for all."""
@@ -261,7 +263,7 @@ def resolve(config: Config) -> Setup:
         confirm_sft_files=_anchored(config.confirm_sft_files or ()) or None,
     )
     listed = [read_segment_list(path) for path in matching_files(config.segment_list or ())]
-    counts = [segment_count(cut) for cut in listed]
+    counts = [segment_count(segmentation) for segmentation in listed]
     nsegs = config.nsegs or (_halvings(counts) if listed else ())
     search = _first_toplist(config)
     data = SFTData(config.sft_files, config.detectors) if search else None
@@ -277,23 +279,25 @@ def resolve(config: Config) -> Setup:
             f"nsegs is {list(nsegs)}, but the segment lists have {counts} segments; "
             "make them agree, or leave nsegs out."
         )
-    cuts, nlive = stage_settings([*listed, *nsegs[len(listed) :]], config.nlive)
+    segmentations, nlive = stage_settings([*listed, *nsegs[len(listed) :]], config.nlive)
     setup = Setup(
-        dataclasses.replace(config, nsegs=nsegs[: len(cuts)], nlive=config.nlive and nlive),
-        cuts,
+        dataclasses.replace(
+            config, nsegs=nsegs[: len(segmentations)], nlive=config.nlive and nlive
+        ),
+        segmentations,
         knows_segments=knows_segments,
         has_searchs_segments=is_searchs,
         opened=data,
     )
-    if setup.new_data and cuts[-1] not in (1, AUTO):
+    if setup.new_data and segmentations[-1] not in (1, AUTO):
         raise InputError("confirm-sft-files needs a coherent last stage; end nsegs with 1 or auto.")
     for count in nlive:
-        check_sampler(config.sampler, {"nlive": count, **setup.ladder.sampler_kwargs})
-    if setup.amplitude_priors and cuts[-1] not in (1, AUTO):
+        check_sampler(config.sampler, {"nlive": count, **setup.follow_settings.sampler_kwargs})
+    if setup.amplitude_priors and segmentations[-1] not in (1, AUTO):
         raise InputError(
             "Priors on the amplitudes need a coherent stage; end nsegs with 1 or auto."
         )
-    request_of(setup.shared_priors, setup.ladder, setup.data.rough_span())
+    request_of(setup.shared_priors, setup.follow_settings, setup.data.rough_span())
     return setup
 
 
@@ -306,7 +310,9 @@ def _first_toplist(config: Config) -> Toplist | None:
     return None
 
 
-def _searched_segments(toplist: Toplist, data: SFTData, listed: list[Cut]) -> Cut | None:
+def _searched_segments(
+    toplist: Toplist, data: SFTData, listed: list[Segmentation]
+) -> Segmentation | None:
     """Return a toplist's segments as a first stage. Any band serves if the SFTs lack its own."""
     files = data.files[:: math.ceil(len(data.files) / _TRIED_FOR_DATA)]
     frequencies = [(file.first_bin + file.end_bin) / 2 / file.tsft for file in files]

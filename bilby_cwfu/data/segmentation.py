@@ -6,11 +6,13 @@ import numpy as np
 
 from ..errors import GPS_RANGE, InputError, whole_number
 
-Cut = int | tuple[tuple[int, int], ...]  # a number of equal segments, or each one's GPS times
+Segmentation = (
+    int | tuple[tuple[int, int], ...]
+)  # a number of equal segments, or each one's GPS times
 
 
-def checked_cut(nsegs: Any) -> Cut:
-    """Return a number of segments, or a table of their GPS starts and ends, as a `Cut`."""
+def checked_segmentation(nsegs: Any) -> Segmentation:
+    """Return a number of segments, or a table of their GPS starts and ends, as a `Segmentation`."""
     if np.asarray(nsegs, object).ndim == 0:
         return whole_number("nsegs", nsegs, 1)
     try:
@@ -39,6 +41,6 @@ def _check_gps(start: float, end: float) -> None:
         )
 
 
-def segment_count(cut: Cut) -> int:
-    """Return the number of segments in a `Cut`."""
-    return cut if isinstance(cut, int) else len(cut)
+def segment_count(segmentation: Segmentation) -> int:
+    """Return the number of segments in a `Segmentation`."""
+    return segmentation if isinstance(segmentation, int) else len(segmentation)

@@ -8,9 +8,9 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from .geometry import Geometry
-from .segmentation import Cut
+from .segmentation import Segmentation
 
-_CUTS_KEPT = 32  # pairs of SFT times and segments, which all candidates share
+_SEGMENTATIONS_KEPT = 32  # pairs of SFT times and segments, which all candidates share
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,19 +47,19 @@ class Segments:
         return [slice(first, end) for first, end in self.rows.tolist()]
 
 
-@lru_cache(_CUTS_KEPT)
-def cut_segments(geometry: Geometry, cut: Cut) -> Segments:
-    """Return the segments of a `Cut`.
+@lru_cache(_SEGMENTATIONS_KEPT)
+def make_segments(geometry: Geometry, segmentation: Segmentation) -> Segments:
+    """Return the segments of a `Segmentation`.
 
     A listed segment has the SFTs that start within it. Equal segments each last a whole number of
     seconds. For those, time is divided into slots of one SFT length from the first SFT on, and each
     boundary moves to the nearest edge of a slot, as in PyFstat.
     """
-    if not isinstance(cut, int):
-        times = np.array(cut)
+    if not isinstance(segmentation, int):
+        times = np.array(segmentation)
         return Segments(times, np.searchsorted(geometry.start, times), listed=True)
     first, tsft = geometry.epoch, _slot(geometry)
-    offsets = _even(int(geometry.start[-1]) + tsft - first, tsft, cut)
+    offsets = _even(int(geometry.start[-1]) + tsft - first, tsft, segmentation)
     return Segments(first + offsets, rows_at(geometry, first + offsets), listed=False)
 
 

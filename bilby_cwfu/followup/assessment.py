@@ -21,7 +21,10 @@ from .vetoes import Veto
 from .vetoes.removed_lines import owes_to_lines
 
 SIGNAL, NOISE, LINE = "signal", "noise", "line"
-SAME, ECHO = "same", "echo"  # a candidate is its source's signal, or a secondary maximum of it
+SAME, SECONDARY_MAXIMUM = (
+    "same",
+    "echo",
+)  # a candidate is its source's signal, or a secondary maximum of it
 
 
 class Finding(Enum):

@@ -17,7 +17,7 @@ from ..sampling.fallbacks import report_fallback
 from .judge import Judged, judge
 from .posterior.amplitudes import add_amplitudes, why_no_amplitudes
 from .refinement.outside import stages_to_end
-from .settings import Ladder
+from .settings import FollowUpSettings
 from .stages.doubts import Doubt, doubt_about
 from .stages.loop import at_fixed_template, with_full_effort
 from .stages.stage import Stage
@@ -72,7 +72,7 @@ class FollowUp:
 def follow(
     data: SFTData,
     priors: Mapping[str, Any],
-    settings: Ladder,
+    settings: FollowUpSettings,
     label: str,
     group: Group = ALONE,
     on_stage: Callable[[Stage], None] | None = None,
@@ -101,7 +101,7 @@ def follow(
         for stage in stages_to_end(start, _first_effort(start)):
             stages.append(stage)
             floor = settings.stop_below_rho2
-            if stage.setup.is_last or (floor is not None and stage.outcome.power < floor):
+            if stage.setup.is_last or (floor is not None and stage.outcome.rho2 < floor):
                 break
             if on_stage:
                 on_stage(stage)
@@ -126,10 +126,10 @@ def with_cost_of(stages: Sequence[Stage], spent: float) -> list[Stage]:
 
 
 def _first_effort(start: Start) -> Effort:
-    cause = start.ladder.why_full_effort
+    cause = start.follow_settings.why_full_effort
     if start.request and start.request.priors:
         cause = "a model has priors of its own"
-    if cause and start.ladder.by_need:
+    if cause and start.follow_settings.by_need:
         report_fallback("full effort for noise instead of quick effort", cause)
     return FULL if cause or start.screening.neighbour else QUICK
 
@@ -157,7 +157,7 @@ def _add_amplitudes(last: Stage) -> bool:
         return False
     start = last.setup.start
     try:
-        add_amplitudes(last.result, last.likelihood, start.ladder.amplitude_priors)
+        add_amplitudes(last.result, last.likelihood, start.follow_settings.amplitude_priors)
     except Exception as error:
         logger.warning(f"{start.label} has no amplitudes: {failure_message(error)}")
         return False
@@ -174,5 +174,5 @@ def _ending_entries(judged: Judged) -> dict[str, Any]:
     if last.model and last.model.columns:
         entries["models"] = last.model.columns
     if last.outside:
-        entries["outside"] = last.outside.point | {"rho2": last.outside.power}
+        entries["outside"] = last.outside.point | {"rho2": last.outside.rho2}
     return entries

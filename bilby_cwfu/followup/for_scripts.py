@@ -23,10 +23,10 @@ from ..priors.amplitudes import amplitude_priors, without_amplitudes
 from ..priors.changes import change_names, without_changes
 from ..sampling.stage import check_sampler
 from .follow import follow
-from .phase_randomisation import can_scramble, scrambled_power
+from .phase_randomisation import can_randomise, randomised_rho2
 from .refinement.outside import stages_to_end
 from .result_files import remove_stages, result_path, save_result
-from .settings import PAPER_NSEGS, Ladder, stage_settings
+from .settings import PAPER_NSEGS, FollowUpSettings, stage_settings
 from .stages.handover import check_handover
 from .stages.stage import Stage
 from .stages.start import begin, seed_sequence
@@ -101,7 +101,7 @@ def follow_up(
     if model not in ("auto", *MODELS):
         raise InputError(f"There is no model {model!r}; choose auto, or from {', '.join(MODELS)}.")
     segments, live = stage_settings(nsegs, nlive)
-    settings = Ladder(
+    settings = FollowUpSettings(
         reference_time=reference_time,
         nsegs=segments,
         nlive=live,
@@ -149,7 +149,7 @@ def scrambled_rho2(
     They show what this candidate would come to if it were noise with the same ρ² at the first
     stage. Those of many candidates make a `Background`. The rest is as for `follow_up`.
     """
-    ladder = Ladder(
+    follow_settings = FollowUpSettings(
         reference_time,
         *stage_settings(nsegs, None),
         sampling_seed=sampling_seed,
@@ -158,15 +158,17 @@ def scrambled_rho2(
     priors = without_amplitudes(without_changes(priors) if change_names(priors) else priors)
     count, first = (
         whole_number("count", count, 1),
-        next(stages_to_end(begin(data, priors, ladder, "scrambled"))),
+        next(stages_to_end(begin(data, priors, follow_settings, "scrambled"))),
     )
-    if not can_scramble(first.likelihood.nsegs, len(first.outcome.posterior.names), ladder):
+    if not can_randomise(
+        first.likelihood.nsegs, len(first.outcome.posterior.names), follow_settings
+    ):
         raise InputError(
             "Phase randomisation needs a later stage, and a first one of 2.5 segments for each "
             "sampled parameter and at least 10; give more segments."
         )
-    rng = np.random.default_rng(seed_sequence(ladder, first.result.priors))
-    return np.array([scrambled_power(first, rng) for _ in range(count)])
+    rng = np.random.default_rng(seed_sequence(follow_settings, first.result.priors))
+    return np.array([randomised_rho2(first, rng) for _ in range(count)])
 
 
 def _make_way(outdir: Path, label: str) -> None:
@@ -178,10 +180,10 @@ def _make_way(outdir: Path, label: str) -> None:
 
 def _log(stage: Stage) -> None:
     """Give the stage a line in bilby's log, whose level the user has set already."""
-    result, point, power = stage.result, stage.outcome.point, stage.outcome.power
+    result, point, rho2 = stage.result, stage.outcome.point, stage.outcome.rho2
     logger.info(
         f"{result.label}: nsegs = {stage.likelihood.nsegs}, ln Z = {result.log_evidence:.2f}, "
-        f"rho2 = {power:.1f} at F0 = {point['F0']:.9f} Hz, {stage.seconds:.1f} s"
+        f"rho2 = {rho2:.1f} at F0 = {point['F0']:.9f} Hz, {stage.seconds:.1f} s"
         + (
             f", {share:.0%} of the SNR lost to line removal"
             if (share := stage.lines["masked_share"])

@@ -40,7 +40,7 @@ class Judged:
             stage
             for stage in self.stages
             if (stage is self.stages[-1] and self.assessment.is_above_threshold)
-            or not could_be_noise(stage.outcome.power, stage.outcome.nsegs, SEARCHED_TEMPLATES)
+            or not could_be_noise(stage.outcome.rho2, stage.outcome.nsegs, SEARCHED_TEMPLATES)
         ]
 
 
@@ -70,7 +70,7 @@ def stage_row(stage: Stage, first: Stage) -> Row:
         "nsegs": outcome.nsegs,
         "log_evidence": outcome.ln_evidence,
         "R": gain / first_evidence if first_evidence else math.nan,
-        "rho2": outcome.power,
+        "rho2": outcome.rho2,
         **dict.fromkeys(PARAMETERS, 0.0),
         **outcome.point,
         "nstar_region": setup.nstar_region,
@@ -87,7 +87,7 @@ def _split_two_f(stage: Stage) -> dict[str, Array]:
     point = dict.fromkeys(PARAMETERS, 0.0) | stage.outcome.point
     if stage.found:
         template = np.array([point[name] for name in start.region.centre])
-        rows = stage.found.space.engines.split_two_f(template, stage.setup.cut)
+        rows = stage.found.space.engines.split_two_f(template, stage.setup.segmentation)
         if rows is not None:
             return dict(zip((*start.likelihood.data.detectors, ALL), rows, strict=True))
     return split_two_f(stage.likelihood, point)

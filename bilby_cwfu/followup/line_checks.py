@@ -15,7 +15,7 @@ import pandas as pd
 from ..arrays import Array
 from ..errors import InputError, finite_number
 from ..fstat.antenna import NOISE_TWO_F
-from ..fstat.noise_threshold import noise_ceiling
+from ..fstat.noise_threshold import noise_threshold
 from ..likelihood import SemiCoherentLikelihood, statistic_of, track_of
 from ..lines.no_doppler import fit_lines
 from .vetoes.no_doppler import is_line
@@ -46,7 +46,7 @@ def line_robust_statistic(split: Mapping[str, Array], nstar: float) -> float:
         return math.nan
     padded, odds = np.zeros((2, lalpulsar.PULSAR_MAX_DETECTORS), np.float32)
     padded[: len(singles)], odds[: len(singles)] = singles, 1 / len(singles)
-    transition = float(noise_ceiling(nsegs, nstar) + NOISE_TWO_F * nsegs) / 2
+    transition = float(noise_threshold(nsegs, nstar) + NOISE_TWO_F * nsegs) / 2
     setup = lalpulsar.CreateBSGLSetup(len(singles), transition, odds, True, nsegs)
     return float(lalpulsar.ComputeBSGL(float(split[ALL].sum()), padded, setup))
 
@@ -107,8 +107,8 @@ def line_checks(
     for index, name in enumerate(likelihood.data.detectors):
         cumulative[name] = track.two_f(rows, geometry.detector == index)
     cumulative[ALL] = track.two_f(rows)
-    power = cumulative[ALL][-1] - NOISE_TWO_F
-    cumulative["expected"] = NOISE_TWO_F + power * np.cumsum(track.expected_shares())[ends - 1]
+    rho2 = cumulative[ALL][-1] - NOISE_TWO_F
+    cumulative["expected"] = NOISE_TWO_F + rho2 * np.cumsum(track.expected_shares())[ends - 1]
     segments = pd.DataFrame({"start": times[:, 0], "end": times[:, 1], **split})
     fit, bsgl = fit_lines(track), line_robust_statistic(split, nstar)
-    return LineChecks(segments, pd.DataFrame(cumulative), bsgl, fit.power, is_line(fit))
+    return LineChecks(segments, pd.DataFrame(cumulative), bsgl, fit.rho2, is_line(fit))

@@ -46,7 +46,7 @@ class Remainder:
     """
 
     is_open: Array
-    powers: Array
+    rho2_values: Array
     star: Subtraction | None = None
 
 
@@ -59,14 +59,17 @@ def remainder(judged: Judged, templates: Array) -> Remainder:
     without the lines.
     """
     first, last, start = judged.stages[0], judged.stages[-1], judged.stages[0].setup.start
-    ends_loud, outcome = judged.assessment.is_above_threshold, first.outcome
-    if not ends_loud and could_be_noise(outcome.power, outcome.nsegs, SEARCHED_TEMPLATES):
+    ends_above_threshold, outcome = judged.assessment.is_above_threshold, first.outcome
+    if not ends_above_threshold and could_be_noise(outcome.rho2, outcome.nsegs, SEARCHED_TEMPLATES):
         return Remainder(np.zeros(len(templates), bool), np.zeros(len(templates)))
-    is_star, statistic = ends_loud and bool(judged.strong_stages), statistic_of(start.likelihood)
+    is_star, statistic = (
+        ends_above_threshold and bool(judged.strong_stages),
+        statistic_of(start.likelihood),
+    )
     data = start.data if is_star else start.screening.data
-    track = (last if ends_loud else first).track
+    track = (last if ends_above_threshold else first).track
     # Later stages use all the SFTs, and would find a star again wherever it was not subtracted.
-    segments = statistic.recut(over_all_data(statistic)).segments.rows
+    segments = statistic.with_segmentation(over_all_data(statistic)).segments.rows
     templates = start.region.with_fixed(templates)
     is_held = statistic.in_band(templates)
     notable = _NOTABLE_SIGMAS * math.sqrt(2 * NOISE_TWO_F * outcome.nsegs)
@@ -87,10 +90,12 @@ def remainder(judged: Judged, templates: Array) -> Remainder:
         # The accurate subtraction reads the SFTs again, and most stars leave no row open.
         if not left_by_star(after).any():
             return Remainder(np.zeros(len(templates), bool), after)
-        star = _subtraction(last if ends_loud else first, segments)
+        star = _subtraction(last if ends_above_threshold else first, segments)
         after = rho2_in(data.with_edits([star]))
         return Remainder(left_by_star(after), after, star)
-    was_outshone = ends_loud or before < PERSISTENCE * outcome.power  # or else it went to the end
+    was_outshone = (
+        ends_above_threshold or before < PERSISTENCE * outcome.rho2
+    )  # or else it went to the end
     is_open = (after > notable) & was_outshone
     places = track.kappa + track.band.first_bin
     for row in np.flatnonzero(is_open):

@@ -14,7 +14,7 @@ import numpy as np
 from ..data.band import turned
 from ..likelihood import statistic_of
 from ..sampling.effort import PEAKS_ONLY
-from .settings import Ladder
+from .settings import FollowUpSettings
 from .stages.loop import run_stages, setup_after
 from .stages.stage import Stage
 
@@ -23,13 +23,13 @@ from .stages.stage import Stage
 _SEGMENTS_PER_PARAMETER, _LEAST_PARAMETERS = 2.5, 4
 
 
-def can_scramble(nsegs: float, dimension: float, ladder: Ladder) -> bool:
+def can_randomise(nsegs: float, dimension: float, follow_settings: FollowUpSettings) -> bool:
     """Return whether there are later stages, and enough first segments to randomise."""
     enough = _SEGMENTS_PER_PARAMETER * max(dimension, _LEAST_PARAMETERS)
-    return len(ladder.nsegs) > 1 and nsegs >= enough
+    return len(follow_settings.nsegs) > 1 and nsegs >= enough
 
 
-def scrambled_power(first: Stage, rng: np.random.Generator) -> float:
+def randomised_rho2(first: Stage, rng: np.random.Generator) -> float:
     """Return the last stage's ρ², for one phase randomisation of the `first` stage's data."""
     start = first.setup.start
     statistic = statistic_of(start.likelihood)
@@ -40,8 +40,13 @@ def scrambled_power(first: Stage, rng: np.random.Generator) -> float:
     data = start.screening.data.edited(rotation, f"scrambled {turns}")
     if space := start.space:
         space = replace(space, engines=space.engines.randomised(data, turns))
-    screening, ladder = replace(start.screening, data=data), replace(start.ladder, engine="fast")
+    screening, follow_settings = (
+        replace(start.screening, data=data),
+        replace(start.follow_settings, engine="fast"),
+    )
     seeds = np.random.SeedSequence(int(rng.integers(2**63)))
-    start = replace(start, screening=screening, ladder=ladder, seeds=seeds, space=space)
+    start = replace(
+        start, screening=screening, follow_settings=follow_settings, seeds=seeds, space=space
+    )
     *_, last = run_stages(setup_after(replace(first.setup, start=start), first.outcome), PEAKS_ONLY)
-    return last.outcome.power
+    return last.outcome.rho2

@@ -8,7 +8,7 @@ from ..arrays import Array
 from ..fstat.antenna import NOISE_TWO_F
 from ..fstat.track import Track
 from ..lines.no_doppler import LineFit, fit_lines
-from ..lines.screening import kept_power, lost_share
+from ..lines.screening import kept_rho2, lost_share
 from . import vetoes
 from .rows import Row, Rows
 
@@ -47,7 +47,7 @@ class Probe:
     @property
     def rho2_kept(self) -> float:
         """ρ² for the waveform that line removal leaves of a signal."""
-        return kept_power(self.track, self.segments)
+        return kept_rho2(self.track, self.segments)
 
     @cached_property
     def line_fit(self) -> LineFit:

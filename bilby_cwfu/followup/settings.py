@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..data.segmentation import Cut, checked_cut, segment_count
+from ..data.segmentation import Segmentation, checked_segmentation, segment_count
 from ..errors import InputError, gps_time, switch, whole_number
 from ..parameters import MAX_NSTAR
 
@@ -16,15 +16,15 @@ AUTO = "auto"  # as the last rung: each candidate's own stages, down to one segm
 PAPER_NSEGS = (37, 19, 9, 4, 2, 1)
 _PAPER_NLIVE = (1500, 750, 500)
 
-Rung = Cut | str
+StageSegments = Segmentation | str
 
 
 @dataclass(frozen=True)
-class Ladder:
+class FollowUpSettings:
     """The settings that all candidates of a follow-up share. The last `nlive` serves all after."""
 
     reference_time: float
-    nsegs: tuple[Rung, ...]
+    nsegs: tuple[StageSegments, ...]
     nlive: tuple[int, ...]
     engine: str = "fast"
     sampler: str = "cwfu"
@@ -81,17 +81,17 @@ class Ladder:
         """Return a stage's number of live points, or of effective samples."""
         return self.nlive[min(stage, len(self.nlive) - 1)]
 
-    def listed(self, stage: int) -> Cut | None:
+    def listed(self, stage: int) -> Segmentation | None:
         """Return a stage's segments, or None if each candidate has its own."""
-        rung = self.nsegs[min(stage, len(self.nsegs) - 1)]
-        return None if isinstance(rung, str) else rung
+        entry = self.nsegs[min(stage, len(self.nsegs) - 1)]
+        return None if isinstance(entry, str) else entry
 
     def ends_at(self, stage: int, nsegs: int) -> bool:
         """Return whether a stage that had `nsegs` segments is the last."""
         return nsegs == 1 if self.listed(stage) is None else stage == len(self.nsegs) - 1
 
 
-def checked_rungs(nsegs: Any) -> tuple[Rung, ...]:
+def checked_stages(nsegs: Any) -> tuple[StageSegments, ...]:
     """Return a user's stages. A number alone is the first stage, and the rest are automatic."""
     listed = list(nsegs) if isinstance(nsegs, Iterable) and not isinstance(nsegs, str) else None
     given = [nsegs, AUTO] if listed is None else listed
@@ -101,21 +101,21 @@ def checked_rungs(nsegs: Any) -> tuple[Rung, ...]:
             f"nsegs is {nsegs!r}; give the first stage's number of segments, then any later "
             "stages', and auto only at the end."
         )
-    cuts = tuple(map(checked_cut, given[: len(given) - automatic[-1]]))
-    return (*cuts, AUTO) if automatic[-1] and cuts[-1] != 1 else cuts
+    segmentations = tuple(map(checked_segmentation, given[: len(given) - automatic[-1]]))
+    return (*segmentations, AUTO) if automatic[-1] and segmentations[-1] != 1 else segmentations
 
 
-def stage_settings(nsegs: Any, nlive: Any) -> tuple[tuple[Rung, ...], tuple[int, ...]]:
+def stage_settings(nsegs: Any, nlive: Any) -> tuple[tuple[StageSegments, ...], tuple[int, ...]]:
     """Return the segments and the numbers of live points for the stages."""
-    rungs = checked_rungs(nsegs)
-    automatic = rungs[-1] == AUTO
+    stage_list = checked_stages(nsegs)
+    automatic = stage_list[-1] == AUTO
     if nlive is None:
-        count = max(len(rungs), len(_PAPER_NLIVE) * automatic)
+        count = max(len(stage_list), len(_PAPER_NLIVE) * automatic)
         nlive = [_PAPER_NLIVE[min(k, len(_PAPER_NLIVE) - 1)] for k in range(count)]
     live = tuple(whole_number("nlive", count, 1) for count in np.ravel(nlive).tolist())
-    if not live or not (automatic or len(live) in (1, len(rungs))):
+    if not live or not (automatic or len(live) in (1, len(stage_list))):
         raise InputError(
-            f"nlive has {len(live)} entries for {len(rungs)} stages; "
+            f"nlive has {len(live)} entries for {len(stage_list)} stages; "
             "give one number, or one for each stage."
         )
-    return rungs, live * len(rungs) if len(live) == 1 else live
+    return stage_list, live * len(stage_list) if len(live) == 1 else live

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from ..fstat.noise_threshold import noise_ceiling, nstar_per_row
+from ..fstat.noise_threshold import noise_threshold, nstar_per_row
 
 # The default limit on a signal's expected false alarms, at which about one run in ten has a false
 # signal, whatever its size.
@@ -34,7 +34,7 @@ def threshold_per_row(
     nsegs: ArrayLike, nstar_region: ArrayLike, dimension: ArrayLike, rows: ArrayLike
 ) -> Array:
     """Return the noise threshold on ρ² in a region that stands for so many `rows` of a toplist."""
-    return noise_ceiling(nsegs, nstar_per_row(nstar_region, rows), dimension)
+    return noise_threshold(nsegs, nstar_per_row(nstar_region, rows), dimension)
 
 
 def persists(first_rho2: Array, first_nsegs: Array, last_rho2: Array) -> Array:

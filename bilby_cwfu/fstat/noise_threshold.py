@@ -6,7 +6,7 @@ as n independent trials, so the threshold solves
     n · P(χ² > ρ² + 4N) = FALSE_ALARM,   n = 1000 · N★ · max(4, ln N★ / 6)^max(d − 4, 0).
 
 N★ is the region's volume in unit-mismatch ellipsoids, and d the number of sampled parameters. The
-functions call N, N★, d and ρ² `nsegs`, `nstar`, `dimension` and `power`, and broadcast arrays.
+functions call N, N★, d and ρ² `nsegs`, `nstar`, `dimension` and `rho2`, and broadcast arrays.
 """
 
 import numpy as np
@@ -40,7 +40,7 @@ SEARCHED_TEMPLATES = 1e20  # a ρ² that this many could find in noise earns no 
 _MOST_TEMPLATES = 1e24  # far more than any search has
 
 
-def noise_ceiling(
+def noise_threshold(
     nsegs: ArrayLike, nstar: ArrayLike, dimension: ArrayLike = USUAL_DIMENSION
 ) -> Array:
     """Return the noise threshold on ρ².
@@ -59,14 +59,14 @@ def noise_ceiling(
 
 
 def chance_in_region(
-    power: ArrayLike, nsegs: ArrayLike, nstar: ArrayLike, dimension: ArrayLike
+    rho2: ArrayLike, nsegs: ArrayLike, nstar: ArrayLike, dimension: ArrayLike
 ) -> Array:
-    """Return the probability that Gaussian noise reaches ρ² = `power` somewhere in a region.
+    """Return the probability that Gaussian noise reaches ρ² = `rho2` somewhere in a region.
 
     It is 1 − exp(−n·P(χ² > ρ² + 4N)). Below the threshold, n is generous and so is the result.
     """
     freedom = 4 * np.asarray(nsegs, float)
-    single = chdtrc(freedom, np.maximum(np.asarray(power) + freedom, 0))
+    single = chdtrc(freedom, np.maximum(np.asarray(rho2) + freedom, 0))
     return -np.expm1(-trials(nstar, dimension) * single)
 
 
@@ -78,14 +78,16 @@ def trials(nstar: ArrayLike, dimension: ArrayLike) -> Array:
     return _PEAKS_PER_NSTAR * per_axis**further * size
 
 
-def is_loud(power: ArrayLike, nsegs: ArrayLike, nstar: ArrayLike, dimension: ArrayLike) -> Array:
-    """Return whether ρ² = `power` is above the noise threshold."""
-    return np.asarray(power) > noise_ceiling(nsegs, nstar, dimension)
+def is_above_threshold(
+    rho2: ArrayLike, nsegs: ArrayLike, nstar: ArrayLike, dimension: ArrayLike
+) -> Array:
+    """Return whether ρ² = `rho2` is above the noise threshold."""
+    return np.asarray(rho2) > noise_threshold(nsegs, nstar, dimension)
 
 
-def is_nearly_loud(power: float, nsegs: float, nstar: float, dimension: float) -> bool:
-    """Return whether ρ² = `power` is above the noise threshold, or at most 15% below it."""
-    return bool(power > _NEARLY * noise_ceiling(nsegs, nstar, dimension))
+def is_near_threshold(rho2: float, nsegs: float, nstar: float, dimension: float) -> bool:
+    """Return whether ρ² = `rho2` is above the noise threshold, or at most 15% below it."""
+    return bool(rho2 > _NEARLY * noise_threshold(nsegs, nstar, dimension))
 
 
 def nstar_per_row(nstar: ArrayLike, rows: ArrayLike) -> Array:
@@ -96,11 +98,11 @@ def nstar_per_row(nstar: ArrayLike, rows: ArrayLike) -> Array:
     return np.asarray(nstar) / np.minimum(rows, _MOST_ROWS)
 
 
-def could_be_noise(power: ArrayLike, nsegs: ArrayLike, templates: float = _MOST_TEMPLATES) -> Array:
-    """Return whether a search of so many `templates` could find ρ² = `power` in Gaussian noise.
+def could_be_noise(rho2: ArrayLike, nsegs: ArrayLike, templates: float = _MOST_TEMPLATES) -> Array:
+    """Return whether a search of so many `templates` could find ρ² = `rho2` in Gaussian noise.
 
     That is so if templates · P(χ² > ρ² + 4N) > 1. Phase randomisation leaves a first stage's ρ²
     unchanged, so choosing the background's candidates by this test does not bias it.
     """
     freedom = 4 * np.asarray(nsegs, float)
-    return np.asarray(power) < chdtri(freedom, 1 / templates) - freedom
+    return np.asarray(rho2) < chdtri(freedom, 1 / templates) - freedom

@@ -14,8 +14,8 @@ import numpy as np
 from ..arrays import Array
 from ..data.band import Band
 from ..data.geometry import Geometry
-from ..data.segmentation import Cut
-from ..data.segments import Segments, cut_segments
+from ..data.segmentation import Segmentation
+from ..data.segments import Segments, make_segments
 from ..data.sfts import SFTData
 from ..errors import InputError
 from ..parameters import ISOLATED, SPINS
@@ -76,7 +76,7 @@ class Search:
     """
 
     engine: str
-    nsegs: Cut
+    nsegs: Segmentation
     reference_time: float
     cover: tuple[float, float]
     centre: tuple[float, ...]
@@ -102,9 +102,9 @@ class Statistic:
         if search.engine == "pyfstat" and data.has_passing_edits:
             raise InputError("PyFstat reads the SFTs without their edit; use the fast engine.")
         self._data, self._search = data, search
-        self.reference_time, self.cut = search.reference_time, search.nsegs
+        self.reference_time, self.segmentation = search.reference_time, search.nsegs
         self.band = data.band(search.cover)
-        self.segments = cut_segments(self.band.geometry, search.nsegs)
+        self.segments = make_segments(self.band.geometry, search.nsegs)
         geometry, epoch = self.band.geometry, search.reference_time
         if not self.segments.counts.any():
             raise InputError("No SFT lies in the listed segments; give GPS times within the data.")
@@ -131,9 +131,9 @@ class Statistic:
     @cached_property
     def metric(self) -> Array:
         """The phase metric at the search's centre."""
-        return self.metric_with(self.cut)
+        return self.metric_with(self.segmentation)
 
-    def metric_with(self, nsegs: Cut, template: tuple[float, ...] | None = None) -> Array:
+    def metric_with(self, nsegs: Segmentation, template: tuple[float, ...] | None = None) -> Array:
         """Return the metric that other segments would have, at the centre or at a `template`."""
         return self._metric_at(nsegs, template or self._search.centre)
 
@@ -160,11 +160,11 @@ class Statistic:
     def can_recut(self, nsegs: int, sfts: int = _LEAST_SEGMENT_SFTS) -> bool:
         """Return whether each of `nsegs` segments would be longer than so many `sfts`.
 
-        They must also be longer than `nsegs` seconds, or `cut_segments` refuses them.
+        They must also be longer than `nsegs` seconds, or `make_segments` refuses them.
         """
         return self.span / nsegs > max(sfts * self._data.tsft, nsegs)
 
-    def recut(self, nsegs: Cut) -> "Statistic":
+    def with_segmentation(self, nsegs: Segmentation) -> "Statistic":
         """Return the statistic of the same data in other segments."""
         return Statistic(self._data, replace(self._search, nsegs=nsegs))
 
@@ -255,21 +255,24 @@ def _gradient(geometry: Geometry, reference_time: float, template: tuple[float, 
 
 
 def _metric(
-    geometry: Geometry, gradient_at: Callable[..., Array], cut: Cut, template: tuple[float, ...]
+    geometry: Geometry,
+    gradient_at: Callable[..., Array],
+    segmentation: Segmentation,
+    template: tuple[float, ...],
 ) -> Array:
-    return phase_metric(gradient_at(template), cut_segments(geometry, cut))
+    return phase_metric(gradient_at(template), make_segments(geometry, segmentation))
 
 
 def _engine_at(data: SFTData, search: Search, cover: tuple[float, float]) -> Engine:
     band = data.band(cover)
-    return _start_engine(band, cut_segments(band.geometry, search.nsegs), search)
+    return _start_engine(band, make_segments(band.geometry, search.nsegs), search)
 
 
 def _part_engine_at(
     data: SFTData, search: Search, cover: tuple[float, float]
 ) -> Callable[[Parts], Array]:
     band = data.band(cover)
-    given = band, cut_segments(band.geometry, search.nsegs), search.reference_time
+    given = band, make_segments(band.geometry, search.nsegs), search.reference_time
     return PyFstatEngine(*given).part_sums if search.engine == "pyfstat" else PartEngine(*given)
 
 

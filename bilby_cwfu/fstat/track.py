@@ -66,7 +66,7 @@ class Track:
         track.values = (a * fa + b * fb) / np.maximum(aa + bb, 1e-300)
         return track
 
-    def turned(self, turns: Array | float) -> "Track":
+    def phase_rotated(self, turns: Array | float) -> "Track":
         """Return the track of a template whose phase is `turns` cycles ahead in each SFT."""
         track, factors = copy(self), phasors(np.atleast_1d(turns).astype(float))
         track.values, track.phasor = self.values * factors, self.phasor * factors
@@ -133,7 +133,7 @@ class Track:
         """Return the `values` of a signal with these `amplitudes`, without noise."""
         return self._responses @ amplitudes * self.gain
 
-    def coherent_power(self, values: Array | None = None) -> float:
+    def coherent_rho2(self, values: Array | None = None) -> float:
         """Return ρ² of all the SFTs together, or of other `values` in their place."""
         track = copy(self)
         track.values = self.values if values is None else values

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from ..data.segmentation import Cut, checked_cut
+from ..data.segmentation import Segmentation, checked_segmentation
 from ..errors import InputError, finite_number
 from ..text import decoded, read_bytes, without_comment
 from .tables.fits import is_fits
@@ -12,7 +12,7 @@ from .weave import read_weave_segments
 _LATEST = 1e10  # GPS; a last segment may be left open with 9999999999
 
 
-def read_segment_list(path: Path) -> Cut:
+def read_segment_list(path: Path) -> Segmentation:
     """Return the listed segments. Further columns are ignored, and so is segwizard's index."""
     raw = read_bytes(path)
     times: list[list[float]] = read_weave_segments(raw, path).tolist() if is_fits(raw) else []
@@ -31,6 +31,6 @@ def read_segment_list(path: Path) -> Cut:
             raise InputError("there are no segments; give a GPS start and end on each line.")
         if not 0 <= min(map(min, times)) <= max(map(max, times)) < _LATEST:
             raise InputError("a segment lies beyond all GPS times; give them in seconds.")
-        return checked_cut(times)
+        return checked_segmentation(times)
     except InputError as error:
         raise InputError(f"{path}{place}: {error}") from error

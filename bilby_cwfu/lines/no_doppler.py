@@ -39,15 +39,15 @@ class LineFit:
 
     Attributes
     ----------
-    power
+    rho2
         ρ² of the best line in each detector, summed over the detectors.
-    template_power, power_left
+    template_rho2, rho2_left
         The template's coherent ρ², before and after those lines are subtracted.
     """
 
-    power: float
-    template_power: float
-    power_left: float
+    rho2: float
+    template_rho2: float
+    rho2_left: float
 
 
 def fit_lines(track: Track) -> LineFit:
@@ -70,7 +70,7 @@ def fit_lines(track: Track) -> LineFit:
         own = np.flatnonzero(geometry.detector == detector)
         gains, starts = np.sqrt(band.weights[own]), geometry.start[own] - geometry.epoch
         bins = band.bins[own, first : first + _BINS] * gains[:, None]
-        place = first + _loudest_place(bins, starts / geometry.tsft, band.first_bin + first)
+        place = first + _highest_place(bins, starts / geometry.tsft, band.first_bin + first)
         place = float(np.clip(place, KERNEL_BINS, band.bins.shape[1] - (KERNEL_BINS + 1)))
         phases = np.exp(2j * np.pi * ((band.first_bin + place) * (starts / geometry.tsft) % 1))
         values = atoms_at(band.bins[own], np.full(len(own), place), band.first_bin)
@@ -78,10 +78,10 @@ def fit_lines(track: Track) -> LineFit:
         total += max(2 * abs(amplitude) ** 2 * (gains @ gains) - 2 * math.log(trials), 0)
         shares = coupling(track.kappa[own] - place, band.window)
         left[own] -= amplitude * gains * phases * shares * track.phasor[own]
-    return LineFit(total, track.coherent_power(), track.coherent_power(left))
+    return LineFit(total, track.coherent_rho2(), track.coherent_rho2(left))
 
 
-def _loudest_place(bins: Array, starts: Array, first_bin: int) -> float:
+def _highest_place(bins: Array, starts: Array, first_bin: int) -> float:
     """Return the fractional column of `bins` at which the coherent spectrum of all SFTs peaks.
 
     Each SFT is transformed back into a short time series, and one FFT is taken of them all.

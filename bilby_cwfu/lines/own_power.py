@@ -85,7 +85,7 @@ def not_a_signals(track: Track, nsegs: int, reaching: Array, patches: list[Patch
     rows, excesses = np.column_stack([edges[:-1], edges[1:]]), np.abs(track.values) ** 2 - level
     cell_times = count * (geometry.start - geometry.epoch) / (geometry.end - geometry.epoch)
     steps = int(min(_SLIP * nsegs / count, _MOST_SLIP) / _SLIP_STEP)
-    slipped = [track.turned(k * _SLIP_STEP * cell_times) for k in range(-steps, steps + 1)]
+    slipped = [track.phase_rotated(k * _SLIP_STEP * cell_times) for k in range(-steps, steps + 1)]
     cells, marked, explained = [], 0, 0
     for own in geometry.detector == np.unique(geometry.detector)[:, None]:
         sfts, excess, reached = np.add.reduceat(
@@ -105,7 +105,7 @@ def not_a_signals(track: Track, nsegs: int, reaching: Array, patches: list[Patch
     if not (is_steady or window.any()):
         return np.ones(len(reaching), bool)
     lined = np.zeros(len(reaching), bool)
-    glitched = [track.turned(cycles * cell_times) for cycles in _GLITCH_CYCLES]
+    glitched = [track.phase_rotated(cycles * cell_times) for cycles in _GLITCH_CYCLES]
     cuts = np.linspace(0, len(reaching), _CELL_PARTS * count + 1).astype(int)
     parts = np.column_stack([cuts[:-1], cuts[1:]])
     for own, sfts, excess in cells:

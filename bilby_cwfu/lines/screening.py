@@ -29,7 +29,7 @@ from ..arrays import Array
 from ..data.band import Band
 from ..data.edit import StoredEdit
 from ..data.notch import Notches, from_arrays
-from ..data.segmentation import Cut
+from ..data.segmentation import Segmentation
 from ..data.sfts import SFTData, check_sft_data
 from ..fstat.antenna import NOISE_TWO_F
 from ..fstat.cover import choose_band
@@ -43,7 +43,7 @@ from ..priors import extent
 from ..priors.box import half_widths_away
 from ..priors.draw import sampled_keys, table_from_unit
 from ..priors.mixture import mixture_of
-from ..sampling.survey.probe import loudest_points, powers_at
+from ..sampling.survey.probe import highest_points, rho2_at
 from ..sampling.survey.schedule import over_all_data
 from ..sampling.survey.surroundings import Surroundings, segment_counts
 from .cleaning import without_patches, without_strong_lines
@@ -119,7 +119,7 @@ def screen(
     data: SFTData,
     priors: PriorDict,
     reference_time: float,
-    cut: Cut,
+    segmentation: Segmentation,
     max_nstar: float,
     rng: np.random.Generator,
 ) -> Screening:
@@ -133,7 +133,7 @@ def screen(
         The first stage's priors.
     reference_time
         The GPS time at which the spins are given.
-    cut
+    segmentation
         The first stage's segments.
     max_nstar
         The largest N★ that the search of the region may take on.
@@ -146,7 +146,9 @@ def screen(
 
     def look(data: SFTData) -> _Lines | None:
         if data not in looks:
-            looks[data] = _look_at(data, cover, priors, reference_time, cut, max_nstar, rng)
+            looks[data] = _look_at(
+                data, cover, priors, reference_time, segmentation, max_nstar, rng
+            )
         return looks[data]
 
     def own_track() -> Array:
@@ -167,7 +169,7 @@ def screen(
     if kept is part:
         return Screening(data)
     if found := looks.get(part) or lines:
-        return Screening(kept, found.frequency, found.power(), found.neighbour)
+        return Screening(kept, found.frequency, found.rho2(), found.neighbour)
     return Screening(kept, frequency_of(kept.notches[len(part.notches)], part.tsft))
 
 
@@ -185,7 +187,7 @@ class _Lines:
         The template's frequency in each SFT, in bins from the band's first.
     frequency
         The frequency (Hz) of the patch that adds most to Σ P.
-    power, neighbour
+    rho2, neighbour
         Functions that compute `Screening.rho2_with_lines` and `Screening.neighbour`, which are
         needed only if lines are removed.
     """
@@ -194,7 +196,7 @@ class _Lines:
     allowed: Array
     kappa: Array
     frequency: float
-    power: Callable[[], float]
+    rho2: Callable[[], float]
     neighbour: Callable[[], tuple[dict[str, float], float] | None]
 
 
@@ -203,7 +205,7 @@ def _look_at(
     cover: tuple[float, float],
     priors: PriorDict,
     reference_time: float,
-    cut: Cut,
+    segmentation: Segmentation,
     max_nstar: float,
     rng: np.random.Generator,
 ) -> _Lines | None:
@@ -216,13 +218,15 @@ def _look_at(
     if reaching.sum() < _LEAST_REACHING:
         return None
     tempered = data.edited(partial(_tempered, band.geometry.start, 1 + reaching), "tempered")
-    likelihood = SemiCoherentLikelihood(tempered, priors, reference_time, cut, orbit_drift=True)
+    likelihood = SemiCoherentLikelihood(
+        tempered, priors, reference_time, segmentation, orbit_drift=True
+    )
     # A template from a part of the data is too rough to account for a star's power in the rest.
-    if (whole := over_all_data(statistic_of(likelihood))) != cut:
+    if (whole := over_all_data(statistic_of(likelihood))) != segmentation:
         likelihood = SemiCoherentLikelihood(
             tempered, priors, reference_time, whole, orbit_drift=True
         )
-    points = loudest_points(likelihood, priors, max_nstar, rng)
+    points = highest_points(likelihood, priors, max_nstar, rng)
     untempered = statistic_of(likelihood).on(data)
     allowed = not_a_signals(untempered.track(points[0]), likelihood.nsegs, reaching, patches)
 
@@ -244,19 +248,21 @@ def _look_at(
             or not_a_signals(untempered.track(template), nsegs, reaching, patches).all()
         ):
             return None
-        return star, float(untempered.recut(nsegs)(template[None])[0] - NOISE_TWO_F * nsegs)
+        return star, float(
+            untempered.with_segmentation(nsegs)(template[None])[0] - NOISE_TWO_F * nsegs
+        )
 
-    def power() -> float:
-        plain = SemiCoherentLikelihood(data, priors, reference_time, cut, orbit_drift=True)
+    def rho2() -> float:
+        plain = SemiCoherentLikelihood(data, priors, reference_time, segmentation, orbit_drift=True)
         seed = list(extent.centre(checked).values())  # where the search saw the line
-        return float(powers_at(plain, priors, np.vstack([points, seed])).max())
+        return float(rho2_at(plain, priors, np.vstack([points, seed])).max())
 
     return _Lines(
         reaching,
         allowed,
         places_in(band, reference_time, points[0]),
         (band.first_bin + (strongest.low + strongest.high - 1) / 2) / data.tsft,
-        power,
+        rho2,
         neighbour,
     )
 
@@ -301,7 +307,7 @@ def as_kept(track: Track) -> Track:
     return track.windowed(1 - _masked(track))
 
 
-def kept_power(track: Track, rows: Array) -> float:
+def kept_rho2(track: Track, rows: Array) -> float:
     """Return ρ² in the segments `rows`, for the waveform that the notches leave of a signal."""
     return float(np.sum(as_kept(track).two_f(rows) - NOISE_TWO_F))
 
@@ -332,9 +338,9 @@ def _reaching_power(
             margin = np.maximum(margin, np.abs(places_in(band, reference_time, point) - kappa))
     reaching, totals = np.zeros(len(kappa)), []
     for patch in patches:
-        power = patch.excess * patch.coupling(kappa[patch.rows], margin[patch.rows])
-        reaching[patch.rows] = np.maximum(reaching[patch.rows], power)
-        totals.append(power.sum())
+        rho2 = patch.excess * patch.coupling(kappa[patch.rows], margin[patch.rows])
+        reaching[patch.rows] = np.maximum(reaching[patch.rows], rho2)
+        totals.append(rho2.sum())
     return reaching, patches[int(np.argmax(totals))]
 
 

@@ -24,7 +24,7 @@ from .model import GaussianMixture
 #
 # The covariance (ρ² g)⁻¹ diverges at small ρ², while a peak of noise keeps a finite width. So no
 # peak counts as wider than that of a signal of this ρ².
-MIN_POWER = 16.0
+MIN_RHO2 = 16.0
 # The next stage's prior has this many times the variance of the peak's scatter. More would keep
 # more signals inside it, and cost a larger search. `benchmarks/validation.py` checks the resulting
 # credible levels.
@@ -82,7 +82,7 @@ def fit_mixture(
     points: Array,
     weights: Array,
     metric: Array,
-    power: float,
+    rho2: float,
     settings: FitSettings = CALIBRATED,
 ) -> GaussianMixture:
     """Return a Gaussian mixture that describes weighted samples.
@@ -95,7 +95,7 @@ def fit_mixture(
         Rows of the parameters `chart.names`, and their weights, which need not sum to 1.
     metric
         The phase metric g in the chart's coordinates.
-    power
+    rho2
         The highest ρ². Where samples are too few, (ρ² g)⁻¹ stands in for their covariance.
     settings
         The thresholds for clustering and splitting.
@@ -106,7 +106,7 @@ def fit_mixture(
     coordinates, sides = chart.located(points)
     origin, whiten = coordinates.mean(axis=0), whitening(metric)
     white = (coordinates - origin) @ whiten
-    expected = _expected_covariance(white, max(power, MIN_POWER))
+    expected = _expected_covariance(white, max(rho2, MIN_RHO2))
     modes = [
         (side, part)
         for side, members in _clusters(white, sides, settings)
@@ -124,34 +124,34 @@ def fit_mixture(
     )
 
 
-def spread_metric(chart: Chart, points: Array, weights: Array, power: float) -> Array:
+def spread_metric(chart: Chart, points: Array, weights: Array, rho2: float) -> Array:
     """Return the metric g for which weighted `points` have the covariance (ρ² g)⁻¹.
 
-    ρ² is `power`, but at least `MIN_POWER`.
+    ρ² is `rho2`, but at least `MIN_RHO2`.
     """
     coordinates = chart.located(points)[0]
     shares = (weights / weights.sum() + _EVEN_SHARE / len(weights))[:, None]
     offsets = (coordinates - np.sum(shares * coordinates, axis=0) / shares.sum()) * np.sqrt(shares)
     inverse = scaled_inverse(np.linalg.qr(offsets)[1].T)
-    return inverse.T @ inverse / max(power, MIN_POWER)
+    return inverse.T @ inverse / max(rho2, MIN_RHO2)
 
 
-def widening(power: Array | float, nsegs: int) -> Array:
+def widening(rho2: Array | float, nsegs: int) -> Array:
     """Return the factor on a peak's covariance that keeps the signal inside the next prior.
 
-    In N = `nsegs` segments, noise in the statistic's gradient scatters a peak of ρ² = `power` with
+    In N = `nsegs` segments, noise in the statistic's gradient scatters a peak of ρ² = `rho2` with
     1 + 4N/ρ² times the likelihood's own variance. The factor is `_SPARE_VARIANCE` times that. ρ²
-    counts as at least N and `MIN_POWER`, so the factor is at most 10.
+    counts as at least N and `MIN_RHO2`, so the factor is at most 10.
     """
-    return _SPARE_VARIANCE * (1 + 4 * nsegs / np.maximum(power, max(MIN_POWER, nsegs)))
+    return _SPARE_VARIANCE * (1 + 4 * nsegs / np.maximum(rho2, max(MIN_RHO2, nsegs)))
 
 
-def widened(posterior: GaussianMixture, power: Array | float, nsegs: int) -> GaussianMixture:
-    """Return a posterior whose covariances are multiplied by the `widening` at ρ² = `power`.
+def widened(posterior: GaussianMixture, rho2: Array | float, nsegs: int) -> GaussianMixture:
+    """Return a posterior whose covariances are multiplied by the `widening` at ρ² = `rho2`.
 
-    `power` is one number, or one for each mode.
+    `rho2` is one number, or one for each mode.
     """
-    factors = np.reshape(np.sqrt(widening(power, nsegs)), (-1, 1, 1))
+    factors = np.reshape(np.sqrt(widening(rho2, nsegs)), (-1, 1, 1))
     return replace(posterior, scales=posterior.scales * factors)
 
 
@@ -173,16 +173,16 @@ def _unwrapped(points: Array, axis: int) -> Array:
     return points
 
 
-def _expected_covariance(white: Array, power: float) -> Array:
+def _expected_covariance(white: Array, rho2: float) -> Array:
     """Return a peak's covariance in whitened coordinates, which is 1/ρ² along each axis.
 
     Along an axis in which the prior has confined the samples further, it is their own variance.
     """
     identity = np.eye(white.shape[1])
     if _distinct_count(white) < _SAMPLES_PER_AXIS * len(identity):
-        return identity / power
+        return identity / rho2
     variances, axes = np.linalg.eigh(white.T @ white / len(white))
-    return axes * np.clip(variances, _LEAST_VARIANCE / power, 1 / power) @ axes.T
+    return axes * np.clip(variances, _LEAST_VARIANCE / rho2, 1 / rho2) @ axes.T
 
 
 def _clusters(white: Array, sides: Array, settings: FitSettings) -> list[tuple[int, Array]]:

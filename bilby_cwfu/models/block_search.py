@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..mixture.fit import MIN_POWER, widening
+from ..mixture.fit import MIN_RHO2, widening
 from ..sampling.maximise import State, maximise
 from .blocks import centred
 from .families import Steady
@@ -44,7 +44,7 @@ class BlockMaximiser:
     def precisions(self, rows: Array, powers: Array) -> Array:
         """Return the expected precision of a peak at each row, with its shapes held."""
         metrics = self.family.blocks.metrics(self.family.waves(*self.split(rows)), self.nsegs)
-        gains = self._gains(rows) * np.sqrt(np.maximum(powers, MIN_POWER))[:, None]
+        gains = self._gains(rows) * np.sqrt(np.maximum(powers, MIN_RHO2))[:, None]
         precisions, smooth = np.tile(np.eye(rows.shape[1]), (len(rows), 1, 1)), self._smooth(rows)
         precisions[:, smooth[:, None], smooth] += gains[:, :, None] * metrics * gains[:, None]
         return precisions
@@ -154,7 +154,7 @@ def _starts(maximiser: BlockMaximiser, seeds: Array, rng: np.random.Generator) -
     for kind, fitted in enumerate([thirds >= 0, thirds == 0, thirds == 2]):
         shares = blocks.shares * fitted
         columns = centred(blocks.slopes, shares, maximiser.nsegs)
-        metric = columns.T @ columns + np.eye(columns.shape[1]) / MIN_POWER
+        metric = columns.T @ columns + np.eye(columns.shape[1]) / MIN_RHO2
         fit = np.linalg.solve(metric, columns.T * np.sqrt(shares))
         places[kind::3] -= family.projected(own[kind::3], fit)
     return np.hstack([places, own])

@@ -42,7 +42,7 @@ _LN_ODDS = -4.0
 _CALIBRATION_LOSS = 0.003
 # A model's best sample may fall this far below the steady peak in ρ², since a few samples do not
 # reach a maximum. A model that falls further has missed the signal. Empirical.
-_POWER_MARGIN = 8.0
+_RHO2_MARGIN = 8.0
 # Braking is ruled out below this log Bayes factor against the steady model. It is a convention.
 _RULED_OUT = np.log(0.01)
 # F2 is dropped only if the braking index also has a smaller standard deviation than this. The
@@ -102,7 +102,7 @@ class Peak:
         Best points of the stages, from which the searches start. The first is the frame's anchor.
     first_nsegs
         The first stage's number of segments.
-    loudest, power
+    highest_rho2, rho2
         The highest ρ² of any stage, and that of the last stage.
     ln_evidence
         The last stage's ln Z under the first priors, or NaN if its sampler gave none.
@@ -110,8 +110,8 @@ class Peak:
 
     points: Sequence[Mapping[str, float]]
     first_nsegs: int
-    loudest: float
-    power: float
+    highest_rho2: float
+    rho2: float
     ln_evidence: float
 
 
@@ -153,7 +153,7 @@ class Comparison:
     ) -> None:
         self._peak, self._request, self._rng, anchor = peak, request, rng, peak.points[0]
         self._span = span = coherent_span(statistic)
-        precision = max(peak.loudest, 0) * statistic.metric
+        precision = max(peak.highest_rho2, 0) * statistic.metric
         self.added = braking_priors(priors, anchor, precision, request.model == "braking")
         self.priors = changed(priors, self.added)
         self._blocks = Blocks(Frame(statistic, self.priors, anchor), span, self._cycles(statistic))
@@ -175,7 +175,7 @@ class Comparison:
     def choice(self, allowed: Sequence[str]) -> str:
         """Return the requested model, or the likeliest of steady, braking and those `allowed`."""
         if (model := self._request.model) == "auto":
-            winners = [each for each in filter(self._keeps_power, allowed) if self.lead(each) > 0]
+            winners = [each for each in filter(self._keeps_rho2, allowed) if self.lead(each) > 0]
             return max(winners or self._smooth, key=self._ln_posterior)
         if model == "braking" and "F2" not in self._blocks.frame.chart.names:
             raise InputError("There is no F2 to fit; sample F0 and F1, and do not fix F2.")
@@ -194,7 +194,7 @@ class Comparison:
     @property
     def _smooth(self) -> list[str]:
         """The steady model, and braking if its fit has found the signal."""
-        return ["steady", *filter(self._keeps_power, ["braking"])]
+        return ["steady", *filter(self._keeps_rho2, ["braking"])]
 
     @property
     def may_brake(self) -> bool:
@@ -203,34 +203,34 @@ class Comparison:
         The evidence alone would keep F2 just where noise raises it, and so bias F0. F2 is therefore
         also kept wherever the braking index is not resolved.
         """
-        if not self._keeps_power("braking"):
+        if not self._keeps_rho2("braking"):
             return False
         is_ruled_out = self.evidences["braking"] < self.evidences["steady"] + _RULED_OUT
         return not is_ruled_out or self._indices(self.fits["braking"])[3] > _RESOLVED_INDEX
 
-    def equivalent_power(self, model: str) -> float:
+    def equivalent_rho2(self, model: str) -> float:
         """Return the ρ² at which a steady signal would have this model's odds against noise.
 
         As ln L = ρ²/2, that is the steady ρ² plus twice the model's log odds against the steady
         one. It is kept between the steady ρ² and the model's own.
         """
-        if not self._keeps_power(model):
-            return self._peak.power
+        if not self._keeps_rho2(model):
+            return self._peak.rho2
         gain = 2 * (self._ln_posterior(model) - self.evidences["steady"])
-        return self._peak.power + max(min(gain, self.fits[model].power - self._peak.power), 0.0)
+        return self._peak.rho2 + max(min(gain, self.fits[model].rho2 - self._peak.rho2), 0.0)
 
     def beats_noise(self, model: str) -> bool:
         """Return whether no search could have picked this model's peak out of Gaussian noise."""
-        return not could_be_noise(self.equivalent_power(model), 1)
+        return not could_be_noise(self.equivalent_rho2(model), 1)
 
-    def _keeps_power(self, model: str) -> bool:
+    def _keeps_rho2(self, model: str) -> bool:
         """Return whether a model's fit reaches about the steady peak's ρ², within the priors.
 
         A steady peak may lie beyond the first priors, where no other model can follow it.
         """
         fit = self.fits.get(model)
         return bool(
-            fit and fit.count >= _LEAST_SAMPLES and fit.power > self._peak.power - _POWER_MARGIN
+            fit and fit.count >= _LEAST_SAMPLES and fit.rho2 > self._peak.rho2 - _RHO2_MARGIN
         )
 
     def _ln_posterior(self, model: str) -> float:
@@ -238,7 +238,7 @@ class Comparison:
 
     def _ln_odds(self, model: str) -> float:
         """Return the log prior odds against the steady model, less the calibration allowance."""
-        allowance = _CALIBRATION_LOSS * self._peak.loudest / 2 * (model in UNSTEADY)
+        allowance = _CALIBRATION_LOSS * self._peak.highest_rho2 / 2 * (model in UNSTEADY)
         return (model != "steady") * _LN_ODDS - allowance
 
     def _refine_contenders(self, rivals: dict[str, list[Fit]]) -> None:

@@ -36,7 +36,7 @@ _FLATTENING = 0.7  # the power on those masses, which the blocks give only rough
 _WIDTHS, _WIDTH_SHARES = (1.1, 1.8), (4, 1)  # of the peaks, and their shares of the draws
 # The widths of a glitch's time or a window's edge, as shares of the span. An edge is known to about
 # this many units of ρ², so a strong signal's narrow width is less, down to one SFT.
-_SHAPE_WIDTHS, _EDGE_POWER = (1 / 40, 1 / 300), 15.0
+_SHAPE_WIDTHS, _EDGE_RHO2 = (1 / 40, 1 / 300), 15.0
 
 
 class ExactFit:
@@ -87,7 +87,7 @@ class ExactFit:
         return len(self._integral.rows)
 
     @property
-    def power(self) -> float:
+    def rho2(self) -> float:
         """The highest ρ² so far."""
         top = float(self._integral.ln_likelihood.max(initial=-np.inf))
         return 2 * (top + (0.0 if self._is_exact else self._ln_correction))
@@ -117,7 +117,7 @@ class ExactFit:
                 values[allowed] = self._ln_likelihood(rows[allowed])
             return values
 
-        top, value = polish(within_priors, start, self.power / 2, shape, self._rng)
+        top, value = polish(within_priors, start, self.rho2 / 2, shape, self._rng)
         return self._sampled(top[None]), value
 
     def track(self) -> Track:
@@ -138,9 +138,9 @@ class ExactFit:
         kept = masses > masses.max() - _NEGLIGIBLE
         rows, powers, weights = rows[kept], powers[kept], softmax(_FLATTENING * masses[kept])
         wide, narrow = _SHAPE_WIDTHS
-        if powers.max() * narrow > _EDGE_POWER:
+        if powers.max() * narrow > _EDGE_RHO2:
             span, tsft = np.ptp(self.family.blocks.span), self._frame.statistic.band.geometry.tsft
-            narrow = min(max(_EDGE_POWER / powers.max(), tsft / span), narrow)
+            narrow = min(max(_EDGE_RHO2 / powers.max(), tsft / span), narrow)
         shapes = [maximiser.roots(rows, powers, share)[..., free] for share in (wide, narrow)]
         roots = np.concatenate([width * each for width in _WIDTHS for each in shapes])
         roots = np.pad(roots, ((0, 0), (1, 0), (1, 0)))

@@ -76,8 +76,8 @@ class Frame:
         self._root = covariance_root(spread)
         self._inverse = scaled_inverse(self._root.T).T
         if may_bend(self.chart, statistic, self.template):
-            power = statistic(self.template[None])[0] - NOISE_TWO_F * len(statistic.segments)
-            peak = statistic.segments, self.template, power
+            rho2 = statistic(self.template[None])[0] - NOISE_TWO_F * len(statistic.segments)
+            peak = statistic.segments, self.template, rho2
             self.chart = straightened(self.chart, statistic, *peak, self._root)
         point = np.array([[self.anchor[name] for name in names]])
         self._hemisphere = self.chart.hemispheres(point)[0]

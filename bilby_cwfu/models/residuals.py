@@ -103,7 +103,7 @@ def fit_p_value(track: Track, slopes: Array) -> float:
     return min((-math.expm1(total / w * math.log1p(-chance)) for chance, w in kept), default=1.0)
 
 
-def power_uphill(track: Track, slopes: Array) -> float:
+def rho2_uphill(track: Track, slopes: Array) -> float:
     """Return the ρ² that one step of Newton's method would add, which is 0 at a maximum.
 
     It is the χ² of the phase residuals that a constant and the `slopes` explain. The arguments are

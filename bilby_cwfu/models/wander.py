@@ -161,12 +161,12 @@ class WanderFit:
         self._masses = heights - np.linalg.slogdet(precisions)[1] / 2 - np.log(_STRENGTHS)
         self.places = self._means = rows[:, :count]
         self._roots = np.linalg.inv(np.linalg.cholesky(precisions))[..., :count]
-        self._top, self.power = rows[[self._masses.argmax()]], float(powers[self._masses.argmax()])
+        self._top, self.rho2 = rows[[self._masses.argmax()]], float(powers[self._masses.argmax()])
         self._phases = (
             blocks.phases(self._top[:, :count]) + self._walk.phases(self._top[:, count:])
         )[0]
-        rough, self.power = self.power, self.track().coherent_power()
-        self._masses += (self.power - rough) / 2  # restores the ρ² that the blocks lose
+        rough, self.rho2 = self.rho2, self.track().coherent_rho2()
+        self._masses += (self.rho2 - rough) / 2  # restores the ρ² that the blocks lose
         self.nsegs, self._best = self._coherence()
         self.refine(_FIRST_SAMPLES)
 
@@ -223,7 +223,7 @@ class WanderFit:
 
     def _ln_likelihood(self, points: Array) -> Array:
         templates = self._frame.templates(points[:, : len(self._best)])
-        return self._frame.statistic.recut(self.nsegs)(templates) / 2 - 2 * self.nsegs
+        return self._frame.statistic.with_segmentation(self.nsegs)(templates) / 2 - 2 * self.nsegs
 
     def _coherence(self) -> tuple[int, Array]:
         """Return the fewest segments that keep the walk's ρ², and the best steady place there."""
@@ -245,4 +245,4 @@ class WanderFit:
 
 def walked(track: Track, walk: Array) -> Track:
     """Return a template's track with the phase of a `walk` from `WanderFit.walk` added."""
-    return track.turned(np.interp(track.geometry.start + track.geometry.tsft / 2, *walk))
+    return track.phase_rotated(np.interp(track.geometry.start + track.geometry.tsft / 2, *walk))

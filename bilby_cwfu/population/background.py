@@ -80,12 +80,12 @@ class Background:
             raise InputError("A background needs finite samples, and a count of 0 or more.")
         object.__setattr__(self, "samples", samples)
 
-    def false_alarms(self, power: ArrayLike, quantile: float | None = None) -> Array:
+    def false_alarms(self, rho2: ArrayLike, quantile: float | None = None) -> Array:
         """Return the number of noise candidates that are expected to end at or above a ρ².
 
         Parameters
         ----------
-        power
+        rho2
             One or more values of ρ².
         quantile
             A finite sample leaves that number uncertain. By default its mean is returned, and
@@ -94,12 +94,12 @@ class Background:
         Returns
         -------
         ndarray
-            The numbers, in the shape of `power`.
+            The numbers, in the shape of `rho2`.
         """
         ranks = np.arange(1, len(self.samples) + 1.0)
         size, (shape, scale) = self._tail_size, self._rate
         steepest = max(_CHI2_RATE * scale / shape, 1)
-        excess = self._stretched(np.maximum(np.asarray(power) - self.samples[size], 0), steepest)
+        excess = self._stretched(np.maximum(np.asarray(rho2) - self.samples[size], 0), steepest)
         if quantile is None:
             tail = (1 + excess / scale) ** -shape
         else:
@@ -107,7 +107,7 @@ class Background:
             tail = np.exp(-excess * gammaincinv(shape, 1 - quantile) / scale)
             ranks = np.minimum(gammaincinv(ranks, quantile), len(ranks) + 1)
         within = np.interp(
-            np.asarray(power, float), self.samples[size:][::-1], ranks[size:][::-1], len(ranks) + 1
+            np.asarray(rho2, float), self.samples[size:][::-1], ranks[size:][::-1], len(ranks) + 1
         )
         return self.count * within / (len(ranks) + 1) * tail
 
@@ -128,9 +128,9 @@ class Background:
             return np.inf
         # Equal samples make the curve jump, where a root finder could end on the wrong side.
         for _ in range(_SEARCH_ROUNDS):
-            powers = np.linspace(low, high, _SEARCH_STEPS + 1)
-            first_rare = np.argmax(self.false_alarms(powers, quantile) <= false_alarms)
-            low, high = powers[first_rare - 1], powers[first_rare]
+            rho2_values = np.linspace(low, high, _SEARCH_STEPS + 1)
+            first_rare = np.argmax(self.false_alarms(rho2_values, quantile) <= false_alarms)
+            low, high = rho2_values[first_rare - 1], rho2_values[first_rare]
         return float(high)
 
     @cached_property
@@ -182,22 +182,20 @@ def false_alarms(
         The number of candidates in the run, and its background. Without a background, the run
         counts as `total` regions of Gaussian noise that no search selected.
     """
-    power, nsegs = last["rho2"].to_numpy(), last["nsegs"].to_numpy()
+    rho2, nsegs = last["rho2"].to_numpy(), last["nsegs"].to_numpy()
     if "rho2_equivalent" in last:
         # A wider model finds more in noise than the steady model of the background does.
         is_compared = last["rho2_equivalent"].notna().to_numpy()
-        power, nsegs = np.where(
-            is_compared, [last["rho2_equivalent"], 0 * nsegs + 1], [power, nsegs]
-        )
+        rho2, nsegs = np.where(is_compared, [last["rho2_equivalent"], 0 * nsegs + 1], [rho2, nsegs])
     if background is None:
         dimension = last.get("dimension", USUAL_DIMENSION)
-        figures = total * chance_in_region(power, nsegs, last["nstar_region"], dimension)
+        figures = total * chance_in_region(rho2, nsegs, last["nstar_region"], dimension)
     else:
-        figures = background.false_alarms(power)
+        figures = background.false_alarms(rho2)
     if "rho2_scrambled" in last:
         # A survivor's own background may be higher than that of the whole run.
         doubtful = could_be_noise(first["rho2"], first["nsegs"]) & last["rho2_scrambled"].notna()
         for place in np.flatnonzero(doubtful):
             own = Background(last["rho2_scrambled"].to_numpy()[[place]], 1)
-            figures[place] = max(figures[place], own.false_alarms(power[place]))
+            figures[place] = max(figures[place], own.false_alarms(rho2[place]))
     return figures

@@ -36,7 +36,7 @@ def group_sources(results: Mapping[str, Result], data: SFTData) -> pd.DataFrame:
     if len(times) != 1:
         raise InputError("Grouping needs one or more Results, all with the same reference time.")
     bests, time = [best_point(each) for each in results.values()], times.pop()
-    loud = pd.DataFrame([point | {"power": power} for point, power in bests]).assign(
+    above = pd.DataFrame([point | {"rho2_total": rho2} for point, rho2 in bests]).assign(
         name=list(results),
         nsegs=[stage["nsegs"] for stage in stages],
         is_signal=True,
@@ -44,7 +44,7 @@ def group_sources(results: Mapping[str, Result], data: SFTData) -> pd.DataFrame:
     )
     priors = without_changes(next(iter(results.values())).priors)
     likelihood = SemiCoherentLikelihood(data, priors, time, 1)
-    found = attribute(loud, loud[:0], statistic_of(likelihood).band.geometry, time)
+    found = attribute(above, above[:0], statistic_of(likelihood).band.geometry, time)
     table = pd.DataFrame({"source": list(results), "kind": SAME}, pd.Index(results, name="name"))
     for place, each in found.items():
         table.iloc[place] = each.source, each.kind

@@ -22,15 +22,15 @@ LOSS_RANGE = (-0.125, 1e-4)
 _UNSTEADY_LOSS = 0.2
 
 
-def power_loss(true_power: Any, best_power: Any) -> Any:
+def power_loss(true_rho2: Any, best_rho2: Any) -> Any:
     """Return (ρ² at the signal's parameters − ρ² at the best point) / the former."""
-    return (true_power - best_power) / true_power
+    return (true_rho2 - best_rho2) / true_rho2
 
 
-def is_recovered(true_power: Any, best_power: Any, most: float = LOSS_RANGE[1]) -> Any:
+def is_recovered(true_rho2: Any, best_rho2: Any, most: float = LOSS_RANGE[1]) -> Any:
     """Return whether the `power_loss` lies between the lower end of `LOSS_RANGE` and `most`."""
-    loss = power_loss(true_power, best_power)
-    return (true_power > 0) & (loss >= LOSS_RANGE[0]) & (loss <= most)
+    loss = power_loss(true_rho2, best_rho2)
+    return (true_rho2 > 0) & (loss >= LOSS_RANGE[0]) & (loss <= most)
 
 
 def with_offsets(rows: pd.DataFrame, is_steady: bool = True) -> pd.DataFrame:

@@ -19,7 +19,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..data.geometry import Geometry
-from ..followup.assessment import ECHO, SAME
+from ..followup.assessment import SAME, SECONDARY_MAXIMUM
 from ..fstat.antenna import responses
 from ..fstat.phase import bins_and_phasors
 from ..parameters import ISOLATED, PARAMETERS
@@ -47,7 +47,7 @@ _SAME_CYCLES = 0.1
 # 1, since noise and the maximisation add the rest.
 _EXPLAINED = 0.35
 # A source is named after the first of its candidates that has this share of their highest ρ².
-_AS_LOUD = 0.98
+_AS_STRONG = 0.98
 # A known source's ephemeris has errors, so its frequency may differ from a signal's by an rms of
 # this many Hz, plus this share of the frequency.
 _KNOWN_HZ = 1e-5
@@ -59,37 +59,37 @@ _TOO_FEW_SFTS = 2
 
 @dataclass(frozen=True)
 class Attribution:
-    """A candidate's `source`. Its `kind` is `SAME`, or `ECHO` for a secondary maximum."""
+    """A candidate's `source`. Its `kind` is `SAME`, or `SECONDARY_MAXIMUM` for a secondary maximum."""
 
     source: str
     kind: str
 
 
 def attribute(
-    loud: pd.DataFrame, known: pd.DataFrame, geometry: Geometry, reference_time: float
+    above: pd.DataFrame, known: pd.DataFrame, geometry: Geometry, reference_time: float
 ) -> dict[int, Attribution]:
     """Return the source of each candidate that is not its own source.
 
     Parameters
     ----------
-    loud
-        The candidates, each with a `name`, its template's parameters, its ρ² as `power`, the
+    above
+        The candidates, each with a `name`, its template's parameters, its ρ² as `rho2`, the
         `nsegs` of that ρ², and `is_signal`. `was_notched` says that the ρ² is from before lines
-        were removed. An optional `first_power`, the first stage's ρ², helps to choose a source's
+        were removed. An optional `first_rho2`, the first stage's ρ², helps to choose a source's
         name. So does `is_outside`, which says that the peak lies outside the candidate's region.
     known
-        The known sources, each with a `name`, a template and its `power`.
+        The known sources, each with a `name`, a template and its `rho2`.
     geometry, reference_time
         The SFTs' geometry, and the GPS time at which all templates' spins are given.
 
     Returns
     -------
     dict
-        An `Attribution` for each such candidate, by its index in `loud`.
+        An `Attribution` for each such candidate, by its index in `above`.
     """
-    table = pd.concat([known.assign(is_signal=True), loud], ignore_index=True)
+    table = pd.concat([known.assign(is_signal=True), above], ignore_index=True)
     return {
-        int(loud.index[place - len(known)]): found
+        int(above.index[place - len(known)]): found
         for place, found in _Grouping(table, len(known), geometry, reference_time).run().items()
     }
 
@@ -103,11 +103,11 @@ class _Grouping:
     def __init__(self, table: pd.DataFrame, known: int, geometry: Geometry, time: float) -> None:
         self.known, self.geometry, self.time = known, geometry, time
         self.points = table.reindex(columns=list(PARAMETERS)).fillna(0.0).to_numpy(float)
-        self.names, self.power = table["name"].to_numpy(), table["power"].to_numpy(float)
+        self.names, self.rho2 = table["name"].to_numpy(), table["rho2_total"].to_numpy(float)
         self.is_signal, self.was_notched = (
             table[key].eq(True).to_numpy() for key in ("is_signal", "was_notched")
         )
-        self.first_power = table.get("first_power", table["power"]).to_numpy(float)
+        self.first_rho2 = table.get("first_rho2", table["rho2_total"]).to_numpy(float)
         self.is_outside = table.reindex(columns=["is_outside"]).eq(True).to_numpy()[:, 0]
         self.nsegs = table["nsegs"].fillna(1).to_numpy(int)
         coarse = _thinned(geometry)
@@ -124,7 +124,7 @@ class _Grouping:
         signals = np.flatnonzero(self.is_signal & self.is_free)
         for donor in [
             *range(self.known),
-            *signals[np.argsort(-self.power[signals], kind="stable")],
+            *signals[np.argsort(-self.rho2[signals], kind="stable")],
         ]:
             own = self.found.get(donor)
             # A signal that a known source has claimed may be the better description of it.
@@ -154,8 +154,8 @@ class _Grouping:
         for name in groups.keys() - set(self.names[: self.known]):
             members, leader = groups[name], places[name]
             same = sorted([leader, *(k for k in members if self.found[k].kind == SAME)])
-            powers = np.minimum(self.first_power[same], self.power[same])
-            is_strong = powers >= _AS_LOUD * powers.max()
+            rho2_values = np.minimum(self.first_rho2[same], self.rho2[same])
+            is_strong = rho2_values >= _AS_STRONG * rho2_values.max()
             is_fitting = is_strong & ~self.is_outside[same]
             chosen = same[int(np.argmax(is_fitting if is_fitting.any() else is_strong))]
             self.found[leader] = Attribution(name, SAME)
@@ -174,7 +174,7 @@ class _Grouping:
         if donor < self.known:
             allowed = _KNOWN_HZ + _KNOWN_SHARE * self.points[donor, 0]
             same |= self.is_signal[near] & (np.sqrt(np.mean(gaps**2, axis=1)) / tsft < allowed)
-        possible = _COARSE_MARGIN * shared * self.power[donor] > _EXPLAINED * self.power[near]
+        possible = _COARSE_MARGIN * shared * self.rho2[donor] > _EXPLAINED * self.rho2[near]
         for place, is_same in zip(
             near[same | possible].tolist(), same[same | possible], strict=True
         ):
@@ -182,20 +182,28 @@ class _Grouping:
                 self.found[place], self.is_free[place] = Attribution(name, kind), False
 
     def _relation(self, donor: int, place: int) -> str | None:
-        """Return `SAME`, `ECHO` or None, by the overlap of a candidate with the donor."""
+        """Return `SAME`, `SECONDARY_MAXIMUM` or None, by the overlap of a candidate with the donor."""
         (kappa, phasor), (own_kappa, own_phasor) = (
             bins_and_phasors(self.geometry, self.time, self._point(k)) for k in (donor, place)
         )
         coupling = np.sinc(own_kappa - kappa)
         if self.was_notched[place]:
             # Its ρ² is from before the notches and its point from after, so its phase is no guide.
-            return ECHO if self.power[donor] * np.mean(coupling**2) > self.power[place] else None
+            return (
+                SECONDARY_MAXIMUM
+                if self.rho2[donor] * np.mean(coupling**2) > self.rho2[place]
+                else None
+            )
         patterns = [responses(self.geometry.tensor, *self.points[k, 4:6]) for k in (donor, place)]
         terms = coupling * own_phasor * phasor.conj()
         overlap = _overlap(self.geometry, terms, patterns, self.nsegs[place])
         if overlap > _SAME_OVERLAP and self.is_signal[place]:
             return SAME
-        return ECHO if overlap * self.power[donor] > _EXPLAINED * self.power[place] else None
+        return (
+            SECONDARY_MAXIMUM
+            if overlap * self.rho2[donor] > _EXPLAINED * self.rho2[place]
+            else None
+        )
 
     def _point(self, place: int) -> Array:
         point = self.points[place]

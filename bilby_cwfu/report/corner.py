@@ -48,7 +48,7 @@ def plot_corner(
         return plot_amplitudes(result, truth)
     if not result.search_parameter_keys:
         raise InputError(f"{result.label} has one fixed template; plot it with amplitudes=True.")
-    mixture, (best, power) = fit_posterior(result), best_point(result)
+    mixture, (best, rho2) = fit_posterior(result), best_point(result)
     offsets = Offsets(mixture.names, best, coordinates, mixture.chart.orbit)
     truth = truth or known_truth(result)
     true = offsets.of_signal(truth) if truth else np.empty((0, len(offsets.names)))
@@ -62,7 +62,7 @@ def plot_corner(
         points = (outline * factors)[:, [x, y]]
         hull = ConvexHull(points / np.ptp(points, axis=0), qhull_options="QJ").vertices
         axes[y, x].fill(*points[hull].T, fill=False, edgecolor=GREEN, linewidth=1.1)
-    _annotate(figure, result, offsets, power, bool(truth))
+    _annotate(figure, result, offsets, rho2, bool(truth))
     return figure
 
 
@@ -76,12 +76,12 @@ def _outlines(mixture: GaussianMixture, offsets: Offsets) -> list[Array]:
     return [offsets(dict(zip(mixture.names, each.T, strict=True))) for each in surfaces]
 
 
-def _annotate(figure: Figure, result: Result, offsets: Offsets, power: float, truth: bool) -> None:
+def _annotate(figure: Figure, result: Result, offsets: Offsets, rho2: float, truth: bool) -> None:
     stage: dict[str, Any] = result.meta_data["likelihood"]
     segments = "coherent" if stage["nsegs"] == 1 else f"{stage['nsegs']} segments"
     lines = [
         f"{plain(result.label[-40:])}, {segments}",
-        rf"ln $Z$ = {result.log_evidence:.1f},  $\rho^2$ = {power:.1f}",
+        rf"ln $Z$ = {result.log_evidence:.1f},  $\rho^2$ = {rho2:.1f}",
         "",
         f"Offsets from the best point, at GPS {stage['reference_time']:.0f}:",
         *offsets.describe_reference(),

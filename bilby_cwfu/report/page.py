@@ -130,7 +130,7 @@ def _efficiency(run: Run) -> list[dict[str, Any]]:
 def _ladders(run: Run) -> dict[str, int]:
     """Return the commonest sequences of stages, and how many candidates took each."""
     ladders = run.overview.ladders.most_common(_MOST_LADDERS) if run.candidates else []
-    return {", ".join(map(str, ladder)): count for ladder, count in ladders}
+    return {", ".join(map(str, follow_settings)): count for follow_settings, count in ladders}
 
 
 def _failures(run: Run) -> list[dict[str, Any]]:

@@ -67,7 +67,7 @@ class Run:
         return rows[(rows["stage"].to_numpy() == stage) & rows["rho2"].notna().to_numpy()]
 
     def stage_name(self, stage: int) -> str:
-        chosen = self.store.settings.ladder.listed(stage) is None
+        chosen = self.store.settings.follow_settings.listed(stage) is None
         return "last stage: coherent" if chosen else stage_name(stage, self.nsegs[stage])
 
     def confirmations(self, tests: bool = False) -> pd.DataFrame:

@@ -26,13 +26,13 @@ def plot_background(run: Folder) -> Figure:
     axes, least = figure.subplots(), _SHOWN_BELOW_LIMIT * min(limit, 1)
     last = run.last[run.last["verdict"] != LINE].sort_values("rho2", ascending=False)
     highest = min(background.threshold(least), _HIGHEST_CURVE)
-    powers = np.geomspace(max(background.samples[-1], 1), 1.2 * highest, 400)
-    low, high = (background.false_alarms(powers, tail) for tail in _TAILS)
+    rho2_values = np.geomspace(max(background.samples[-1], 1), 1.2 * highest, 400)
+    low, high = (background.false_alarms(rho2_values, tail) for tail in _TAILS)
     label = f"its {CONFIDENCE:.0%} range"
-    axes.plot(powers, background.false_alarms(powers), color="black", label="background")
-    axes.fill_between(powers, low, high, color=GREY, alpha=0.25, linewidth=0, label=label)
+    axes.plot(rho2_values, background.false_alarms(rho2_values), color="black", label="background")
+    axes.fill_between(rho2_values, low, high, color=GREY, alpha=0.25, linewidth=0, label=label)
     axes.axhline(limit, color=GREY, linestyle="--", label="max-false-alarms")
-    ranks, top = last["weight"].cumsum().to_numpy(), 3 * powers[-1]
+    ranks, top = last["weight"].cumsum().to_numpy(), 3 * rho2_values[-1]
     for name, colour, marker in _MARKS:
         if (own := (last["verdict"] == name).to_numpy()).any():
             shown, face = last["rho2"][own].clip(1, top), "none" if name == SIGNAL else colour
@@ -44,7 +44,7 @@ def plot_background(run: Folder) -> Figure:
     )
     beyond = f" (values above {top:.0f} are drawn at {top:.0f})" if last["rho2"].max() > top else ""
     axes.set(xlabel=f"last ρ²{beyond}", ylabel="candidates at or above this ρ²")
-    axes.xaxis.set_minor_formatter("{x:g}" if top < 10 * powers[0] else "")
+    axes.xaxis.set_minor_formatter("{x:g}" if top < 10 * rho2_values[0] else "")
     axes.xaxis.set_major_formatter("{x:g}")
     shared_legend(figure, 3)
     return figure
@@ -56,9 +56,9 @@ def plot_frequencies(run: Folder) -> Figure:
     axes, last = figure.subplots(), run.last
     for name, colour, marker in _MARKS:
         if len(own := last[last["verdict"] == name]):
-            face, powers = "none" if name != NOISE else colour, own["rho2"].clip(lower=1)
+            face, rho2_values = "none" if name != NOISE else colour, own["rho2"].clip(lower=1)
             axes.plot(
-                own["F0"], powers, marker, color=colour, mfc=face, label=name, rasterized=True
+                own["F0"], rho2_values, marker, color=colour, mfc=face, label=name, rasterized=True
             )
     lines = sorted(run.overview.line_frequencies) if run.candidates else []
     if len(lines):

@@ -57,15 +57,13 @@ class CarriedPeaks:
         return arrays | ({"bend": np.array(chart.bend_values)} if chart.bend else {})
 
     @classmethod
-    def from_stored(cls, stored: dict[str, Any], chart: Chart, power: float) -> "CarriedPeaks":
-        """Invert `stored`. Results from before 0.8.0 have no ρ² for each peak, and get `power`."""
+    def from_stored(cls, stored: dict[str, Any], chart: Chart, rho2: float) -> "CarriedPeaks":
+        """Invert `stored`. Results from before 0.8.0 have no ρ² for each peak, and get `rho2`."""
         metric = np.asarray(stored["metric"]) if "metric" in stored else None
         if metric is not None:
             chart = replace(chart, bend_values=tuple(np.ravel(stored.get("bend", ())).tolist()))
         mixture = GaussianMixture(chart, *(np.asarray(stored[key]) for key in _STORED_ARRAYS))
-        return cls(
-            mixture, np.broadcast_to(stored.get("rho2", power), len(mixture.weights)), metric
-        )
+        return cls(mixture, np.broadcast_to(stored.get("rho2", rho2), len(mixture.weights)), metric)
 
 
 @dataclass(frozen=True, eq=False)

@@ -104,7 +104,7 @@ def test_a_glitch_is_checked_at_any_reference_time(data, engine):
     ours, tested = (
         cwfu.SemiCoherentLikelihood(glitched, point, time, 1, name) for name in ("fast", engine)
     )
-    power = 2 * ours.log_likelihood_ratio(point)
-    assert power > 400
-    assert 2 * tested.log_likelihood_ratio(point) == pytest.approx(power, rel=2e-3)
-    assert second_opinion(tested, point)["rho2_pyfstat"] == pytest.approx(power, rel=2e-3)
+    rho2 = 2 * ours.log_likelihood_ratio(point)
+    assert rho2 > 400
+    assert 2 * tested.log_likelihood_ratio(point) == pytest.approx(rho2, rel=2e-3)
+    assert second_opinion(tested, point)["rho2_pyfstat"] == pytest.approx(rho2, rel=2e-3)

@@ -174,9 +174,9 @@ ORBIT = {"asini": 10.0, "period": 10 * 86400.0, "ecc": 0.1, "tp": float(TREF), "
 def test_pyfstats_default_band_serves_a_binary():
     sfts, star = default_band("BinaryModulatedWriter", **ORBIT)
     ranges = {"asini": Uniform(9.9, 10.1), "tp": Uniform(TREF - 3000, TREF + 3000)}
-    point, power = best_point(follow(cwfu.SFTData(sfts), star | ORBIT | SPINS | ranges)[-1])
+    point, rho2 = best_point(follow(cwfu.SFTData(sfts), star | ORBIT | SPINS | ranges)[-1])
     assert point["asini"] == pytest.approx(10, abs=2e-3)
-    assert power > 3000
+    assert rho2 > 3000
 
 
 def test_pyfstats_default_band_serves_a_glitch():

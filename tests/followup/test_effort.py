@@ -40,7 +40,7 @@ def efforts(stages):
 def assert_exact(stages):
     """The block sums are held to 0.1 rms in ρ²."""
     errors = [
-        stage.outcome.power - 2 * stage.likelihood.log_likelihood_ratio(stage.outcome.point)
+        stage.outcome.rho2 - 2 * stage.likelihood.log_likelihood_ratio(stage.outcome.point)
         for stage in stages
     ]
     assert np.sqrt(np.mean(np.square(errors))) < 0.1
@@ -52,7 +52,7 @@ def test_noise_has_the_same_first_peak_and_evidence_at_both_efforts(data, name):
     stages, full = stages_of(data, priors), follow(data, priors, [NSEGS[0]])[0]
     assert efforts(stages) == {QUICK}
     assert [stage.outcome.nsegs for stage in stages] == list(NSEGS)
-    assert stages[0].outcome.power == pytest.approx(best_point(full)[1], abs=0.5)
+    assert stages[0].outcome.rho2 == pytest.approx(best_point(full)[1], abs=0.5)
     assert stages[0].outcome.ln_evidence == pytest.approx(full.log_evidence, abs=0.3)
 
 
@@ -101,11 +101,10 @@ def test_a_known_peak_that_the_stages_miss_is_not_lost(data):
     """The peak is the signal's, and the region lies beside it."""
     signal, priors = stages_of(data, region())[-1].outcome, region(SEED, F0=SEED["F0"] + 4e-4)
     without, with_it = (
-        stages_of(data, priors, known=known)[-1].outcome.power
-        for known in (None, signal.next_prior)
+        stages_of(data, priors, known=known)[-1].outcome.rho2 for known in (None, signal.next_prior)
     )
-    assert without < signal.power / 2
-    assert with_it == pytest.approx(signal.power, rel=0.01)
+    assert without < signal.rho2 / 2
+    assert with_it == pytest.approx(signal.rho2, rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -135,7 +134,7 @@ def test_the_exact_engine_takes_over_when_the_anchors_run_out(data, monkeypatch,
     with caplog.at_level("INFO", "bilby_cwfu"):
         stages = stages_of(data, priors)
     assert "exact engine instead of block sums, as the peaks are spread" in caplog.text
-    assert stages[0].outcome.power == pytest.approx(usual.power, abs=0.2)
+    assert stages[0].outcome.rho2 == pytest.approx(usual.rho2, abs=0.2)
     assert_exact(stages)
 
 

@@ -13,7 +13,7 @@ from scipy.stats import multivariate_t, norm
 import bilby_cwfu as cwfu
 from bilby_cwfu.data import sfts as sft_data
 from bilby_cwfu.data.simulate import Line
-from bilby_cwfu.followup.phase_randomisation import scrambled_power
+from bilby_cwfu.followup.phase_randomisation import randomised_rho2
 from bilby_cwfu.followup.stages.handover import as_priors, best_point, stage_data
 from bilby_cwfu.likelihood import track_of
 from bilby_cwfu.mixture.packing import pack_mixtures, unpack_mixtures
@@ -38,7 +38,7 @@ def with_star(data, priors, **changes):
     return data.with_signal(signal | AMPLITUDE | changes, TREF), signal
 
 
-def true_power(data, priors, signal):
+def true_rho2(data, priors, signal):
     likelihood = cwfu.SemiCoherentLikelihood(data, priors, TREF, 1, orbit_drift=True)
     return 2 * likelihood.log_likelihood_ratio(signal)
 
@@ -52,7 +52,7 @@ def long_orbit(data):
 
 def test_a_tenth_of_an_orbit_is_recovered_on_its_curved_ridge(long_orbit):
     loaded, priors, signal, results = long_orbit
-    last, true = results[-1], true_power(loaded, priors, signal)
+    last, true = results[-1], true_rho2(loaded, priors, signal)
     assert {each.meta_data["method"] for each in results} == {"survey"}
     assert true <= best_point(last)[1] < true + 25
     assert last.meta_data["model"] == "steady"
@@ -76,7 +76,7 @@ def test_its_evidence_is_the_sum_over_periods_of_linear_fits(long_orbit):
     table, rng = results[-1].posterior, np.random.default_rng(1)
     periods = table["period"].mean() + table["period"].std() * np.linspace(-5, 5, 41)
     times, ln_sums = np.linspace(-1.3e6, 1.3e6, 200), []
-    top, power = best_point(results[-1])
+    top, rho2 = best_point(results[-1])
 
     def columns(period):
         angles = 2 * np.pi * times / period
@@ -88,7 +88,7 @@ def test_its_evidence_is_the_sum_over_periods_of_linear_fits(long_orbit):
     phases = columns(top["period"]) @ [top["F0"], *sines, 0]
     for period in periods:
         fit = np.linalg.pinv(columns(period) / [1e6, 1, 1, 1])[:3] / np.array([[1e6], [1], [1]])
-        root = np.linalg.qr(fit.T).R * (200 / power) ** 0.5 / (2 * np.pi)
+        root = np.linalg.qr(fit.T).R * (200 / rho2) ** 0.5 / (2 * np.pi)
         shape = multivariate_t(np.zeros(3), 4 * np.eye(3), df=3, seed=rng)
         steps = shape.rvs(600)
         f0, by_sine, by_cosine = (fit @ phases + steps @ root).T
@@ -142,9 +142,9 @@ def test_noise_stays_at_quick_effort_and_reads_no_other_band(sfts, monkeypatch):
     assert {stage.effort for stage in stages} == {QUICK}
     for stage in stages:
         exact = 2 * stage.likelihood.log_likelihood_ratio(stage.outcome.point)
-        assert stage.outcome.power == pytest.approx(exact, abs=0.5)
-    scrambled = scrambled_power(stages[0], np.random.default_rng(1))
-    assert 0 < abs(scrambled - stages[-1].outcome.power) < 30
+        assert stage.outcome.rho2 == pytest.approx(exact, abs=0.5)
+    scrambled = randomised_rho2(stages[0], np.random.default_rng(1))
+    assert 0 < abs(scrambled - stages[-1].outcome.rho2) < 30
     assert len(reads) == 1
 
 
@@ -176,6 +176,6 @@ def test_a_stage_that_starts_on_a_sideband_goes_on_to_the_signal(data, orbit):
     mixture, shift = mixture_of(cwfu.next_stage_priors(stage)), 2 / 86164.0905
     aside = replace(mixture, means=mixture.means + shift * np.eye(len(mixture.names))[0])
     last = follow(loaded, as_priors(aside, priors, stage_data(stage)), [1], model="steady")[0]
-    true = true_power(loaded, priors, signal)
+    true = true_rho2(loaded, priors, signal)
     assert best_point(last)[1] >= true
     assert 2 * last.posterior["log_likelihood"].median() > true - 15

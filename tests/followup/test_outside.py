@@ -55,10 +55,10 @@ def beside(sfts, tmp_path_factory):
 
 
 def test_each_row_beside_a_star_ends_on_its_peak_as_one_steady_source(beside, sfts):
-    rows, power = last_rows(beside), two_f_by_lalsuite(sfts, POINT) - 4
+    rows, rho2 = last_rows(beside), two_f_by_lalsuite(sfts, POINT) - 4
     assert set(rows["verdict"] + " " + rows["model"]) == {"signal steady"}
     assert rows["source"].nunique() == 1
-    assert rows["rho2"].between(0.995 * power, power + 20).all()
+    assert rows["rho2"].between(0.995 * rho2, rho2 + 20).all()
     assert rows["rho2_pyfstat"].to_numpy() == pytest.approx(rows["rho2"], rel=2e-3)
     assert rows["reason"].str.endswith(OUTSIDE).to_dict() == {n: n != "inside" for n in BESIDE}
     assert (rows["region"] != "").to_dict() == {n: n != "inside" for n in BESIDE}
@@ -81,12 +81,12 @@ def test_its_posterior_is_that_of_a_region_that_holds_the_star(beside, whole):
 
 def test_a_script_keeps_its_priors_and_is_told_where_the_peak_is(data, whole, caplog):
     priors = region(BESIDE["f0"], **SMALL)
-    last, (point, power) = follow(data, priors)[-1], best_point(whole)
+    last, (point, rho2) = follow(data, priors)[-1], best_point(whole)
     (message,) = caplog.messages
     told = {key: float(value) for key, value in re.findall(r"(\w+) = ([-+.\de]+\d)", message)}
     assert "lies outside" in message
     assert told["F0"] == pytest.approx(point["F0"], abs=whole.posterior["F0"].std())
-    assert told["rho2"] == pytest.approx(power, abs=2)
+    assert told["rho2"] == pytest.approx(rho2, abs=2)
     assert last.meta_data["outside"]["F0"] == pytest.approx(told["F0"], abs=1e-9)
     assert last.meta_data["model"] == "steady"
     assert cwfu.next_stage_priors(last)["F0"].remembered["F0"] == priors["F0"]

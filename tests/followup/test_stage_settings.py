@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import bilby_cwfu as cwfu
 from bilby_cwfu.campaign.setup import resolve
 from bilby_cwfu.cli import main
-from bilby_cwfu.followup.settings import checked_rungs
+from bilby_cwfu.followup.settings import checked_stages
 from bilby_cwfu.inputs.settings.config import load_config
 from bilby_cwfu.priors.mixture import mixture_of
 from bilby_cwfu.sampling.survey.schedule import MODE_LEVEL, SAFE_NSTAR, STEP, route
@@ -23,7 +23,7 @@ def segments(results):
 
 
 @pytest.mark.parametrize(
-    ("given", "text", "rungs"),
+    ("given", "text", "stage_list"),
     [
         (37, "37", (37, "auto")),
         ([37], "[37]", (37,)),
@@ -31,9 +31,11 @@ def segments(results):
         (1, "1", (1,)),
     ],
 )
-def test_scripts_and_ini_files_spell_ladders_alike(sfts, given, text, rungs):
-    assert checked_rungs(given) == rungs
-    assert resolve(load_config(Path(write_run(".", sfts, nsegs=text)), {})).cuts == rungs
+def test_scripts_and_ini_files_spell_ladders_alike(sfts, given, text, stage_list):
+    assert checked_stages(given) == stage_list
+    assert (
+        resolve(load_config(Path(write_run(".", sfts, nsegs=text)), {})).segmentations == stage_list
+    )
 
 
 @pytest.mark.parametrize("nsegs", ["auto", ["auto"], [8, "auto", 1], []])
@@ -43,11 +45,11 @@ def test_auto_stands_only_at_the_end(data, nsegs):
 
 
 @pytest.mark.parametrize(
-    ("first", "last", "cuts"),
+    ("first", "last", "segmentations"),
     [(37, 1, (15, 6, 2, 1)), (3, 1, (2, 1)), (37, 19, (19,)), (1, 1, (1,)), (4, 9, (9,))],
 )
-def test_the_planned_segments(first, last, cuts):
-    assert route(first, last) == cuts
+def test_the_planned_segments(first, last, segmentations):
+    assert route(first, last) == segmentations
 
 
 @for_all(st.integers(1, 5000), st.integers(1, 5000))
@@ -60,9 +62,9 @@ def test_every_route_falls_in_short_steps(last, more):
 
 def test_each_step_is_the_longest_planned_one_that_is_safe(data):
     results = follow(data, region(), 120)
-    ladder = segments(results)
-    assert (ladder[0], ladder[-1]) == (120, 1)
-    assert len(ladder) > 2
+    follow_settings = segments(results)
+    assert (follow_settings[0], follow_settings[-1]) == (120, 1)
+    assert len(follow_settings) > 2
     assert recovered(data, results[-1], SIGNAL)
     priors = results[1].priors
     mixture = mixture_of(priors)
@@ -72,7 +74,11 @@ def test_each_step_is_the_longest_planned_one_that_is_safe(data):
         return mixture.nstars(mixture.chart.metric(metric, SEED), MODE_LEVEL).sum()
 
     planned = route(120, 1)
-    assert size(ladder[1]) <= SAFE_NSTAR < size(planned[planned.index(ladder[1]) + 1])
+    assert (
+        size(follow_settings[1])
+        <= SAFE_NSTAR
+        < size(planned[planned.index(follow_settings[1]) + 1])
+    )
 
 
 def test_the_last_posterior_does_not_depend_on_the_ladder(data):

@@ -29,7 +29,7 @@ from bilby_cwfu.data.window import Window
 from bilby_cwfu.followup.judge import judge
 from bilby_cwfu.followup.open_rows import remainder
 from bilby_cwfu.followup.refinement.outside import stages_to_end
-from bilby_cwfu.followup.settings import Ladder, stage_settings
+from bilby_cwfu.followup.settings import FollowUpSettings, stage_settings
 from bilby_cwfu.followup.stages.start import begin
 from bilby_cwfu.followup.star_fit import fit_star
 from bilby_cwfu.fstat.noise_threshold import SEARCHED_TEMPLATES, could_be_noise
@@ -105,13 +105,13 @@ def test_a_binary_or_unsteady_star_is_subtracted(more):
 def test_a_stars_model_is_subtracted_as_the_follow_up_found_it(model, more):
     data = cwfu.SFTData(simulate("sfts", [SIGNAL | more | {"h0": 1e-24}]))
     settings = stage_settings((8, 1), None)
-    ladder = Ladder(TREF, *settings, sampling_seed=SAMPLING_SEED, model=model)
-    stages = list(stages_to_end(begin(data, region(), ladder, "star")))
+    follow_settings = FollowUpSettings(TREF, *settings, sampling_seed=SAMPLING_SEED, model=model)
+    stages = list(stages_to_end(begin(data, region(), follow_settings, "star")))
     far_row = np.array([[POINT.get(name, 0.0) + 1e-3 * (name == "F0") for name in PARAMETERS]])
     text = edits_to_text([remainder(judge(stages), far_row).star])
     left = stages_of(data.with_edits(edits_from_text(text)), region(), [8])[0].outcome
-    assert stages[0].outcome.power > 5000
-    assert could_be_noise(left.power, left.nsegs, SEARCHED_TEMPLATES)
+    assert stages[0].outcome.rho2 > 5000
+    assert could_be_noise(left.rho2, left.nsegs, SEARCHED_TEMPLATES)
     assert len(text) < (8000 if model == "wander" else 2000)
 
 

@@ -25,12 +25,14 @@ def around(seed, count):
     return middle + widths * np.random.default_rng(0).uniform(-1, 1, (count, 6))
 
 
-def engine_of(likelihood, points, cuts, most=500):
-    return BlockEngine(statistic_of(likelihood).band, cuts, TREF, source_vectors(points)[0], most)
+def engine_of(likelihood, points, segmentations, most=500):
+    return BlockEngine(
+        statistic_of(likelihood).band, segmentations, TREF, source_vectors(points)[0], most
+    )
 
 
 @pytest.mark.parametrize(
-    ("frequency", "tsft", "noise", "place", "cuts"),
+    ("frequency", "tsft", "noise", "place", "segmentations"),
     [
         (25, 7200, THREE, ecliptic(1, 0.02), (6, 1)),
         (100, 1800, {"L1": SQRT_PSD}, {"Alpha": 0.0, "Delta": 1.55}, (30, 7)),
@@ -39,7 +41,7 @@ def engine_of(likelihood, points, cuts, most=500):
     ],
 )
 def test_it_agrees_with_pyfstat_on_noise_and_on_a_loud_signal(
-    tmp_path, frequency, tsft, noise, place, cuts
+    tmp_path, frequency, tsft, noise, place, segmentations
 ):
     margin, seed = 1.1e-4 * frequency + 90 / tsft, SEED | place | {"F0": frequency}
     band = frequency - margin, frequency + margin
@@ -47,11 +49,11 @@ def test_it_agrees_with_pyfstat_on_noise_and_on_a_loud_signal(
     priors, points = region(seed, delta_f2=1e-18), around(seed, 400)
     loud = data.with_signal(seed | AMPLITUDE | {"h0": 2e-24}, TREF)
     for own, relative in (data, 0), (loud, 0.002):
-        engine = engine_of(cwfu.SemiCoherentLikelihood(own, priors, TREF, 1), points, cuts)
-        for stage, cut in enumerate(cuts):
+        engine = engine_of(cwfu.SemiCoherentLikelihood(own, priors, TREF, 1), points, segmentations)
+        for stage, segmentation in enumerate(segmentations):
             # The last points are served by anchors that others have made.
             found = engine.powers(source_vectors(points), stage)[-40:]
-            pyfstat = cwfu.SemiCoherentLikelihood(own, priors, TREF, cut, "pyfstat")
+            pyfstat = cwfu.SemiCoherentLikelihood(own, priors, TREF, segmentation, "pyfstat")
             table = dict(zip(ISOLATED, points[-40:].T, strict=True))
             expected = 2 * pyfstat.log_likelihood_ratios(table)
             assert np.sqrt(np.mean((found - expected) ** 2)) < 0.1 + relative * expected.max()
@@ -72,7 +74,9 @@ def test_turning_the_blocks_is_scrambling_the_sfts(likelihood):
     phases = np.repeat(np.exp(-2j * np.pi * turns), counts).astype(np.complex64)[:, None]
     data = likelihood.data.edited(lambda band: replace(band, bins=band.bins * phases), "turned")
     found = engine_of(likelihood, points, (8, 1)).powers(source_vectors(points), 1, turns)
-    assert found == pytest.approx(statistic.recut(1).on(data)(points) - 4, abs=0.1, rel=0.002)
+    assert found == pytest.approx(
+        statistic.with_segmentation(1).on(data)(points) - 4, abs=0.1, rel=0.002
+    )
 
 
 @pytest.mark.parametrize(("most", "shift"), [(2, 0.0), (500, 0.05)])
@@ -92,11 +96,11 @@ def test_segments_that_barely_tell_the_polarisations_apart_do_not_blow_up(tmp_pa
         cwfu.SFTData(simulate(tmp_path, band=(99.7, 100.3), tsft=tsft, times=times)),
         SEED | ecliptic(2, 0.3),
     )
-    cut = tuple((START + k * 3 * DAY, START + (k + 1) * 3 * DAY) for k in range(9))
+    segmentation = tuple((START + k * 3 * DAY, START + (k + 1) * 3 * DAY) for k in range(9))
     likelihood, points = (
-        cwfu.SemiCoherentLikelihood(data, region(seed), TREF, cut),
+        cwfu.SemiCoherentLikelihood(data, region(seed), TREF, segmentation),
         around(seed, 2000),
     )
-    found = engine_of(likelihood, points, (cut,)).powers(source_vectors(points), 0)
-    errors = found + 4 * len(cut) - statistic_of(likelihood)(points)
+    found = engine_of(likelihood, points, (segmentation,)).powers(source_vectors(points), 0)
+    errors = found + 4 * len(segmentation) - statistic_of(likelihood)(points)
     assert np.sqrt(np.mean(errors**2)) < 0.1

@@ -101,7 +101,7 @@ def test_the_scan_finds_a_signal_with_most_of_its_power(data, changes, nsegs, sh
     assert (plan.nsegs > nsegs, plan.tile_count > 1) == (shortens, tiles)
     scanned, statistic = scan_orbits(statistic_of(likelihood), plan), statistic_of(likelihood)
     compared = np.array([[*whole_point(signal).values()], scanned.templates[0]])
-    true, found = statistic.recut(plan.nsegs)(compared) - 4 * plan.nsegs
+    true, found = statistic.with_segmentation(plan.nsegs)(compared) - 4 * plan.nsegs
     assert found > 0.8 * true > 300
     assert 0.7 * found < scanned.powers[0] < found  # bytes clip a signal's loudest segments
 

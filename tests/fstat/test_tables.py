@@ -11,8 +11,8 @@ from bilby_cwfu.fstat.metric import centred_products
 from bilby_cwfu.fstat.tables.build import COLUMN_MISMATCH, build_tables, table_steps
 from bilby_cwfu.fstat.tables.groups import grouped
 from bilby_cwfu.fstat.tables.local_maps import local_maps
-from bilby_cwfu.fstat.tables.lookup import loudest_templates, quantise
-from bilby_cwfu.fstat.tables.refine import climb_tables
+from bilby_cwfu.fstat.tables.lookup import highest_templates, quantise
+from bilby_cwfu.fstat.tables.refine import refine_in_tables
 from bilby_cwfu.likelihood import statistic_of
 
 
@@ -53,7 +53,7 @@ def test_scan_is_a_sum_of_shifted_rows(count, stride):
     to_index[1, :, 1] = 1e-3
     groups = grouped(to_index, starts, 0.1, 1e-7)
     small, unit = quantise(tables, stride, groups.margin)
-    found = loudest_templates(small, to_index, groups, rates, 150, 10, 0)[0]
+    found = highest_templates(small, to_index, groups, rates, 150, 10, 0)[0]
     counts = np.minimum(np.floor(tables[:, 1] / unit + 0.5), 31)
     firsts = (groups.starts @ to_index[0].T)[:, None] + np.outer(rates, to_index[0, :, 1]) + 600
     sums = sum(
@@ -62,7 +62,7 @@ def test_scan_is_a_sum_of_shifted_rows(count, stride):
     assert found[:, 0].tolist() == sums[found[:, 1], found[:, 2], found[:, 3]].tolist()
     assert found[:, 0].max() == sums.max()
     least = np.median(found[:, 0]).astype(int)
-    above = loudest_templates(small, to_index, groups, rates, 150, 10, least)[0]
+    above = highest_templates(small, to_index, groups, rates, 150, 10, least)[0]
     assert sorted(above.tolist()) == sorted(found[found[:, 0] > least].tolist())
 
 
@@ -77,7 +77,7 @@ def test_shared_sums_keep_a_track_that_is_as_wide_as_a_signals(seed):
     groups = grouped(to_index, starts, 0.1, 0.6)
     assert len(groups.centres) < len(starts) / 3
     small, unit = quantise(tables, 1, groups.margin)
-    found = loudest_templates(small, to_index, groups, rates, 200, 5, 0)[0]
+    found = highest_templates(small, to_index, groups, rates, 200, 5, 0)[0]
     best = found[found[:, 0].argmax()]
     assert best[0] * unit > 37 * 20 * (1 - (3 * COLUMN_MISMATCH + 2 * 0.6**2) / 12 - 0.03)
     assert (groups.starts[best[1], 4], rates[best[2]]) == (true[4], true[1])
@@ -96,9 +96,9 @@ def test_climbs_rise_on_the_interpolated_tables():
         return sum(RegularGridInterpolator(grid, table)(own) for table, own in pairs)
 
     before, moves = plain(), 0.3 * np.eye(7)[:2]
-    unmoved = climb_tables(tables, to_index, anchor, offsets, moves, 0)
+    unmoved = refine_in_tables(tables, to_index, anchor, offsets, moves, 0)
     assert unmoved == pytest.approx(before, 1e-4)
-    after = climb_tables(tables, to_index, anchor, offsets, moves, 6)
+    after = refine_in_tables(tables, to_index, anchor, offsets, moves, 6)
     assert after == pytest.approx(plain(), 1e-4)
     assert (after > before).mean() > 0.9
 
@@ -110,7 +110,7 @@ def test_climbs_reach_the_top_of_a_peak_like_a_signals():
     metric = COLUMN_MISMATCH * to_index[0, :, :2].T @ to_index[0, :, :2] / 37
     moves = np.pad(np.linalg.inv(np.linalg.cholesky(metric)), ((0, 0), (0, 5)))
     offsets = rng.uniform(-0.6, 0.6, (30, 2)) @ moves
-    powers = climb_tables(tables, to_index, np.eye(7)[6], offsets, moves, 9) - 4 * 37
+    powers = refine_in_tables(tables, to_index, np.eye(7)[6], offsets, moves, 9) - 4 * 37
     assert powers.min() > 0.98 * 5 * 37
 
 

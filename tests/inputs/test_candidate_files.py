@@ -176,9 +176,9 @@ def test_a_real_toplist_leads_to_the_signal_at_our_reference_time(sfts, results,
     assert read("top.gz").equals(read("top"))
     assert read("top")["epoch"].tolist() == [EPOCH] * 2
     assert main(["run", write_run(".", sfts, candidates="top.gz", save_results="none")]) == 0
-    (best, power), found = best_point(results[-1]), last_rows("out")
+    (best, rho2), found = best_point(results[-1]), last_rows("out")
     assert found["F0"].to_numpy() == pytest.approx(best["F0"], abs=1e-6)
-    assert found["rho2"].to_numpy() == pytest.approx(power, rel=0.01)
+    assert found["rho2"].to_numpy() == pytest.approx(rho2, rel=0.01)
 
 
 def test_a_toplist_without_its_reference_time_must_be_given_one(sfts):

@@ -17,7 +17,7 @@ def allowed_share(data, offset=0, period=1e6):
     """The track's frequency swings about the signal's by `offset`, as a wrong asini makes it."""
     track = track_of(cwfu.SemiCoherentLikelihood(data, region(), TREF, NSEGS), POINT)
     angles = 2 * np.pi * (track.geometry.start - TREF) / period
-    track = track.turned(offset * period / (2 * np.pi) * np.sin(angles))
+    track = track.phase_rotated(offset * period / (2 * np.pi) * np.sin(angles))
     patches = find_patches(track.band.bins, np.flatnonzero(track.geometry.detector == 0), *SCALES)
     assert patches
     return not_a_signals(track, NSEGS, np.ones(len(track.values)), patches).mean()

@@ -68,12 +68,12 @@ def test_an_unlisted_line_is_a_line(line):
 
 def test_a_signal_under_a_line_is_found_only_with_the_line_taken_out(masked, data, results):
     lined, found = masked
-    point, power = best_point(found[-1])
+    point, rho2 = best_point(found[-1])
     assert point["F0"] == pytest.approx(POINT["F0"], abs=3 * found[-1].posterior["F0"].std())
     assert recovered(cwfu.kept_data(found[-1], lined), found[-1], POINT)
     share = found[-1].meta_data["masked_share"]
     assert 0.05 < share < 0.6
-    assert power == pytest.approx((1 - share) ** 2 * best_point(results[-1])[1], rel=0.15)
+    assert rho2 == pytest.approx((1 - share) ** 2 * best_point(results[-1])[1], rel=0.15)
     plain = follow(lined, region(), remove_lines=False)
     assert plain[-1].meta_data["masked_share"] == 0
     clean = cwfu.SemiCoherentLikelihood(data, region(), TREF, 1).log_likelihood_ratio
@@ -98,11 +98,11 @@ def test_a_saved_result_knows_the_data_that_it_saw(masked):
     lined, found = masked
     found[-1].save_to_file("saved.hdf5", outdir=".", extension="hdf5")
     result = bilby.read_in_result("saved.hdf5")
-    point, power = best_point(result)
+    point, rho2 = best_point(result)
     for engine in "fast", "pyfstat":
         kept = cwfu.kept_data(result, lined)
         likelihood = cwfu.SemiCoherentLikelihood(kept, result.priors, TREF, 1, engine)
-        assert 2 * likelihood.log_likelihood_ratio(point) == pytest.approx(power, rel=3e-3)
+        assert 2 * likelihood.log_likelihood_ratio(point) == pytest.approx(rho2, rel=3e-3)
 
 
 def test_a_run_corrects_the_amplitude_for_what_it_gave_up(crossing):

@@ -22,11 +22,11 @@ PLACES = {
 }
 
 
-def peaks(places, power, sides=None):
-    """A mixture of peaks with ρ² = `power`, at places on the ecliptic plane."""
+def peaks(places, rho2, sides=None):
+    """A mixture of peaks with ρ² = `rho2`, at places on the ecliptic plane."""
     count = len(places)
     means = np.column_stack([np.full(count, 100.0), np.full(count, -1e-10), places])
-    scales = np.tile(np.diag(UNITS / np.sqrt(power)), (count, 1, 1))
+    scales = np.tile(np.diag(UNITS / np.sqrt(rho2)), (count, 1, 1))
     return GaussianMixture(
         CHART, np.full(count, 1 / count), means, scales, np.array(sides or [1] * count)
     )
@@ -36,9 +36,9 @@ def sample(mixture, count, seed=0):
     return mixture.from_unit(np.random.default_rng(seed).random((count, len(mixture.names))))
 
 
-def divergence(truth, power, count=1500):
+def divergence(truth, rho2, count=1500):
     """Return the nats by which a fit to `truth`'s samples misses it, and the fit."""
-    fit = fit_mixture(CHART, sample(truth, count), np.ones(count), METRIC, power)
+    fit = fit_mixture(CHART, sample(truth, count), np.ones(count), METRIC, rho2)
     fresh = sample(truth, 4000, seed=1)
     return np.mean(truth.ln_density(fresh) - fit.ln_density(fresh)), fit
 
@@ -95,10 +95,10 @@ def test_volumes_count_overlaps_once():
         assert ellipsoid_count(peaks(places, 400).volume(0.999), METRIC) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("power", [200, 1e9])
+@pytest.mark.parametrize("rho2", [200, 1e9])
 @pytest.mark.parametrize("place", PLACES)
-def test_fit_holds_at_poles_and_seams_for_weak_and_very_loud_signals(place, power):
-    missed, fit = divergence(peaks([sky.direction(*PLACES[place].values())[:2]], power), power)
+def test_fit_holds_at_poles_and_seams_for_weak_and_very_loud_signals(place, rho2):
+    missed, fit = divergence(peaks([sky.direction(*PLACES[place].values())[:2]], rho2), rho2)
     assert len(fit.weights) == 1
     assert missed < 0.03
 

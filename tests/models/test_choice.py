@@ -106,8 +106,8 @@ def test_an_f2_too_small_to_see_is_still_allowed_for(noise):
     assert not cwfu.carried_priors(steady)["F0"].contains(star, 0.999)
     # A script that knows nothing of F2 goes on working.
     likelihood = cwfu.SemiCoherentLikelihood(data, last.priors, TREF, 1)
-    point, power = best_point(steady)
-    assert 2 * likelihood.log_likelihood_ratio(point) == pytest.approx(power, abs=0.1)
+    point, rho2 = best_point(steady)
+    assert 2 * likelihood.log_likelihood_ratio(point) == pytest.approx(rho2, abs=0.1)
 
 
 @pytest.mark.parametrize("model", ["auto", "braking"])

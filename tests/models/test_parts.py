@@ -10,7 +10,7 @@ from scipy import special, stats
 import bilby_cwfu as cwfu
 from bilby_cwfu.fstat.track import range_sums
 from bilby_cwfu.likelihood import statistic_of
-from bilby_cwfu.mixture.fit import MIN_POWER
+from bilby_cwfu.mixture.fit import MIN_RHO2
 from bilby_cwfu.models.block_search import BlockMaximiser
 from bilby_cwfu.models.blocks import Blocks, centred
 from bilby_cwfu.models.compare import coherent_span
@@ -30,11 +30,11 @@ def frame(data):
     return Frame(statistic, region(), POINT)
 
 
-def p_values(frame, power, gains, count):
+def p_values(frame, rho2, gains, count):
     """Return those of a signal with these `gains` in each SFT, in fresh Gaussian noise."""
     track, rng = copy(frame.statistic.track(frame.template)), np.random.default_rng(1)
     wave, slopes, found = track.fitted_values(), frame.slopes()[1], []
-    wave = wave * np.sqrt(power / 2) / np.linalg.norm(wave)
+    wave = wave * np.sqrt(rho2 / 2) / np.linalg.norm(wave)
     for _ in range(count):
         track.values = wave * gains(track.geometry) + rng.normal(0, 0.5**0.5, (len(wave), 2)) @ [
             1,
@@ -74,7 +74,9 @@ def test_blocks_give_the_engines_power(frame, nsegs):
     blocks = Blocks(frame, coherent_span(frame.statistic))
     places = frame.origin + np.random.default_rng(0).normal(0, 0.002, (20, 4))
     powers = blocks.powers(Steady(blocks, {}).waves(places, places[:, :0]), nsegs)[0]
-    exact = frame.statistic.recut(nsegs)(frame.templates(frame.points(places))) - 4 * nsegs
+    exact = (
+        frame.statistic.with_segmentation(nsegs)(frame.templates(frame.points(places))) - 4 * nsegs
+    )
     assert powers == pytest.approx(exact, rel=0.01, abs=1)
 
 
@@ -123,7 +125,7 @@ def test_the_kernels_of_the_blocks_follow_their_formulas(frame, model, kind, nse
     precisions, smooth = maximiser.precisions(rows, powers), np.ones(rows.shape[1], bool)
     smooth[4 : 4 + family.shapes] = False
 
-    def plain_power(row):
+    def plain_rho2(row):
         phase, amplitude = plain_wave(family, row)
         factors = np.column_stack([*[amplitude * np.exp(-1j * phase)] * 2, *[amplitude**2] * 3])
         fa, fb, aa, bb, ab = (sums * factors).reshape(nsegs, -1, 5).sum(axis=1).T
@@ -131,17 +133,17 @@ def test_the_kernels_of_the_blocks_follow_their_formulas(frame, model, kind, nse
         form = bb * abs(fa) ** 2 + aa * abs(fb) ** 2 - 2 * ab * (fa * fb.conj()).real
         return np.sum(2 * form[held] / (aa * bb - ab**2)[held] - 4).real
 
-    for row, power, rise, precision in zip(rows, powers, rises, precisions, strict=True):
-        assert power == pytest.approx(plain_power(row), rel=1e-3, abs=0.05)
+    for row, rho2, rise, precision in zip(rows, powers, rises, precisions, strict=True):
+        assert rho2 == pytest.approx(plain_rho2(row), rel=1e-3, abs=0.05)
         steps = np.diag(1e-3 / np.sqrt(np.diag(precision)))[smooth]
         pulls = np.append(row[:4], family.pulls(row[None, 4:]))
-        plain = [(plain_power(row + s) - plain_power(row - s)) / 4 - pulls @ s for s in steps]
+        plain = [(plain_rho2(row + s) - plain_rho2(row - s)) / 4 - pulls @ s for s in steps]
         assert steps @ rise == pytest.approx(plain, rel=0.01, abs=2e-5)
         (phase, amplitude), gains = plain_wave(family, row), steps[:, smooth].diagonal()
         slopes = np.transpose([plain_wave(family, row + s)[0] - phase for s in steps])
         weights = blocks.shares * amplitude**2
         columns = centred(slopes, weights / weights.sum(), nsegs)
-        expected = max(power, MIN_POWER) * columns.T @ columns + np.diag(gains**2)
+        expected = max(rho2, MIN_RHO2) * columns.T @ columns + np.diag(gains**2)
         assert steps @ precision @ steps.T == pytest.approx(expected, rel=1e-3, abs=1e-9)
 
 

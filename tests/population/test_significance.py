@@ -40,9 +40,9 @@ def test_the_background_and_its_range_match_a_known_distribution():
     truth, rng, count = stats.lognorm(0.13, scale=56), np.random.default_rng(0), 5000
     backgrounds = [cwfu.Background(truth.rvs(600, rng), count) for _ in range(200)]
     for expected in 1, 30, 1000:
-        power = truth.isf(expected / count)
+        rho2 = truth.isf(expected / count)
         figures, low, high = (
-            np.array([each.false_alarms(power, quantile) for each in backgrounds])
+            np.array([each.false_alarms(rho2, quantile) for each in backgrounds])
             for quantile in (None, 0.05, 0.95)
         )
         assert 0.9 < np.median(figures) / expected < (2 if expected == 1 else 1.25)

@@ -85,10 +85,12 @@ def test_many_random_pairs_are_grouped_in_pairs(likelihood):
             "F1": rng.uniform(-2e-9, 0, count),
             "Alpha": rng.uniform(0, 2 * np.pi, count),
             "Delta": np.arcsin(rng.uniform(-1, 1, count)),
-            "power": rng.uniform(200, 2000, count),
+            "rho2_total": rng.uniform(200, 2000, count),
         }
     )
-    twins = stars.assign(F0=stars["F0"] + rng.normal(0, 2e-8, count), power=stars["power"] - 1)
+    twins = stars.assign(
+        F0=stars["F0"] + rng.normal(0, 2e-8, count), rho2_total=stars["rho2_total"] - 1
+    )
     loud = pd.concat([stars, twins], ignore_index=True).assign(
         name=lambda table: table.index.astype(str), nsegs=1, is_signal=True, was_notched=False
     )
@@ -111,7 +113,7 @@ def test_a_source_is_named_after_a_candidate_whose_region_holds_it(
 ):
     signals = pd.DataFrame([POINT, POINT]).assign(
         name=["first", "second"],
-        power=powers,
+        rho2_total=powers,
         is_outside=is_outside,
         nsegs=1,
         is_signal=True,

@@ -111,8 +111,8 @@ def test_a_signal_is_found_where_a_prior_is_thin(rising):
     priors = RISING | {"F0": bp.Gaussian(99.98 - 3.6 * 4e-4, 4e-4)}
     likelihood = cwfu.SemiCoherentLikelihood(rising, priors, TREF, 1)
     for seed in range(5):
-        power = best_point(follow(rising, priors, [1], sampling_seed=seed)[0])[1]
-        assert power > 2 * likelihood.log_likelihood_ratio(RISING) - 0.1
+        rho2 = best_point(follow(rising, priors, [1], sampling_seed=seed)[0])[1]
+        assert rho2 > 2 * likelihood.log_likelihood_ratio(RISING) - 0.1
 
 
 @pytest.mark.parametrize("prior", [bp.Exponential(1e-10), bp.LogUniform(1e-14, 1e-9)])

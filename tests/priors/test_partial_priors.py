@@ -252,8 +252,8 @@ def test_injections_fill_the_regions_that_the_priors_leave(sfts):
 def test_a_binary_keeps_its_node_under_priors_on_the_rest_of_the_orbit(binary_sfts):
     own = {"argp": Uniform(1.9, 2.2), "asini": Gaussian(1.5, 1e-3), "period": ORBIT["period"]}
     priors = region(POINT, shrink=10, **ORBIT, delta_tasc=250, priors=own)
-    point, power = best_point(follow(cwfu.SFTData(binary_sfts), priors, (8, 1))[-1])
-    assert power == pytest.approx(two_f_by_lalsuite(binary_sfts, POINT | ORBIT) - 4, rel=0.03)
+    point, rho2 = best_point(follow(cwfu.SFTData(binary_sfts), priors, (8, 1))[-1])
+    assert rho2 == pytest.approx(two_f_by_lalsuite(binary_sfts, POINT | ORBIT) - 4, rel=0.03)
     assert node_time(point) == pytest.approx(node_time(ORBIT), abs=100)
 
 

@@ -84,10 +84,10 @@ def test_priors_that_mostly_miss_are_used_with_a_warning(gapped, caplog, changes
 )
 def test_windows_that_mostly_hold_data_find_their_power(gapped, changes, shape):
     data = cwfu.SFTData(gapped)
-    point, power = best_point(follow(data, dict(region()) | changes, transient_window=shape)[-1])
+    point, rho2 = best_point(follow(data, dict(region()) | changes, transient_window=shape)[-1])
     found = POINT | {name: point[name] for name in ("transient_tstart", "transient_duration")}
     check = cwfu.SemiCoherentLikelihood(data, found, TREF, 1, "pyfstat", shape)
-    assert power > max(2 * check.log_likelihood_ratio(found) - 2, 10)
+    assert rho2 > max(2 * check.log_likelihood_ratio(found) - 2, 10)
 
 
 @pytest.mark.parametrize("days", [(12, 18), (-10, 20)], ids=["in a gap", "partly before"])

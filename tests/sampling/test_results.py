@@ -132,8 +132,8 @@ def test_emcee_gives_the_best_point_and_posterior_of_our_own_sampler(data):
 def test_a_scripts_emcee_result_is_put_in_order_or_refused(data):
     likelihood = cwfu.SemiCoherentLikelihood(data, SPINS, TREF, 8)
     result = bilby.run_sampler(likelihood, dict(SPINS), save="hdf5", **EMCEE)
-    point, power = best_point(result)
-    assert 2 * likelihood.log_likelihood_ratio(point) == pytest.approx(power, abs=1e-3)
+    point, rho2 = best_point(result)
+    assert 2 * likelihood.log_likelihood_ratio(point) == pytest.approx(rho2, abs=1e-3)
     assert_values_are_the_samples_own(cwfu.use_first_priors(result), likelihood)
     thinned = bilby.read_in_result("outdir/label_result.hdf5")
     thinned.posterior = thinned.posterior.assign(

@@ -41,7 +41,9 @@ def write_jobs(store: OpenRun, shards: Sequence[int], retry_failed: bool) -> Pat
     (folder / "logs").mkdir(parents=True, exist_ok=True)
     collect(store, clears=True)
     memory = config.request_memory or _GB_PER_WORKER * config.request_cpus
-    table_bytes = store.manifest["candidates"] * len(store.settings.cuts) * len(store.columns) * 8
+    table_bytes = (
+        store.manifest["candidates"] * len(store.settings.segmentations) * len(store.columns) * 8
+    )
     confirmers = config.request_cpus if config.confirm_sft_files else 1
     # With file transfer, the merge runs on this machine, and the workers' request is not for that.
     least = _GB_PER_WORKER * confirmers if config.transfer_files else memory

@@ -17,7 +17,7 @@ from ...followup.assessment import SIGNAL
 from ...followup.confirmation.carried_priors import Finding
 from ...followup.confirmation.confirm import Confirmation, confirm_finding
 from ...followup.result_files import save_result
-from ...followup.settings import Ladder
+from ...followup.settings import FollowUpSettings
 from ...followup.stages.handover import best_point
 from ...lines.screening import kept_data
 from ...mixture.packing import unpack_mixtures
@@ -45,8 +45,12 @@ def confirm_survivors(store: OpenRun, setup: Setup, rows: pd.DataFrame, journal:
     new_data, own = setup.new_data, store.setup
     assert new_data is not None
     time = _reference_time(store, setup)
-    ladder = dataclasses.replace(
-        own.ladder, reference_time=time, nsegs=(1,), nlive=own.ladder.nlive[-1:], model=None
+    follow_settings = dataclasses.replace(
+        own.follow_settings,
+        reference_time=time,
+        nsegs=(1,),
+        nlive=own.follow_settings.nlive[-1:],
+        model=None,
     )
     names = _parameters(store)
     outcomes = drop_torn_tail(journal)
@@ -60,7 +64,7 @@ def confirm_survivors(store: OpenRun, setup: Setup, rows: pd.DataFrame, journal:
     def work(task: int) -> list[tuple[Record, str]]:
         last = todo.iloc[task]
         try:
-            found = _confirmed(store, last, records[last.name], new_data, ladder)
+            found = _confirmed(store, last, records[last.name], new_data, follow_settings)
             return [(_record(int(last.name), found, names, folder), "")]
         except OSError:
             raise
@@ -101,7 +105,11 @@ def open_confirmation(store: OpenRun, setup: Setup) -> Path:
 
 
 def _confirmed(
-    store: OpenRun, last: pd.Series, record: Record, new_data: SFTData, ladder: Ladder
+    store: OpenRun,
+    last: pd.Series,
+    record: Record,
+    new_data: SFTData,
+    follow_settings: FollowUpSettings,
 ) -> Confirmation:
     setup, candidate = store.setup, as_followed(store.candidates.row(int(last.name)), last)
     truth, time = data_for(setup, candidate)[1], setup.config.reference_time
@@ -117,7 +125,7 @@ def _confirmed(
         finding = Finding.of(result)
         data = kept_data(result, data_for(setup, candidate)[0])
     fresh = new_data.with_signal(truth, time) if truth else new_data
-    return confirm_finding(finding, data, fresh, ladder, file_label(candidate["name"]))
+    return confirm_finding(finding, data, fresh, follow_settings, file_label(candidate["name"]))
 
 
 def _record(row: int, found: Confirmation, names: list[str], results: Path | None) -> Record:

@@ -35,7 +35,10 @@ def name_sources(
     `suspects` has the rows of all candidates that may be signals. Of the others, only those that
     share frequencies with a source are read.
     """
-    setup, checked = store.setup, _loud_candidates(with_verdicts(ledger, suspects, judgement))
+    setup, checked = (
+        store.setup,
+        _candidates_above_threshold(with_verdicts(ledger, suspects, judgement)),
+    )
     donors = checked[checked["is_signal"]]
     if not (len(donors) or setup.config.known_sources):
         return {}
@@ -47,8 +50,8 @@ def name_sources(
     near[donors.index] = False
     others, untried = donors[:0], 0
     for rows in judged_parts(ledger, judgement, np.flatnonzero(near)):
-        loud = _loud_candidates(rows)
-        others, untried = pd.concat([others, loud]), untried + len(loud)
+        above = _candidates_above_threshold(rows)
+        others, untried = pd.concat([others, above]), untried + len(above)
         if untried > _AT_ONCE:  # only signals lend power, so the rest can be tried in turns
             found = _attributed(store, pd.concat([donors, others]).sort_index(), ranges)
             others, untried = others[others.index.isin(found)], 0
@@ -62,20 +65,20 @@ def name_lines(ledger: Ledger, judgement: dict[str, Any], tsft: float) -> dict[s
     for rows in judged_parts(ledger, judgement):
         first, last = first_and_last(rows)
         found = {"frequency": last["line_frequency"].fillna(last["F0"]), "name": last["name"]}
-        found["power"] = last["rho2_with_lines"].fillna(first["rho2"])
+        found["rho2_total"] = last["rho2_with_lines"].fillna(first["rho2"])
         parts.append(pd.DataFrame(found)[last["verdict"] == LINE])
     lines = pd.concat(parts).sort_values("frequency")
     labels = (lines["frequency"].diff() > _LINE_BINS / tsft).cumsum()
-    names = lines.sort_values("power", ascending=False, kind="stable").groupby(labels)["name"]
+    names = lines.sort_values("rho2_total", ascending=False, kind="stable").groupby(labels)["name"]
     sources = names.transform("first")[lines.index]
     return {str(row): [name, SAME] for row, name in sources[sources != lines["name"]].items()}
 
 
-def _attributed(store: OpenRun, loud: pd.DataFrame, ranges: Array) -> dict[int, Attribution]:
-    setup, own, found = store.setup, ranges[loud.index], dict[int, Attribution]()
+def _attributed(store: OpenRun, above: pd.DataFrame, ranges: Array) -> dict[int, Attribution]:
+    setup, own, found = store.setup, ranges[above.index], dict[int, Attribution]()
     lengths = np.searchsorted(setup.data.length_changes, own.mean(axis=1))
     for length in np.unique(lengths):
-        group = loud[lengths == length]
+        group = above[lengths == length]
         band = setup.region_band(store.candidates.row(int(group.index[0])), setup.data)
         geometry = band.data.geometry(band.cover)
         known = _known_near(setup, own[lengths == length])
@@ -83,11 +86,11 @@ def _attributed(store: OpenRun, loud: pd.DataFrame, ranges: Array) -> dict[int, 
     return found
 
 
-def _loud_candidates(rows: pd.DataFrame) -> pd.DataFrame:
+def _candidates_above_threshold(rows: pd.DataFrame) -> pd.DataFrame:
     first, last = first_and_last(rows)
     first_rows, last_rows = Rows(first), Rows(last)
     is_signal = (last["verdict"] == SIGNAL).to_numpy()
-    loud = was_above_threshold(first_rows, last_rows)
+    above = was_above_threshold(first_rows, last_rows)
     columns = ["name", "nsegs", "rho2", *last.columns.intersection(PARAMETERS)]
     # The first stage's segments follow any star, and a steady template's last row only its own.
     is_whole = is_signal & ~is_unsteady(last_rows)
@@ -95,10 +98,10 @@ def _loud_candidates(rows: pd.DataFrame) -> pd.DataFrame:
         pd.Series(is_whole, last.index), first.reindex(columns=columns), axis=0
     )
     notched = owes_to_lines(first_rows, last_rows) & ~is_signal
-    power = np.where(notched, last.get("rho2_with_lines", np.nan), table["rho2"])
-    table = table.assign(power=power, first_power=first["rho2"].to_numpy())
+    rho2 = np.where(notched, last.get("rho2_with_lines", np.nan), table["rho2"])
+    table = table.assign(rho2_total=rho2, first_rho2=first["rho2"].to_numpy())
     table = table.assign(is_outside=last.get("region", "") != "")
-    return table.assign(is_signal=is_signal, was_notched=notched)[loud | is_signal]
+    return table.assign(is_signal=is_signal, was_notched=notched)[above | is_signal]
 
 
 def _known_near(setup: Setup, ranges: Array) -> pd.DataFrame:
@@ -111,14 +114,14 @@ def _known_near(setup: Setup, ranges: Array) -> pd.DataFrame:
             time - known["epoch"].to_numpy(),
         )
         known = known.assign(**dict(zip(SPINS, spins.T, strict=True)))
-    return known.assign(power=[_power(setup, row) for row in known.to_dict("records")])
+    return known.assign(rho2_total=[_rho2(setup, row) for row in known.to_dict("records")])
 
 
-def _power(setup: Setup, source: dict[str, Any]) -> float:
+def _rho2(setup: Setup, source: dict[str, Any]) -> float:
     point, time = whole_point(source), setup.config.reference_time
     bounds = [(point[name], point[name]) for name in (*SPINS, *ORBIT[:3]) if name in point]
     with suppress(InputError):  # its band may reach beyond the SFTs
         data, cover = choose_band(setup.data, bounds, time)
         track = track_in(data, cover, time, np.array(list(point.values())))
-        return max(track.coherent_power(), 0.0)
+        return max(track.coherent_rho2(), 0.0)
     return 0.0

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.geometry import Geometry
-from ...data.segmentation import Cut
+from ...data.segmentation import Segmentation
 from ...inputs.candidates import TOPLIST, Listing
 from ...inputs.toplists.searches import Search, Toplist
 from .axes import WIDTH_OF, region_of
@@ -22,7 +22,7 @@ def freed_region(
     names: Collection[str],
     with_priors: Collection[str],
     geometry: Geometry,
-    cut: Cut,
+    segmentation: Segmentation,
     reference_time: float,
 ) -> dict[str, float]:
     """Return the arguments of `candidate_priors` for a region as a plain table's row would get it.
@@ -33,7 +33,7 @@ def freed_region(
         The region's centre, at the `reference_time`.
     names, with_priors
         The parameters that get a width, and those that are sampled under the user's own priors.
-    geometry, cut
+    geometry, segmentation
         The SFTs, and the segments whose metric sizes the region.
     """
     widths = {WIDTH_OF[name]: np.nan if name in names else 0.0 for name in point}
@@ -43,7 +43,7 @@ def freed_region(
     sizer = Sizer(
         listing=Listing(pd.DataFrame([row]), [Toplist(Path())]),
         metrics=RowMetrics(geometry),
-        searches=[KnownSearch(Search(), SearchSegments(cut), FixedAxes())],
+        searches=[KnownSearch(Search(), SearchSegments(segmentation), FixedAxes())],
         free=with_priors,
         reference_time=reference_time,
     )

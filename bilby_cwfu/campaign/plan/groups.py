@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Array
-from ...data.segmentation import Cut
+from ...data.segmentation import Segmentation
 from ...inputs.candidates import GROUP
 from ...mixture.model import box_count
 from ...parameters import ISOLATED, PARAMETERS, SKY
@@ -49,8 +49,10 @@ class Limits:
         return cls(NSTAR_PER_ROW * surveys, max_nstar, _MOST_BINS / tsft)
 
 
-def group_leaders(table: pd.DataFrame, metrics: RowMetrics, cut: Cut, limits: Limits) -> Array:
-    """Return, for each row, the place of the first row of its group. `cut` is the first stage's."""
+def group_leaders(
+    table: pd.DataFrame, metrics: RowMetrics, segmentation: Segmentation, limits: Limits
+) -> Array:
+    """Return, for each row, the place of the first row of its group. `segmentation` is the first stage's."""
     frequencies, numbers = table["F0"].to_numpy(), table.drop(columns="name")
     order, leaders = np.argsort(frequencies, kind="stable"), np.empty(len(table), np.int32)
     while len(order):
@@ -60,7 +62,9 @@ def group_leaders(table: pd.DataFrame, metrics: RowMetrics, cut: Cut, limits: Li
             end = half + 1 + int(np.diff(frequencies[order[half : ROWS_AT_ONCE + 1]]).argmax())
         places, order = np.sort(order[:end]), order[end:]
         rows = numbers.iloc[places]
-        leaders[places] = places[_leaders(*_boxes(rows), _nstars(rows, metrics, cut), limits)]
+        leaders[places] = places[
+            _leaders(*_boxes(rows), _nstars(rows, metrics, segmentation), limits)
+        ]
     return leaders
 
 
@@ -82,8 +86,8 @@ def in_groups(table: pd.DataFrame) -> Iterator[tuple[Array, Array]]:
 def halves(rows: pd.DataFrame) -> list[pd.DataFrame]:
     """Return two parts of two or more rows, cut as a group that is too large would be."""
     (centres, widths), starts = _boxes(rows), np.zeros(1, int)
-    order, (cut,) = _cuts(centres, _growth(centres, widths, starts), starts)
-    return [rows.iloc[np.sort(part)] for part in np.split(order, [cut])]
+    order, (segmentation,) = _segmentations(centres, _growth(centres, widths, starts), starts)
+    return [rows.iloc[np.sort(part)] for part in np.split(order, [segmentation])]
 
 
 def _boxes(rows: pd.DataFrame) -> tuple[Array, Array]:
@@ -100,14 +104,18 @@ def _boxes(rows: pd.DataFrame) -> tuple[Array, Array]:
     return centres[:, order], widths[:, order]  # F0, x and y lead
 
 
-def _nstars(rows: pd.DataFrame, metrics: RowMetrics, cut: Cut) -> Array:
+def _nstars(rows: pd.DataFrame, metrics: RowMetrics, segmentation: Segmentation) -> Array:
     def nstar(kind: Kind) -> Array:
         widths = {name: kind[key] for name, key in WIDTH_OF.items()}
         widths["tp"] += kind["delta_tasc"]
         radius = min(kind["sky_radius"] * SKY_RADIUS_FREQUENCY / (kind["F0"] or 1), 1)
         widths |= dict.fromkeys(SKY, radius * np.sqrt(np.pi) / 2)
         names = tuple(name for name in (PARAMETERS if kind["asini"] else ISOLATED) if widths[name])
-        metric = metrics.metric(kind, cut, names, kind["delta_tasc"] > 0) if names else np.zeros(1)
+        metric = (
+            metrics.metric(kind, segmentation, names, kind["delta_tasc"] > 0)
+            if names
+            else np.zeros(1)
+        )
         edges = np.diag([2 * widths[name] for name in names])
         return np.array(box_count(edges, metric) if metric.any() else np.inf if names else 1.0)
 
@@ -139,8 +147,8 @@ def _leaders(centres: Array, widths: Array, nstars: Array, limits: Limits) -> Ar
         rows, counts = rows[~is_done], counts[~is_whole]
         if len(rows):
             starts = np.cumsum(counts) - counts
-            order, cuts = _cuts(own[~is_done], growth[~is_whole], starts)
-            rows, starts = rows[order], np.column_stack([starts, cuts]).ravel()
+            order, segmentations = _segmentations(own[~is_done], growth[~is_whole], starts)
+            rows, starts = rows[order], np.column_stack([starts, segmentations]).ravel()
     return leaders
 
 
@@ -151,7 +159,7 @@ def _growth(centres: Array, widths: Array, starts: Array) -> Array:
         return 1 + np.where(lengths > 0, lengths / (2 * np.maximum.reduceat(widths, starts)), 0)
 
 
-def _cuts(centres: Array, growth: Array, starts: Array) -> tuple[Array, Array]:
+def _segmentations(centres: Array, growth: Array, starts: Array) -> tuple[Array, Array]:
     """Return an order that sorts each set along its longest axis, and where to cut each."""
     sets = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(centres)))
     values = centres[np.arange(len(centres)), growth.argmax(axis=1)[sets]]

@@ -13,8 +13,8 @@ import pandas as pd
 
 from ...arrays import Array
 from ...data.geometry import Geometry, measure_geometry
-from ...data.segmentation import Cut
-from ...data.segments import Segments, cut_segments
+from ...data.segmentation import Segmentation
+from ...data.segments import Segments, make_segments
 from ...fstat.metric import phase_metric, point_gradient
 from ...inputs.purpose import Span
 from ...orbit import MAX_ECC, is_possible
@@ -74,7 +74,9 @@ class RowMetrics:
         firsts = np.unique(labels, return_index=True)[1]
         return np.array([function(kind) for kind in frame.iloc[firsts].to_dict("records")])[labels]
 
-    def metric(self, kind: Kind, cut: Cut, names: tuple[str, ...], by_node: bool) -> Array:
+    def metric(
+        self, kind: Kind, segmentation: Segmentation, names: tuple[str, ...], by_node: bool
+    ) -> Array:
         """Return the metric of some segments along the `axes` of these parameters.
 
         It is zero for a row that is no possible star, which is refused when its priors are made.
@@ -82,19 +84,21 @@ class RowMetrics:
         point = whole_point({name: kind.get(name, 0.0) for name in PARAMETERS})
         if "asini" in point and not is_possible(point["asini"], point["period"], point["ecc"]):
             return np.zeros((len(names), len(names)))
-        whole = self._phase_metric(tuple(point.values()), kind["epoch"], cut)
+        whole = self._phase_metric(tuple(point.values()), kind["epoch"], segmentation)
         return Box(point, names, 0.0, by_node).metric(whole)
 
-    def _phase_metric_at(self, template: tuple[float, ...], epoch: float, cut: Cut) -> Array:
-        geometry, segments = self._segments(cut)
+    def _phase_metric_at(
+        self, template: tuple[float, ...], epoch: float, segmentation: Segmentation
+    ) -> Array:
+        geometry, segments = self._segments(segmentation)
         return phase_metric(point_gradient(geometry, epoch, np.array(template)), segments)
 
-    def _segments_of(self, cut: Cut) -> tuple[Geometry, Segments]:
+    def _segments_of(self, segmentation: Segmentation) -> tuple[Geometry, Segments]:
         """A search's segments hold no SFTs if it is followed up in other data, so some stand in."""
         geometry = self.geometry
-        if not cut_segments(geometry, cut).counts.any():
-            first, end = np.transpose(cut)
+        if not make_segments(geometry, segmentation).counts.any():
+            first, end = np.transpose(segmentation)
             starts = np.linspace(first, end, _STAND_IN_SFTS, endpoint=False).round()
             listed = (_STAND_IN_DETECTOR, tuple(np.unique(starts).tolist()))
             geometry = measure_geometry((listed,), geometry.tsft)
-        return geometry, cut_segments(geometry, cut)
+        return geometry, make_segments(geometry, segmentation)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from ...data.segmentation import Cut, segment_count
+from ...data.segmentation import Segmentation, segment_count
 from ...errors import InputError
 from ...inputs.candidates import GROUP, REGION_COLUMNS, TOPLIST, WIDTHS, Listing
 from ...inputs.settings.config import spelled
@@ -59,7 +59,7 @@ class Plan:
         self,
         listing: Listing,
         sfts: SFTTimes,
-        first: Cut | None,
+        first: Segmentation | None,
         free: Collection[str],
         reference_time: float,
     ) -> "Plan":
@@ -83,9 +83,9 @@ class Plan:
         """Whether any file is the output of a search that is known."""
         return any(each.search.program for each in self.toplists)
 
-    def grouped(self, metrics: RowMetrics, cut: Cut, limits: Limits) -> "Plan":
-        """Return the same with its rows in groups, for a first stage with the segments `cut`."""
-        leaders = group_leaders(self.table, metrics, cut, limits)
+    def grouped(self, metrics: RowMetrics, segmentation: Segmentation, limits: Limits) -> "Plan":
+        """Return the same with its rows in groups, for a first stage with the segments `segmentation`."""
+        leaders = group_leaders(self.table, metrics, segmentation, limits)
         sizes = np.bincount(leaders)
         sentence = (
             f"The {len(leaders)} rows are followed up in {np.count_nonzero(sizes)} groups of rows "
@@ -95,7 +95,9 @@ class Plan:
         return replace(self, table=table, account=[*self.account, sentence])
 
 
-def _known_searches(listing: Listing, sfts: SFTTimes, first: Cut | None) -> list[KnownSearch]:
+def _known_searches(
+    listing: Listing, sfts: SFTTimes, first: Segmentation | None
+) -> list[KnownSearch]:
     searches = []
     for search, fixed in fixed_axes(listing).items():
         if (segments := segments_of(search.times, sfts, first)) is None:
@@ -138,7 +140,7 @@ def _account(listing: Listing, table: pd.DataFrame, sizer: Sizer) -> Iterator[st
 def _of_grid(known: KnownSearch, sizer: Sizer) -> str:
     search = known.search
     if not search.program:
-        count = segment_count(known.segments.cut)
+        count = segment_count(known.segments.segmentation)
         return (
             "A plain table does not describe its search. It is taken to have the first stage's "
             f"{f'{count} segments' if count > 1 else 'one segment'}, and a coarse grid with a "

@@ -15,8 +15,8 @@ from scipy.special import chdtrc, ndtri
 
 from ...arrays import Array
 from ...data.band import KERNEL_BINS, Band
-from ...data.segmentation import Cut, segment_count
-from ...data.segments import cut_segments
+from ...data.segmentation import Segmentation, segment_count
+from ...data.segments import make_segments
 from ...data.sfts import SFTData
 from ...errors import InputError
 from ...fstat.antenna import NOISE_TWO_F
@@ -62,7 +62,7 @@ class Reading:
         The value of each parameter that a prior fixes, and NaN for one that a prior samples.
     """
 
-    first: Cut | None
+    first: Segmentation | None
     priors: Mapping[str, float]
 
 
@@ -116,7 +116,7 @@ class _Rows:
         tracks = [Track(band, epoch, template) for template in templates[is_held]]
         return cls(sample, band, sample.values[is_usable][is_held], tracks) if tracks else None
 
-    def compared(self, first: Cut | None) -> Reproduction:
+    def compared(self, first: Segmentation | None) -> Reproduction:
         toplist, sfts = self.sample.toplist, SFTTimes(self.band.geometry, self.band.detectors)
         segments = segments_of(toplist.search.times, sfts, first)
         kept = sfts.of_detectors(toplist.search.times.detectors)
@@ -139,10 +139,10 @@ class _Rows:
 
     def _by_two_f(self, segments: SearchSegments, sfts: SFTTimes, kept: Array) -> _Outcome | None:
         """Compare the rows' 2F, or return None if the file has another statistic."""
-        toplist, nsegs = self.sample.toplist, segment_count(segments.cut)
+        toplist, nsegs = self.sample.toplist, segment_count(segments.segmentation)
         if not (factors := toplist.sum_factors(nsegs)):
             return None
-        sums = self._two_f_sums(segments.cut, kept)
+        sums = self._two_f_sums(segments.segmentation, kept)
         # A heading that may mean the sum or the mean is given the benefit of the doubt.
         factor = min(factors, key=lambda each: np.abs(self.values * each - sums).sum())
         mismatch = coherent_mismatch(toplist.search, segments.edges(sfts.span))
@@ -154,8 +154,8 @@ class _Rows:
             is_rough=mismatch is None,
         )
 
-    def _two_f_sums(self, cut: Cut, kept: Array) -> Array:
-        rows = cut_segments(self.band.geometry, cut).rows
+    def _two_f_sums(self, segmentation: Segmentation, kept: Array) -> Array:
+        rows = make_segments(self.band.geometry, segmentation).rows
         return np.array([track.two_f(rows, kept).sum() for track in self.tracks])
 
     def _significances(self, segments: SearchSegments | None, kept: Array) -> Array:
@@ -163,12 +163,12 @@ class _Rows:
         geometry, level = self.band.geometry, _noise_level(self.band)
         span = geometry.end - geometry.epoch
         most = min(span / (_LEAST_SEGMENT_SFTS * geometry.tsft), math.sqrt(span))
-        cuts: list[Cut] = [2**k for k in range(int(math.log2(max(most, 1))) + 1)]
+        segmentations: list[Segmentation] = [2**k for k in range(int(math.log2(max(most, 1))) + 1)]
         powers = np.array([np.sum(np.abs(track.values[kept]) ** 2) for track in self.tracks])
         sigmas = [_in_sigmas(2 * powers / level, freedom=2 * kept.sum())]
-        for cut in cuts + ([segments.cut] if segments else []):
-            freedom = NOISE_TWO_F * segment_count(cut)
-            sigmas.append(_in_sigmas(self._two_f_sums(cut, kept) / level, freedom))
+        for segmentation in segmentations + ([segments.segmentation] if segments else []):
+            freedom = NOISE_TWO_F * segment_count(segmentation)
+            sigmas.append(_in_sigmas(self._two_f_sums(segmentation, kept) / level, freedom))
         return np.max(sigmas, axis=0)
 
     def _causes(

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...data.geometry import Geometry
-from ...data.segmentation import Cut, checked_cut, segment_count
+from ...data.segmentation import Segmentation, checked_segmentation, segment_count
 from ...data.sfts import SFTData
 from ...errors import InputError
 from ...fstat.cover import choose_band
@@ -55,35 +55,35 @@ class SearchSegments:
     If the header left their times open, `assumption` is a clause that says what we took instead.
     """
 
-    cut: Cut
+    segmentation: Segmentation
     assumption: str = ""
 
     @property
     def text(self) -> str:
         """Their number, with any assumption."""
-        count = segment_count(self.cut)
+        count = segment_count(self.segmentation)
         counted = f"{count} segments" if count > 1 else "one segment"
         return f"{counted} ({self.assumption})" if self.assumption else counted
 
     def edges(self, span: Span) -> Array:
         """Return each segment's GPS start and end, in data with this `span`."""
-        if isinstance(self.cut, tuple):
-            return np.array(self.cut, float)
-        edges = np.linspace(*span, self.cut + 1)
+        if isinstance(self.segmentation, tuple):
+            return np.array(self.segmentation, float)
+        edges = np.linspace(*span, self.segmentation + 1)
         return np.column_stack([edges[:-1], edges[1:]])
 
-    def as_first_stage(self, sfts: SFTTimes) -> Cut:
+    def as_first_stage(self, sfts: SFTTimes) -> Segmentation:
         """Return those that hold SFTs. In data from other times, return equal ones as long."""
-        if isinstance(self.cut, int):
-            return self.cut
+        if isinstance(self.segmentation, int):
+            return self.segmentation
         edges = self.edges(sfts.span)
         counts = np.diff(np.searchsorted(sfts.geometry.start, edges))[:, 0]
         if counts.any():
-            return checked_cut(edges[counts > 0])
+            return checked_segmentation(edges[counts > 0])
         return max(round(np.ptp(sfts.span) / np.diff(edges).max()), 1)
 
 
-def segments_of(times: Times, sfts: SFTTimes, first: Cut | None) -> SearchSegments | None:
+def segments_of(times: Times, sfts: SFTTimes, first: Segmentation | None) -> SearchSegments | None:
     """Return the segments that a header's `times` describe, or None if nothing says what they were.
 
     Any `first` stage that the user has given stands in for what the header does not say.
@@ -97,16 +97,18 @@ def segments_of(times: Times, sfts: SFTTimes, first: Cut | None) -> SearchSegmen
     return SearchSegments(first, "the first stage's") if first else None
 
 
-def _from_file(times: Times) -> Cut | None:
+def _from_file(times: Times) -> Segmentation | None:
     if times.segment_file:
         with suppress(InputError):
             listed = read_segment_list(times.segment_file)
             if times.nsegs in (None, segment_count(listed)):  # or else it is another search's
-                return checked_cut(np.clip(listed, times.start or 0, times.end or math.inf))
+                return checked_segmentation(
+                    np.clip(listed, times.start or 0, times.end or math.inf)
+                )
     return None
 
 
-def _stacks(times: Times, sfts: SFTTimes) -> Cut | None:
+def _stacks(times: Times, sfts: SFTTimes) -> Segmentation | None:
     """Each of the GCT search's segments has the SFTs that end within its length of its first."""
     starts, seconds, tsft = sfts.starts(times), times.stack_seconds or 0, sfts.geometry.tsft
     if seconds < tsft:
@@ -119,10 +121,10 @@ def _stacks(times: Times, sfts: SFTTimes) -> Cut | None:
         following = starts[end] if end < len(starts) else times.end or math.inf
         segments.append([starts[first], min(starts[end - 1] + tsft, following)])
         first = end
-    return checked_cut(segments)
+    return checked_segmentation(segments)
 
 
-def _back_to_back(times: Times, seconds: float) -> Cut | None:
+def _back_to_back(times: Times, seconds: float) -> Segmentation | None:
     """Return segments for a search whose limits lie wholly outside the run's SFTs."""
     count = min(times.nsegs or 1, _MOST_SEGMENTS)
     if times.start and times.end:
@@ -130,10 +132,10 @@ def _back_to_back(times: Times, seconds: float) -> Cut | None:
     start = times.start or (times.end or 0) - count * seconds
     if count < 1 or start < 0:
         return None
-    return checked_cut(start + seconds * (np.arange(count)[:, None] + np.array([0, 1])))
+    return checked_segmentation(start + seconds * (np.arange(count)[:, None] + np.array([0, 1])))
 
 
-def _even(times: Times, sfts: SFTTimes) -> Cut | None:
+def _even(times: Times, sfts: SFTTimes) -> Segmentation | None:
     """Return equal segments between a search's limits, cut at the SFTs as PyFstat does."""
     count, starts, tsft = times.nsegs or 1, sfts.starts(times), sfts.geometry.tsft
     if count > _MOST_SEGMENTS:
@@ -151,4 +153,4 @@ def _even(times: Times, sfts: SFTTimes) -> Cut | None:
     if len(starts) and count > 1:
         edges = starts[0] + (edges - starts[0] + tsft / 2) // tsft * tsft
     edges = np.clip(edges, start, math.ceil(end))
-    return checked_cut(np.column_stack([edges[:-1], edges[1:]]))
+    return checked_segmentation(np.column_stack([edges[:-1], edges[1:]]))

@@ -18,7 +18,7 @@ import pandas as pd
 from scipy.linalg import eigh
 
 from ...arrays import Array
-from ...data.segmentation import checked_cut, segment_count
+from ...data.segmentation import checked_segmentation, segment_count
 from ...fstat.antenna import NOISE_TWO_F
 from ...inputs.candidates import TOPLIST, WIDTHS, Listing
 from ...inputs.toplists.search_statistic import STATISTIC
@@ -90,7 +90,7 @@ class Sizer:
         self.searches = searches
         places = {known.search: place for place, known in enumerate(searches)}
         self._search_of = np.array([places[each.search] for each in listing.toplists])
-        counts = [segment_count(known.segments.cut) for known in searches]
+        counts = [segment_count(known.segments.segmentation) for known in searches]
         self._nsegs_of = np.array(counts)[self._search_of]
         # A plain table's segments are only assumed, so its 2F cannot be trusted to narrow a region.
         factors = [
@@ -213,9 +213,11 @@ class Sizer:
     def _kinds(self, rows: pd.DataFrame) -> dict[str, Array]:
         """Return what a row's region depends on, beside its template."""
         searches, nsegs = self._search_of[rows[TOPLIST]], self._nsegs_of[rows[TOPLIST]]
-        powers = column(rows, STATISTIC) * self._sum_factor_of[rows[TOPLIST]] - NOISE_TWO_F * nsegs
-        powers = np.fmax(powers, _LEAST_SIGMAS * np.sqrt(2 * NOISE_TWO_F * nsegs))
-        scatter = np.sqrt((1 + NOISE_TWO_F * nsegs / powers) / powers)
+        rho2_values = (
+            column(rows, STATISTIC) * self._sum_factor_of[rows[TOPLIST]] - NOISE_TWO_F * nsegs
+        )
+        rho2_values = np.fmax(rho2_values, _LEAST_SIGMAS * np.sqrt(2 * NOISE_TWO_F * nsegs))
+        scatter = np.sqrt((1 + NOISE_TWO_F * nsegs / rho2_values) / rho2_values)
         widths = {key: rounded(column(rows, key), _LOG_STEP) for key in WIDTHS}
         return widths | {"search": searches, "scatter": rounded(scatter, _LOG_STEP)}
 
@@ -244,7 +246,9 @@ class Sizer:
             names = tuple(name for name in own if name in (*names, *SKY))
         if not names:
             return names, np.empty(0), np.empty((0, 0))
-        metric = self._metrics.metric(kind, known.segments.cut, names, kind["delta_tasc"] != 0)
+        metric = self._metrics.metric(
+            kind, known.segments.segmentation, names, kind["delta_tasc"] != 0
+        )
         axes, ranges = [*map(axis_of, names)], dict(known.search.ranges)
         steps = np.array([self.steps(known).get(axis, 0.0) for axis in axes])
         natural = {SKY_AXIS: 1.0, "ecc": 1.0, "argp": np.pi, "asini": kind["asini"]}
@@ -279,7 +283,7 @@ class Sizer:
         cell = np.eye(len(SKY)) * self.steps(known).get(SKY_AXIS, 0.0) ** 2 / 2
         if known.search.sky_mismatch:
             edges = self._edges(known)
-            middle = checked_cut(edges[[len(edges) // 2]])
+            middle = checked_segmentation(edges[[len(edges) // 2]])
             metric = self._metrics.metric(kind, middle, ("F0", *SKY), by_node=False)
             radius = math.sqrt(known.search.sky_mismatch)
             cell = _ellipsoid(metric, np.ones(len(metric)), radius)[1:, 1:]

@@ -94,7 +94,7 @@ def _costs(setup: Setup) -> Iterator[str]:
 def _describe(setup: Setup, candidate: pd.Series) -> Iterator[str | Table]:
     priors, data = extent.checked_priors(setup.priors(candidate.to_dict())), setup.data
     stages = defaultdict[str, list[str]](list)
-    for stage in range(len(setup.cuts)):
+    for stage in range(len(setup.segmentations)):
         row = {"stage": stage, "nsegs": setup.nsegs[stage]}
         likelihood = setup.likelihood(candidate.to_dict(), row, setup.config.engine)
         geometry = statistic_of(likelihood).band.geometry
@@ -109,7 +109,9 @@ def _describe(setup: Setup, candidate: pd.Series) -> Iterator[str | Table]:
             yield f"\nFor {candidate['name']}, a typical candidate:"
             yield f"Sampled: {', '.join(extent.sampled_chart(priors).names)}"
         nstar = extent.nstar(priors, likelihood.meta_data["metric"])
-        stages["stage"].append("last" if setup.ladder.listed(stage) is None else str(stage))
+        stages["stage"].append(
+            "last" if setup.follow_settings.listed(stage) is None else str(stage)
+        )
         stages["segments"].append(str(len(segments)))
         stages["days each"].append(f"{segments.duration / 86400:.2f}")
         stages["N* of the region"].append(f"{nstar:.2g}")

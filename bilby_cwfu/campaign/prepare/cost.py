@@ -10,7 +10,7 @@ from bilby.core.prior import PriorDict
 
 from ...arrays import Array
 from ...errors import InputError
-from ...followup.settings import AUTO, Ladder
+from ...followup.settings import AUTO, FollowUpSettings
 from ...fstat.orbit_scan.descent import scan_seconds
 from ...fstat.orbit_scan.plan import OrbitPlan
 from ...inputs.candidates import WIDTHS
@@ -23,7 +23,7 @@ from ...sampling.survey.space import Space
 from ...sampling.survey.starting_points import draws_needed
 from ..coverage import covered
 from ..setup import Setup
-from ..worker.background_sample import scrambled_share
+from ..worker.background_sample import background_share
 
 # Costs are seconds, or numbers of evaluations by the exact engine that take as long. They are rough
 # fits to the times of `benchmarks/speed.py` and `benchmarks/binaries.py`.
@@ -60,12 +60,12 @@ def by_size(setup: Setup, table: pd.DataFrame) -> tuple[Array, Array]:
 
 def cost_of(setup: Setup, candidate: pd.Series, count: int = 1, is_signal: bool = False) -> Cost:
     """Return the cost of one of `count` candidates."""
-    row, ladder = candidate.to_dict(), setup.ladder
+    row, follow_settings = candidate.to_dict(), setup.follow_settings
     priors = extent.checked_priors(setup.priors(row))
-    first = setup.likelihood(row, {"stage": 0, "nsegs": setup.nsegs[0]}, ladder.engine)
-    scrambled = scrambled_share(ladder, count, "asini" in priors)
-    ladder = replace(ladder, by_need=False) if is_signal else ladder
-    cost = _expected_cost(first, priors, ladder, scrambled)
+    first = setup.likelihood(row, {"stage": 0, "nsegs": setup.nsegs[0]}, follow_settings.engine)
+    randomised = background_share(follow_settings, count, "asini" in priors)
+    follow_settings = replace(follow_settings, by_need=False) if is_signal else follow_settings
+    cost = _expected_cost(first, priors, follow_settings, randomised)
     return replace(cost, seconds=cost.seconds + _MODEL_SECONDS * is_signal)
 
 
@@ -81,21 +81,28 @@ def typical_seconds(setup: Setup, table: pd.DataFrame, are_signals: bool = False
 
 
 def _expected_cost(
-    first: SemiCoherentLikelihood, priors: PriorDict, ladder: Ladder, scrambled: float
+    first: SemiCoherentLikelihood,
+    priors: PriorDict,
+    follow_settings: FollowUpSettings,
+    randomised: float,
 ) -> Cost:
-    """Return the cost, if a share of candidates is `scrambled`. Refuse what the survey would."""
-    each, nlive, chart = _seconds_each(first, priors), ladder.nlive, extent.sampled_chart(priors)
-    is_ours = ladder.sampler.lower() == "cwfu"
+    """Return the cost, if a share of candidates is `randomised`. Refuse what the survey would."""
+    each, nlive, chart = (
+        _seconds_each(first, priors),
+        follow_settings.nlive,
+        extent.sampled_chart(priors),
+    )
+    is_ours = follow_settings.sampler.lower() == "cwfu"
     first_nested, later_nested = _NESTED_EVALUATIONS
     first_nested *= max(len(chart.names) // 4, 1) * nlive[0]
-    if not is_ours or ladder.sampler_kwargs.get("method") == "nested":
+    if not is_ours or follow_settings.sampler_kwargs.get("method") == "nested":
         evaluations = first_nested + later_nested * sum(nlive[1:])
         each += _FOREIGN_SECONDS * (not is_ours)
         return Cost(evaluations * each * (1 + _BACKGROUND), first.nsegs)
     nstar = extent.nstar(priors, first.meta_data["metric"])
-    check_size(nstar, nstar, ladder.max_nstar)
+    check_size(nstar, nstar, follow_settings.max_nstar)
     is_blocked, stages = obstacle(first, priors), len(nlive)
-    is_quick = not (ladder.why_full_effort or is_blocked)
+    is_quick = not (follow_settings.why_full_effort or is_blocked)
     full = _FULL_SECONDS + _FULL_EVALUATIONS * each
     if not chart.orbit or is_blocked:
         later = stages * _QUICK_SECONDS + _QUICK_EVALUATIONS * each if is_quick else stages * full
@@ -103,13 +110,13 @@ def _expected_cost(
     space, nsegs = Space.of(first, priors), first.nsegs
     search = each * min(draws_needed(nstar), first_nested)
     with suppress(Uncovered):
-        if isinstance(plan := plan_search(space, ladder.max_nstar)[1], OrbitPlan):
+        if isinstance(plan := plan_search(space, follow_settings.max_nstar)[1], OrbitPlan):
             search, nsegs = scan_seconds(space.statistic, plan), plan.nsegs
-    if ladder.nsegs[-1] == AUTO:
+    if follow_settings.nsegs[-1] == AUTO:
         stages = 1 + len(route(first.nsegs, 1))
     peaks = peak_count(space) * max(len(chart.names) / _ORBIT_PARAMETERS, 1) ** 2
     later = stages * (_ORBIT_SECONDS + full * (not is_quick)) + _ORBIT_EVALUATIONS * peaks * each
-    return Cost(search + later * (1 + scrambled), nsegs)
+    return Cost(search + later * (1 + randomised), nsegs)
 
 
 def _seconds_each(likelihood: SemiCoherentLikelihood, priors: PriorDict) -> float:

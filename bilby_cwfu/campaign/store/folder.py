@@ -13,7 +13,7 @@ import pandas as pd
 
 from ...arrays import Array
 from ...errors import InputError
-from ...followup.settings import checked_rungs
+from ...followup.settings import checked_stages
 from ...inputs.candidates import GROUP
 from ...inputs.settings.config import from_json
 from ...inputs.settings.run_settings import RunSettings
@@ -64,7 +64,7 @@ class Store:
         """The settings of the latest command that opened the run for work."""
         stated = self.manifest["settings"]
         config = from_json(stated | self.overrides | {"outdir": str(self.folder)})
-        return RunSettings(config, checked_rungs(self.manifest["cuts"]))
+        return RunSettings(config, checked_stages(self.manifest["cuts"]))
 
     @property
     def overrides(self) -> dict[str, str]:

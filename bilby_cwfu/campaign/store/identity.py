@@ -21,7 +21,7 @@ from .candidate_file import CandidateFile
 
 def describe(settings: RunSettings, files: list[SFTFile]) -> dict[str, Any]:
     """Return the manifest's account of the settings and the data."""
-    account = {"settings": dataclasses.asdict(settings.config), "cuts": settings.cuts}
+    account = {"settings": dataclasses.asdict(settings.config), "cuts": settings.segmentations}
     return json.loads(json.dumps(account | {"data": fingerprints(files)}, default=list))
 
 

@@ -11,7 +11,14 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Array
-from ...followup.assessment import ECHO, NOISE, SIGNAL, Criteria, assess, was_above_threshold
+from ...followup.assessment import (
+    NOISE,
+    SECONDARY_MAXIMUM,
+    SIGNAL,
+    Criteria,
+    assess,
+    was_above_threshold,
+)
 from ...followup.rows import Rows
 from ...followup.thresholds import Thresholds
 from ...population.background import false_alarms
@@ -148,7 +155,7 @@ def with_verdicts(ledger: Ledger, rows: pd.DataFrame, judgement: dict[str, Any])
     sources = np.where(was_above_threshold(*ends) | (verdicts == SIGNAL), last_rows["name"], "")
     for found, (source, kind) in _entries(judgement.get("sources", {}), last_rows.index):
         sources[found] = source
-        if kind == ECHO:
+        if kind == SECONDARY_MAXIMUM:
             verdicts[found], reasons[found] = (
                 NOISE,
                 "it is a secondary maximum of a stronger source",

@@ -74,9 +74,9 @@ class Ledger:
         columns = {name for name, kind in details if kind in _CELL_TYPES}
         self._details = _in_order(columns - {*store.columns, *_LEADING})
         self.text_details = [name for name in self._details if (name, str) in details]
-        powers = np.concatenate(samples)
+        rho2_values = np.concatenate(samples)
         count = self.follow_ups * plain / max(finished, 1)
-        self.background = Background(powers, count) if len(powers) else None
+        self.background = Background(rho2_values, count) if len(rho2_values) else None
 
     def parts(self, candidates: Array | None = None) -> Iterator[pd.DataFrame]:
         """Yield the `rows` of some candidates, or of all, for `PART` candidates at a time."""

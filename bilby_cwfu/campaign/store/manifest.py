@@ -7,7 +7,7 @@ from types import NoneType, UnionType
 from typing import Any, get_args, get_origin
 
 from ...errors import InputError
-from ...followup.settings import checked_rungs
+from ...followup.settings import checked_stages
 from ...inputs.settings.config import KEYS
 from ...text import write_text
 from .damage import NUMBER, RESTORE, DamagedFile, has_shape, read_json
@@ -85,7 +85,7 @@ def _as_stored(store: Path) -> dict[str, Any]:
 
 def _is_possible(manifest: dict[str, Any]) -> bool:
     try:
-        checked_rungs(manifest["cuts"])
+        checked_stages(manifest["cuts"])
     except InputError:
         return False
     has_columns = set(manifest["columns"]) >= _NEEDED_COLUMNS

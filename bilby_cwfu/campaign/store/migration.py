@@ -80,7 +80,7 @@ def migrated(stored: dict[str, Any]) -> dict[str, Any]:
 
 def nlive_as_begun(settings: Settings, begun: "Store") -> Settings:
     """Return the settings with `nlive` stated, if the run stored its default, as before 0.5.0."""
-    default = settings.ladder.nlive
+    default = settings.follow_settings.nlive
     if settings.config.nlive or begun.settings.config.nlive != default:
         return settings
     return replace(settings, config=replace(settings.config, nlive=default))
@@ -89,16 +89,18 @@ def nlive_as_begun(settings: Settings, begun: "Store") -> Settings:
 def segments_as_begun(settings: Settings, begun: "Store") -> Settings:
     """Return the settings with the first stage that another release read from the same search."""
     version = begun.manifest["versions"]["bilby_cwfu"]
-    cuts = begun.settings.cuts
-    is_alike = cuts[1:] in (settings.cuts[1:], ()) or settings.cuts[1:] == ()
-    if version == __version__ or cuts == settings.cuts or not is_alike:
+    segmentations = begun.settings.segmentations
+    is_alike = (
+        segmentations[1:] in (settings.segmentations[1:], ()) or settings.segmentations[1:] == ()
+    )
+    if version == __version__ or segmentations == settings.segmentations or not is_alike:
         return settings
     logger.warning(
         f"{begun.folder} goes on with the first stage that bilby_cwfu {version} took from the "
         "search, which this version reads otherwise. Use another outdir to have the new one."
     )
     config = replace(settings.config, nsegs=begun.settings.config.nsegs)
-    return replace(settings, config=config, cuts=cuts)
+    return replace(settings, config=config, segmentations=segmentations)
 
 
 def table_as_begun(table: pd.DataFrame, begun: "Store", derived: Collection[str]) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from .filled_toplists import FilledToplist, causes_of, filled_toplists
 from .ledger import Ledger
 
 LEADERS = 200
-_SAMPLE, _LOUDEST, _MOST_MESSAGES = 30_000, 2000, 10_000
+_SAMPLE, _STRONGEST, _MOST_MESSAGES = 30_000, 2000, 10_000
 
 
 class Overview:
@@ -76,7 +76,7 @@ def _notable(rows: pd.DataFrame) -> pd.DataFrame:
     chosen = (
         last.index[(last["verdict"] == SIGNAL) | is_named],
         leaders.index,
-        last["rho2"].nlargest(_LOUDEST).index,
+        last["rho2"].nlargest(_STRONGEST).index,
         rows.index[rows["status"] != "ok"][:LEADERS],
     )
     return rows[rows.index.isin(np.concatenate(chosen))]

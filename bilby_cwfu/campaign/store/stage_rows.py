@@ -58,7 +58,7 @@ def aligned(rows: pd.DataFrame, settings: RunSettings) -> pd.DataFrame:
     """
     if not settings.is_automatic:
         return rows
-    final = len(settings.cuts) - 1
+    final = len(settings.segmentations) - 1
     chosen = rows["stage"].to_numpy() >= final
     totals = rows[COSTS].groupby([rows.index, np.minimum(rows["stage"].to_numpy(), final)]).cumsum()
     rows = rows.assign(stage=rows["stage"].clip(upper=final), **{key: totals[key] for key in COSTS})

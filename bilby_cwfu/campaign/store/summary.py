@@ -31,8 +31,8 @@ def write_tables(ledger: Ledger, judgement: dict[str, Any], signals: pd.DataFram
     overview, folder = Overview(ledger), ledger.store.folder
     with _csv_file(folder / SUMMARY) as summary, _csv_file(folder / VERDICTS) as verdicts:
         members = np.flatnonzero(np.isin(ledger.owners, signals.index))
-        owners, powers = ledger.owners[members], stage_rows.per_candidate(signals)["rho2"]
-        for part in in_parts(members[np.lexsort((owners, -powers[owners].to_numpy()))]):
+        owners, rho2_values = ledger.owners[members], stage_rows.per_candidate(signals)["rho2"]
+        for part in in_parts(members[np.lexsort((owners, -rho2_values[owners].to_numpy()))]):
             _append(ledger, _per_row(ledger, signals, part), verdicts)
         for part, rows in _judged_for(ledger, judgement, np.arange(ledger.total)):
             own = rows[rows.index.isin(part)]

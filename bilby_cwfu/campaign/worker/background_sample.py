@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...followup.phase_randomisation import can_scramble, scrambled_power
-from ...followup.settings import Ladder
+from ...followup.phase_randomisation import can_randomise, randomised_rho2
+from ...followup.settings import FollowUpSettings
 from ...followup.stages.stage import Stage
 from ...fstat.noise_threshold import could_be_noise
 from ..store.folder import Store
@@ -16,28 +16,34 @@ from ..store.folder import Store
 _SHARE = 0.12  # of a run's candidates
 _SMALL_RUN, _SMALL_QUICK_RUN = 8, 40  # candidates on top of that share
 _MOST = 100_000
-_OWN_SCRAMBLES = 4  # of each candidate above threshold
+_OWN_RANDOMISATIONS = 4  # of each candidate above threshold
 
 
-def scrambled_share(ladder: Ladder, total: int, has_orbits: bool) -> float:
+def background_share(follow_settings: FollowUpSettings, total: int, has_orbits: bool) -> float:
     """Return the share of a run's candidates that are randomised once."""
-    least = _SMALL_QUICK_RUN if not ladder.why_full_effort and not has_orbits else _SMALL_RUN
+    least = (
+        _SMALL_QUICK_RUN if not follow_settings.why_full_effort and not has_orbits else _SMALL_RUN
+    )
     return min(min(least + _SHARE * total, _MOST) / total, 1)
 
 
-def scrambles(
+def background_columns(
     run: Store, name: str, stage: Stage, first: Mapping[str, float], survives: bool
 ) -> dict[str, float]:
     """Return the background's columns for the candidate `name`, by its `first` row and `stage`."""
-    ladder, total, values = run.settings.ladder, run.group_count, dict[str, float]()
-    if not can_scramble(first["nsegs"], first["dimension"], ladder):
+    follow_settings, total, values = (
+        run.settings.follow_settings,
+        run.group_count,
+        dict[str, float](),
+    )
+    if not can_randomise(first["nsegs"], first["dimension"], follow_settings):
         return values
     digest = int(hashlib.sha256(name.encode()).hexdigest(), 16)
-    rng = np.random.default_rng([ladder.sampling_seed or 0, digest])
-    is_chosen = rng.random() < scrambled_share(ladder, total, "asini" in run.columns)
+    rng = np.random.default_rng([follow_settings.sampling_seed or 0, digest])
+    is_chosen = rng.random() < background_share(follow_settings, total, "asini" in run.columns)
     if is_chosen and could_be_noise(first["rho2"], first["nsegs"]):
-        values["rho2_background"] = scrambled_power(stage, rng)
+        values["rho2_background"] = randomised_rho2(stage, rng)
     if survives:
-        powers = [scrambled_power(stage, rng) for _ in range(_OWN_SCRAMBLES)]
-        values["rho2_scrambled"] = float(np.mean(powers))
+        rho2_values = [randomised_rho2(stage, rng) for _ in range(_OWN_RANDOMISATIONS)]
+        values["rho2_scrambled"] = float(np.mean(rho2_values))
     return values

@@ -49,7 +49,7 @@ def run_columns(stage: Stage, truth: Mapping[str, float]) -> Row:
     point = dict.fromkeys(PARAMETERS, 0.0) | outcome.point
     template = tuple(point[name] for name in setup.start.region.centre)
     statistic = statistic_of(setup.start.likelihood)
-    metric = statistic.metric_with(setup.cut, template if posterior.chart.orbit else None)
+    metric = statistic.metric_with(setup.segmentation, template if posterior.chart.orbit else None)
 
     def nstar(mixture: GaussianMixture) -> float:
         volume = mixture.volume(extent.VOLUME_LEVEL)

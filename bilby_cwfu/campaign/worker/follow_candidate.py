@@ -97,7 +97,11 @@ def kept_data_for(
     Lines are found again, since their notches are too large for a record.
     """
     data = data_for(setup, candidate)[0].with_edits(edits_from_text(checks.get(STARS, "[]")))
-    return screened(data, setup.steady_priors(candidate), setup.ladder).data if masked else data
+    return (
+        screened(data, setup.steady_priors(candidate), setup.follow_settings).data
+        if masked
+        else data
+    )
 
 
 def data_for(setup: Setup, candidate: Mapping[str, Any]) -> tuple[SFTData, dict[str, float]]:

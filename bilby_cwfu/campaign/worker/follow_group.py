@@ -83,7 +83,7 @@ def follow_ups(run: OpenRun, rows: pd.DataFrame) -> Iterator[Settled]:
         star = left.star if left else None
         # A star without a row of its own takes the weakest, but never that of an injection.
         if left and is_open.all() and not (run.holds_injections and star):
-            is_open[left.powers.argmin()] = False
+            is_open[left.rho2_values.argmin()] = False
         name = f"star{len(stars) + 1}" if is_open.all() else rows["name"].iat[is_open.argmin()]
         if not is_open.all():
             yield Settled(rows.index[~is_open].tolist(), replace(followed, name=name))

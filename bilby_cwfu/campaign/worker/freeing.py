@@ -54,12 +54,12 @@ def _freed(held: FollowUp, names: Sequence[str], with_priors: Sequence[str]) -> 
         names={*names, *start.region.chart.names} - {*with_priors},
         with_priors=with_priors,
         geometry=statistic_of(start.likelihood).band.geometry,
-        cut=first.setup.cut,
-        reference_time=start.ladder.reference_time,
+        segmentation=first.setup.segmentation,
+        reference_time=start.follow_settings.reference_time,
     )
     of_model = start.request.priors if start.request else {}
     priors = changed(with_region(start.priors, region), of_model)
-    freed = follow(start.data, priors, start.ladder, label=start.label, group=start.group)
+    freed = follow(start.data, priors, start.follow_settings, label=start.label, group=start.group)
     return replace(freed, region=freed.region or region)
 
 
@@ -73,5 +73,5 @@ def _why_not(freed: FollowUp) -> str:
         return failure_message(freed.error).rstrip(".")
     last = freed.stages[-1].outcome
     is_above = freed.judged and freed.judged.assessment.is_above_threshold
-    is_weak = not is_above or could_be_noise(last.power, last.nsegs, SEARCHED_TEMPLATES)
+    is_weak = not is_above or could_be_noise(last.rho2, last.nsegs, SEARCHED_TEMPLATES)
     return "the signal is too weak to tell" if is_weak else ""

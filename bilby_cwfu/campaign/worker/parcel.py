@@ -131,7 +131,9 @@ class ParcelRun(OpenRun):
     @cached_property
     def setup(self) -> Setup:
         config = dataclasses.replace(self.settings.config, outdir=str(self.returned))
-        return _ParcelSetup(config, self.settings.cuts, self.folder, self.manifest["parcel"])
+        return _ParcelSetup(
+            config, self.settings.segmentations, self.folder, self.manifest["parcel"]
+        )
 
     @cached_property
     def table(self) -> pd.DataFrame:

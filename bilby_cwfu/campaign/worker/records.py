@@ -29,7 +29,7 @@ from ..store.journal import Record
 from ..store.ledger import CHECKS
 from ..store.sources import ESTIMATES
 from ..store.stage_rows import STOPPED
-from .background_sample import scrambles
+from .background_sample import background_columns
 from .columns import run_columns
 from .follow_candidate import STARS, Followed
 
@@ -57,7 +57,7 @@ def to_results(followed: Followed) -> list[Result]:
 def save_results(followed: Followed, setup: Setup, policy: str) -> None:
     """Write a follow-up's Results, if the `save_policy` wants them."""
     stages = followed.follow_up.stages
-    is_above = bool(stages) and stages[-1].outcome.power > stages[-1].setup.threshold
+    is_above = bool(stages) and stages[-1].outcome.rho2 > stages[-1].setup.threshold
     if policy == "all" or (policy == "signals" and is_above):
         for result in to_results(followed):
             save_result(result, Path(setup.config.outdir) / "results")
@@ -98,7 +98,7 @@ def _background(followed: Followed, judged: Judged, run: OpenRun) -> Row:
     if "rho2_background" not in run.columns:
         return {}
     survives = judged.assessment.is_above_threshold and not followed.follow_up.was_stopped
-    return scrambles(run, followed.name, judged.stages[0], judged.first, survives)
+    return background_columns(run, followed.name, judged.stages[0], judged.first, survives)
 
 
 def _details(followed: Followed, judged: Judged, run: OpenRun) -> dict[str, Any]:
@@ -130,7 +130,7 @@ def _checks(followed: Followed, judged: Judged) -> dict[str, Any]:
     last, checks = judged.stages[-1], dict[str, Any]()
     if stars := of_kind(followed.follow_up.edits, Subtraction):
         checks[STARS] = edits_to_text(stars)
-    lines = last.setup.start.ladder.known_lines
+    lines = last.setup.start.follow_settings.known_lines
     for index, row in (0, judged.first), (last.setup.index, judged.last):
         if OVERLAP[0] in row:
             checks[line_key(index, lines)] = [row[key] for key in OVERLAP]

@@ -50,7 +50,7 @@ class Finding:
         The first stage's priors, without those on an unsteady model's own parameters.
     posterior
         The mixture that was fitted to the template's posterior, before any widening.
-    point, power, nsegs
+    point, rho2, nsegs
         The best template, its ρ², and the number of segments in which that was computed.
     reference_time
         The GPS time at which the spins are given.
@@ -65,7 +65,7 @@ class Finding:
     first: PriorDict
     posterior: GaussianMixture
     point: dict[str, float]
-    power: float
+    rho2: float
     nsegs: int
     reference_time: float
     changes: Mapping[str, float] = field(default_factory=dict)
@@ -75,12 +75,12 @@ class Finding:
     @classmethod
     def of(cls, result: Result) -> "Finding":
         """Return what a stage's Result says of its candidate."""
-        stage, (point, power) = stage_data(result), best_point(result)
+        stage, (point, rho2) = stage_data(result), best_point(result)
         first, time = with_first_priors(result.priors), float(stage["reference_time"])
         changes = {name: point[name] for name in change_names(first)}
         if WANDER in changes:
             changes[WANDER] = float(result.posterior[WANDER].quantile(_WANDER_QUANTILE))
-        found = fit_posterior(result), whole_point(point), power, int(stage["nsegs"]), time
+        found = fit_posterior(result), whole_point(point), rho2, int(stage["nsegs"]), time
         after = fit_posterior(_after_glitch(result, time)) if "tglitch" in changes else None
         window = stage.get("transient_window", "rect")
         return cls(without_changes(first), *found, changes, window, after)
@@ -165,7 +165,7 @@ class Finding:
         # A posterior from a run's store does not know where the user's range of Alpha starts.
         """The posterior, widened as for a next stage."""
         chart = replace(self.posterior.chart, alpha_start=extent.alpha_start(self.first))
-        return widened(replace(self.posterior, chart=chart), self.power, self.nsegs)
+        return widened(replace(self.posterior, chart=chart), self.rho2, self.nsegs)
 
     @property
     def _region(self) -> Array:

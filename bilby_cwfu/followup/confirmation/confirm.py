@@ -15,7 +15,7 @@ from bilby.core.result import Result
 
 from ...data.band import Band
 from ...data.edit import of_kind
-from ...data.segments import cut_segments
+from ...data.segments import make_segments
 from ...data.sfts import SFTData, check_sft_data
 from ...errors import InputError, gps_time
 from ...fstat.antenna import NOISE_TWO_F
@@ -26,7 +26,7 @@ from ...lines.screening import kept_data
 from ...parameters import WANDER
 from ...sampling.result_weights import EVIDENCE
 from ...sampling.stage import check_sampler
-from ..settings import Ladder, stage_settings
+from ..settings import FollowUpSettings, stage_settings
 from ..stages.handover import best_point
 from ..star_fit import refit
 from .carried_priors import Finding
@@ -123,24 +123,32 @@ def confirm(
     finding = Finding.of(result)
     time = finding.reference_time if reference_time is None else reference_time
     time = gps_time("reference_time", time)
-    cuts, live = stage_settings([1], nlive)
-    ladder = Ladder(time, cuts, live, engine, sampler, sampler_kwargs, sampling_seed)
-    return confirm_finding(finding, kept_data(result, data), new_data, ladder, result.label)
+    segmentations, live = stage_settings([1], nlive)
+    follow_settings = FollowUpSettings(
+        time, segmentations, live, engine, sampler, sampler_kwargs, sampling_seed
+    )
+    return confirm_finding(
+        finding, kept_data(result, data), new_data, follow_settings, result.label
+    )
 
 
 def confirm_finding(
-    finding: Finding, data: SFTData, new_data: SFTData, ladder: Ladder, label: str
+    finding: Finding,
+    data: SFTData,
+    new_data: SFTData,
+    follow_settings: FollowUpSettings,
+    label: str,
 ) -> Confirmation:
     """Do what `confirm` does, for a `Finding` and the data as its follow-up kept them.
 
-    `ladder` has one coherent stage, at the new reference time. The labels of the Results begin with
+    `follow_settings` has one coherent stage, at the new reference time. The labels of the Results begin with
     `label`.
     """
     if finding.nsegs != 1 and WANDER not in finding.changes:
         raise InputError("Confirmation needs a coherent result; end nsegs with 1 or auto.")
     old, plain = finding_track(data, finding), finding_track(new_data, replace(finding, changes={}))
     _check_independent(old, plain, data.detectors, new_data.detectors)
-    _check_same_power(finding, old)
+    _check_same_rho2(finding, old)
     sought = as_expected(finding, old.geometry, plain.geometry)
     if sought is None:
         reason = "it was a transient, and the new data lie outside its window"
@@ -148,9 +156,9 @@ def confirm_finding(
     stars = of_kind(data.edits, Subtraction)
     for star in stars:
         new_data = new_data.with_edits([refit(star, new_data)])
-    look, further = look_for(sought, old, new_data, ladder, f"{label}_new"), None
+    look, further = look_for(sought, old, new_data, follow_settings, f"{label}_new"), None
     outcome, reason = look.outcome, look.reason
-    is_weak = look.power < look.expected.power - look.expected.error
+    is_weak = look.rho2 < look.expected.rho2 - look.expected.error
     if "transient_tstart" in finding.changes:
         if outcome == REFUTED:
             outcome, reason = INCONCLUSIVE, f"{reason}, but a transient need not last"
@@ -158,10 +166,10 @@ def confirm_finding(
         glitched := after_a_glitch(sought, old.geometry, plain.geometry)
     ):
         try:
-            further = look_for(glitched, old, new_data, ladder, f"{label}_new")
+            further = look_for(glitched, old, new_data, follow_settings, f"{label}_new")
         except InputError as error:
             reason += f"; a glitch in between could not be sought ({str(error).rstrip('.')})"
-    if further and further.power > look.power + _GLITCH_GAIN and further.is_loud:
+    if further and further.rho2 > look.rho2 + _GLITCH_GAIN and further.is_above_threshold:
         look, outcome = further, further.outcome
         reason = f"{further.reason}, if it glitched in between"
     new, kept = look.stage.result, look.stage.likelihood.data
@@ -173,22 +181,22 @@ def confirm_finding(
         try:
             if stars:
                 _check_apart(old.band, plain.band)
-            joint = replace(ladder, reference_time=finding.reference_time)
+            joint = replace(follow_settings, reference_time=finding.reference_time)
             both = sampled(data.joined(kept), finding.next_priors(), joint, f"{label}_both").result
             together = both.meta_data[EVIDENCE], best_point(both)[1]
         except InputError as error:
             reason += f"; the two data sets cannot be used together ({str(error).rstrip('.')})"
-    numbers = new.log_evidence, look.power, look.expected.power, look.expected.error, *together
+    numbers = new.log_evidence, look.rho2, look.expected.rho2, look.expected.error, *together
     return Confirmation(outcome, reason, *numbers, new, both)
 
 
-def _check_same_power(finding: Finding, track: Track) -> None:
+def _check_same_rho2(finding: Finding, track: Track) -> None:
     """Refuse old data in which the candidate does not have the ρ² that it was found with."""
-    rows = cut_segments(track.geometry, finding.nsegs).rows
-    power = track.two_f(rows).sum() - NOISE_TWO_F * finding.nsegs
-    if not _SAME_DATA.allows(power, reference=finding.power):
+    rows = make_segments(track.geometry, finding.nsegs).rows
+    rho2 = track.two_f(rows).sum() - NOISE_TWO_F * finding.nsegs
+    if not _SAME_DATA.allows(rho2, reference=finding.rho2):
         raise InputError(
-            f"The candidate has rho2 = {finding.power:.0f}, but {power:.0f} in the data given as "
+            f"The candidate has rho2 = {finding.rho2:.0f}, but {rho2:.0f} in the data given as "
             "its own; give the data that it was found in, and then the new data."
         )
 

@@ -28,42 +28,40 @@ _WANDER_ERRORS = 2
 
 @dataclass(frozen=True)
 class Expectation:
-    """The expected highest ρ², as `power`, and the standard deviation of √ρ², as `root_error`."""
+    """The expected highest ρ², as `rho2`, and the standard deviation of √ρ², as `root_error`."""
 
-    power: float
+    rho2: float
     root_error: float
 
     @property
     def error(self) -> float:
         """The standard deviation of ρ² itself."""
-        return 2 * math.sqrt(self.power) * self.root_error
+        return 2 * math.sqrt(self.rho2) * self.root_error
 
-    def judge(self, found: float, loud: bool) -> tuple[str, str]:
+    def judge(self, found: float, is_above: bool) -> tuple[str, str]:
         """Return the outcome and its reason, for a highest ρ² of `found` in the new data.
 
-        `loud` says whether that is above the noise threshold.
+        `is_above` says whether that is above the noise threshold.
         """
-        short = math.sqrt(self.power) - math.sqrt(max(found, 0)) > _SHORTFALL * self.root_error
-        figures = f"rho2 = {found:.0f} against {self.power:.0f} ± {self.error:.0f} expected"
-        if loud and not short:
+        short = math.sqrt(self.rho2) - math.sqrt(max(found, 0)) > _SHORTFALL * self.root_error
+        figures = f"rho2 = {found:.0f} against {self.rho2:.0f} ± {self.error:.0f} expected"
+        if is_above and not short:
             return CONFIRMED, f"the new data confirm it, with {figures}"
-        if loud:
+        if is_above:
             return INCONCLUSIVE, f"the new data have it, but weaker, with {figures}"
         if short:
             return REFUTED, f"the new data do not have it, with {figures}"
         return INCONCLUSIVE, f"the new data are too noisy to tell, with {figures}"
 
 
-def expectation(
-    old: Track, new: Track, power: float, dimension: int, nsegs: int = 1
-) -> Expectation:
+def expectation(old: Track, new: Track, rho2: float, dimension: int, nsegs: int = 1) -> Expectation:
     """Return the ρ² that a signal in the old data predicts for the new data.
 
     Parameters
     ----------
     old, new
         The best point's track in each data set.
-    power
+    rho2
         Its ρ² in the old data.
     dimension
         The number of sampled parameters, D.
@@ -73,7 +71,7 @@ def expectation(
     amplitudes = old.amplitudes()
     ratio = float(new.powers(amplitudes).sum() / old.powers(amplitudes).sum())
     ratio *= ((1 - lost_share(new)) / (1 - lost_share(old))) ** 2
-    expected = ratio * max(power - dimension, 0) + dimension
+    expected = ratio * max(rho2 - dimension, 0) + dimension
     variance = (1 + ratio) * (1 + 2 * (nsegs - 1) / expected)
     return Expectation(
         expected, math.sqrt(variance + min(nsegs, _WANDER_ERRORS) * _CALIBRATION**2 * expected)

@@ -14,7 +14,7 @@ from ...data.geometry import Geometry
 from ...data.pieces import E_FOLDINGS
 from ...data.sfts import SFTData
 from ...fstat.cover import choose_band
-from ...fstat.noise_threshold import is_loud
+from ...fstat.noise_threshold import is_above_threshold
 from ...fstat.track import Track, track_in
 from ...fstat.unsteady.parts import parts_of
 from ...fstat.unsteady.statistic import track_of_parts
@@ -24,7 +24,7 @@ from ...priors import extent
 from ...priors.constraints import changed
 from ...priors.mixture import mixture_of
 from ...sampling.effort import FULL
-from ..settings import Ladder
+from ..settings import FollowUpSettings
 from ..stages.loop import run_stages
 from ..stages.stage import Stage, StageSetup
 from ..stages.start import begin
@@ -49,13 +49,13 @@ _TOO_FEW_SFTS = 2
 class Look:
     """One search in the other data.
 
-    `power` is the highest ρ² of its `stage`, and `is_loud` says whether that is above the noise
+    `rho2` is the highest ρ² of its `stage`, and `is_above_threshold` says whether that is above the noise
     threshold. `outcome` and `reason` follow from the comparison with the `expected` ρ².
     """
 
     stage: Stage
-    power: float
-    is_loud: bool
+    rho2: float
+    is_above_threshold: bool
     expected: Expectation
     outcome: str
     reason: str
@@ -100,29 +100,36 @@ def after_a_glitch(sought: Finding, old: Geometry, new: Geometry) -> Finding | N
     return sought.stepped(np.array([step if new.end > old.end else -step, 0]), errors)
 
 
-def look_for(sought: Finding, old: Track, data: SFTData, ladder: Ladder, label: str) -> Look:
+def look_for(
+    sought: Finding, old: Track, data: SFTData, follow_settings: FollowUpSettings, label: str
+) -> Look:
     """Search `data` for the star `sought`, and judge what is found.
 
     `old` is the star's track in the data that it was found in, which gives the expected ρ².
     """
     dimension, nsegs = len(sought.posterior.names), sought.nsegs
-    priors = changed(sought.carried_priors(ladder.reference_time), sought.changes)
+    priors = changed(sought.carried_priors(follow_settings.reference_time), sought.changes)
     stage = sampled(
-        data, priors, replace(ladder, nsegs=(nsegs,), transient_window=sought.window), label
+        data,
+        priors,
+        replace(follow_settings, nsegs=(nsegs,), transient_window=sought.window),
+        label,
     )
-    power = stage.outcome.power
+    rho2 = stage.outcome.rho2
     new = finding_track(stage.likelihood.data, sought)
-    expected = expectation(old, new, sought.power, dimension, nsegs)
-    loud = bool(is_loud(power, nsegs, _trials(stage, priors), dimension))
-    outcome, reason = expected.judge(power, loud)
+    expected = expectation(old, new, sought.rho2, dimension, nsegs)
+    is_above = bool(is_above_threshold(rho2, nsegs, _trials(stage, priors), dimension))
+    outcome, reason = expected.judge(rho2, is_above)
     if outcome == CONFIRMED and is_line(stage.probe.line_fit):
         outcome, reason = INCONCLUSIVE, "in the new data, a line with no Doppler shift fits better"
-    return Look(stage, power, loud, expected, outcome, reason)
+    return Look(stage, rho2, is_above, expected, outcome, reason)
 
 
-def sampled(data: SFTData, priors: PriorDict, ladder: Ladder, label: str) -> Stage:
-    """Run the single stage of `ladder`, and return it with its Result labelled `label`."""
-    stage = next(run_stages(StageSetup.first(begin(data, priors, ladder, label)), FULL))
+def sampled(
+    data: SFTData, priors: PriorDict, follow_settings: FollowUpSettings, label: str
+) -> Stage:
+    """Run the single stage of `follow_settings`, and return it with its Result labelled `label`."""
+    stage = next(run_stages(StageSetup.first(begin(data, priors, follow_settings, label)), FULL))
     stage.result.label = label
     return stage
 

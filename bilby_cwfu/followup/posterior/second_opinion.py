@@ -29,9 +29,9 @@ _AGREEMENT = Tolerance(offset=1.0, share=0.005)
 _LEAST_LINEAR_SHARE = 1e-12
 
 
-def agrees(power: float, reference: float) -> bool:
+def agrees(rho2: float, reference: float) -> bool:
     """Return whether two values of ρ² are as close as the engines should be."""
-    return _AGREEMENT.allows(power, reference)
+    return _AGREEMENT.allows(rho2, reference)
 
 
 def second_opinion(
@@ -61,7 +61,7 @@ def second_opinion(
         return by_lalsuite(likelihood.data, statistic.track(template))
 
     track, theirs = (track_of(likelihood, point, by) for by in (statistic.track, their_track))
-    own_power, power = (
+    own_rho2, rho2 = (
         float(np.sum(each.two_f(statistic.segments.rows) - NOISE_TWO_F)) for each in (track, theirs)
     )
     band, sums = track.band, theirs.terms().sum(axis=1)
@@ -74,13 +74,13 @@ def second_opinion(
     # LALSuite's estimate allows neither for the SFTs' window nor for the amplitude lost to notches.
     seen = band.window.gain * (1 - lost_share(track))
     if wanders:
-        seen *= (max(track.coherent_power(), 1) / max(power, 1)) ** 0.5
+        seen *= (max(track.coherent_rho2(), 1) / max(rho2, 1)) ** 0.5
     plus, cross = candidate.Amp.aPlus, candidate.Amp.aCross
     root = max(plus**2 - cross**2, _LEAST_LINEAR_SHARE * plus**2) ** 0.5
     h0 = plus + root
     return {
-        "rho2": own_power,
-        "rho2_pyfstat": power,
+        "rho2": own_rho2,
+        "rho2_pyfstat": rho2,
         "h0": h0 / seen,
         "cosi": cross / h0,
         "psi": candidate.Amp.psi,

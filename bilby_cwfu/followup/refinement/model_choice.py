@@ -56,7 +56,9 @@ def with_best_model(stages: Sequence[Stage], fit: SteadyFit, request: Request) -
     rng = np.random.default_rng(last.setup.sampling["sampling_seed"])
     peak = _peak(stages, fit.statistic)
     comparison = Comparison(fit.statistic, fit.priors, peak, request, rng)
-    model = _best_model(comparison, fit, is_forced=request.is_forced, highest_rho2=peak.loudest)
+    model = _best_model(
+        comparison, fit, is_forced=request.is_forced, highest_rho2=peak.highest_rho2
+    )
     stage = _stage_of(model, last, comparison)
     parameters = model_columns(stage.result)
     p_model = None
@@ -67,8 +69,8 @@ def with_best_model(stages: Sequence[Stage], fit: SteadyFit, request: Request) -
         name="braking" if _brakes(model, comparison, parameters) else model,
         p_steady=fit.p_value,
         p_model=p_model,
-        rho2_steady=last.outcome.power,
-        rho2_equivalent=comparison.equivalent_power(model),
+        rho2_steady=last.outcome.rho2,
+        rho2_equivalent=comparison.equivalent_rho2(model),
         evidences=dict(comparison.evidences),
         parameters=parameters,
     )
@@ -99,12 +101,12 @@ def _despite_notches(models: list[str], comparison: Comparison, steady: SteadyFi
     """
 
     def regained(track: Track) -> float:
-        return (as_kept(track).coherent_power() - track.coherent_power()) / 2
+        return (as_kept(track).coherent_rho2() - track.coherent_rho2()) / 2
 
     if steady.p_value > _MISFIT:
         return []
     # The gap has also moved the steady best point, which a model that knew of it would undo.
-    least = regained(steady.track) + steady.power_uphill / 2
+    least = regained(steady.track) + steady.rho2_uphill / 2
     return [m for m in models if comparison.lead(m) + regained(comparison.fits[m].track()) > least]
 
 
@@ -115,7 +117,7 @@ def _stage_of(model: str, last: Stage, comparison: Comparison) -> Stage:
     if not comparison.may_brake:
         return last
     best = dict.fromkeys(comparison.added, 0.0) | last.outcome.point
-    best["log_likelihood"] = last.outcome.power / 2
+    best["log_likelihood"] = last.outcome.rho2 / 2
     return model_stage(last, comparison, comparison.fits["braking"], best)
 
 
@@ -125,21 +127,23 @@ def _brakes(model: str, comparison: Comparison, columns: dict[str, Any]) -> bool
     return model == "steady" and not comparison.added and is_clear
 
 
-def _lies_on_more(track: Track, loudest: float) -> bool:
+def _lies_on_more(track: Track, highest_rho2: float) -> bool:
     """Return whether a track crosses far more ρ² than was found, as a secondary maximum's does."""
     values = track.values[track.sensitivity_shares() > 0]
     excess = 2 * (
         np.sum(np.abs(values) ** 2 - NOISE_LEVELS[1]) - _NOISE_SIGMAS * np.sqrt(len(values))
     )
-    return bool(excess > _MOST_EXCESS * max(loudest, track.coherent_power()))
+    return bool(excess > _MOST_EXCESS * max(highest_rho2, track.coherent_rho2()))
 
 
 def _peak(stages: Sequence[Stage], statistic: Statistic) -> Peak:
     """The anchor is the most coherent point that has kept the ρ²."""
     outcomes = [stage.outcome for stage in stages]
-    highest = max(each.power for each in outcomes)
-    anchor = [each for each in outcomes if each.power >= min(_PERSISTS * highest, highest)][-1]
-    starts = [each.point for each in outcomes if each.power > _SEED_SHARE * highest]
-    first_nsegs = segment_count(over_all_data(statistic.recut(stages[0].setup.cut)))
+    highest = max(each.rho2 for each in outcomes)
+    anchor = [each for each in outcomes if each.rho2 >= min(_PERSISTS * highest, highest)][-1]
+    starts = [each.point for each in outcomes if each.rho2 > _SEED_SHARE * highest]
+    first_nsegs = segment_count(
+        over_all_data(statistic.with_segmentation(stages[0].setup.segmentation))
+    )
     last = outcomes[-1]
-    return Peak([anchor.point, *starts], first_nsegs, highest, last.power, last.ln_evidence_first)
+    return Peak([anchor.point, *starts], first_nsegs, highest, last.rho2, last.ln_evidence_first)

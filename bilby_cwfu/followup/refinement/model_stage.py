@@ -30,14 +30,14 @@ def model_stage(
     Like any later stage, it has a mixture as its prior. `steady_best` is the point to report with
     its ``log_likelihood``, if that is not the highest sample.
     """
-    ladder, sampling = last.setup.start.ladder, last.setup.sampling
+    follow_settings, sampling = last.setup.start.follow_settings, last.setup.sampling
     if fit.priors:
         fit.refine(sampling["nlive"])
     first, samples = comparison.priors, fit.samples()
-    chart, time = comparison.chart, ladder.reference_time
+    chart, time = comparison.chart, follow_settings.reference_time
     points, weights = samples.points[:, : len(chart.names)], samples.weights
-    metric = spread_metric(chart, points, weights, fit.power)
-    mixture = widened(fit_mixture(chart, points, weights, metric, fit.power), fit.power, 1)
+    metric = spread_metric(chart, points, weights, fit.rho2)
+    mixture = widened(fit_mixture(chart, points, weights, metric, fit.rho2), fit.rho2, 1)
     priors = changed(as_priors(mixture, first, stage_data(last.result)), fit.priors)
     segments = statistic_of(last.likelihood).segments
     likelihood = SemiCoherentLikelihood(
@@ -45,7 +45,7 @@ def model_stage(
         without_changes(priors) if isinstance(fit, WanderFit) else priors,
         time,
         segments.times if segments.listed and fit.nsegs == 1 else fit.nsegs,
-        "fast" if fit.priors else ladder.engine,
+        "fast" if fit.priors else follow_settings.engine,
         fit.window,
         orbit_drift=True,
     )
@@ -56,12 +56,12 @@ def model_stage(
         keywords = {"label": sampling["label"]}
         result = stage_of_samples(likelihood, priors, samples, fit.keys, "importance", keywords)
     else:
-        result = run_stage(likelihood, priors, ladder.sampler, **sampling)
+        result = run_stage(likelihood, priors, follow_settings.sampler, **sampling)
     if isinstance(fit, WanderFit):
         result.meta_data["walk"] = fit.walk(best_point(result)[0])
     if steady_best:
         result.meta_data[STEADY_BEST] = steady_best
-    setup = replace(last.setup, cut=statistic_of(likelihood).cut, prior=mixture)
+    setup = replace(last.setup, segmentation=statistic_of(likelihood).segmentation, prior=mixture)
     return Stage(
         setup, last.effort, Outcome.of_result(result), lambda: result, model_likelihood=likelihood
     )

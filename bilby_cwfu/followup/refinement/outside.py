@@ -75,7 +75,9 @@ class Ending:
         outside = self._outside()
         if not (outside and self._is_likelier(outside)):
             return self.within
-        if self._request.is_forced and not (outside.stages and self._start.ladder.follows_outside):
+        if self._request.is_forced and not (
+            outside.stages and self._start.follow_settings.follows_outside
+        ):
             stage = self.within
         else:  # a wider model would only describe how the priors miss the signal
             stage = self._with_model(replace(self._request, model="steady"))
@@ -107,7 +109,7 @@ class Ending:
             return None
         if neighbour and not self._above:  # it was taken out, and nothing lay beneath it
             outside = self._followed(SteadyPeak(*neighbour))
-            is_gone = could_be_noise(outside.power, last.outcome.nsegs, SEARCHED_TEMPLATES)
+            is_gone = could_be_noise(outside.rho2, last.outcome.nsegs, SEARCHED_TEMPLATES)
             return None if is_gone or self._holds(outside.point) else outside
         rng = np.random.default_rng([last.setup.sampling["sampling_seed"], 1])
         peak = steady_peak([*self._earlier, last], self._above, self._fit, rng)
@@ -117,7 +119,7 @@ class Ending:
                 del self._fit
             return None
         by_noise = chdtri(len(last.outcome.posterior.names), _STRAY_CHANCE)
-        if peak.power < self._power_inside() + by_noise:
+        if peak.rho2 < self._rho2_inside() + by_noise:
             return None
         outside = self._followed(peak)
         # A glitch or an F2 can put the steady peak outside, though the star itself is within.
@@ -125,28 +127,33 @@ class Ending:
 
     def _followed(self, peak: SteadyPeak) -> Outside:
         """Run all stages anew, in a region that holds the peak, and the priors too if it can."""
-        ladder, checked = self._start.ladder, extent.checked_priors(self._priors)
-        if not ladder.follows_outside:  # these stages only tell where the signal is
+        follow_settings, checked = self._start.follow_settings, extent.checked_priors(self._priors)
+        if not follow_settings.follows_outside:  # these stages only tell where the signal is
             fastest: dict[str, Any] = {"engine": "fast", "sampler": "cwfu", "handover": "wide"}
-            ladder = replace(ladder, sampler_kwargs={"max_nstar": ladder.max_nstar}, **fastest)
-        known = peak.mode if ladder.handover == "wide" else None
+            follow_settings = replace(
+                follow_settings, sampler_kwargs={"max_nstar": follow_settings.max_nstar}, **fastest
+            )
+        known = peak.mode if follow_settings.handover == "wide" else None
         template = tuple((extent.centre(checked) | peak.point).values())
         statistic = statistic_of(self._last.likelihood)
-        precision, obstacle = peak.power * statistic.metric_with(statistic.cut, template), ""
+        precision, obstacle = (
+            peak.rho2 * statistic.metric_with(statistic.segmentation, template),
+            "",
+        )
         for with_priors in True, False:
             try:
                 region = holding(checked, peak.point, precision, with_priors)
                 priors = changed(with_region(self._priors, region), self._request.priors)
                 start = begin(
-                    self._start.data, priors, ladder, self._start.label, self._start.group
+                    self._start.data, priors, follow_settings, self._start.label, self._start.group
                 )
                 stages = tuple(stages_to_end(start, FULL, known, self._moves - 1))
             except InputError as error:
                 obstacle = str(error)
             else:
                 end = stages[-1].outcome
-                return stages[-1].outside or Outside(end.point, end.power, region, stages)
-        return Outside(peak.point, peak.power, obstacle=obstacle)
+                return stages[-1].outside or Outside(end.point, end.rho2, region, stages)
+        return Outside(peak.point, peak.rho2, obstacle=obstacle)
 
     def _is_likelier(self, outside: Outside) -> bool:
         """Return whether a signal outside has clearly more evidence than any model within.
@@ -156,7 +163,7 @@ class Ending:
         try:
             if not outside.stages:
                 inside = self.within.model and self.within.model.rho2_equivalent
-                return outside.power >= (inside or self._last.outcome.power)
+                return outside.rho2 >= (inside or self._last.outcome.rho2)
             beyond = outside.stages[-1]
             # If no wider model wins in the larger region, none would beat that signal from within.
             rival = self._last if beyond.model_name == "steady" else self.within
@@ -167,7 +174,7 @@ class Ending:
     def _holds(self, point: Mapping[str, float]) -> bool:
         return bool(is_within(self._priors, {name: [at] for name, at in point.items()})[0])
 
-    def _power_inside(self) -> float:
+    def _rho2_inside(self) -> float:
         """Return the highest ρ² of the last stage's samples within the first priors."""
         table = best_samples(self._last.result)
         values = table["log_likelihood"].to_numpy()[is_within(self._priors, table)]

@@ -11,7 +11,7 @@ from ...fstat.statistic import Statistic
 from ...fstat.track import Track
 from ...lines.screening import as_kept
 from ...models.frame import Frame
-from ...models.residuals import fit_p_value, power_uphill
+from ...models.residuals import fit_p_value, rho2_uphill
 
 
 class SteadyFit:
@@ -40,9 +40,9 @@ class SteadyFit:
         return fit_p_value(*self._seen)
 
     @property
-    def power_uphill(self) -> float:
+    def rho2_uphill(self) -> float:
         """The ρ² that a better template nearby would gain."""
-        return power_uphill(*self._seen)
+        return rho2_uphill(*self._seen)
 
     @cached_property
     def _frame(self) -> Frame:

@@ -36,7 +36,7 @@ class SteadyPeak(NamedTuple):
     """A template and its ρ², with a `mode` around it unless a stage has found it already."""
 
     point: dict[str, float]
-    power: float
+    rho2: float
     mode: GaussianMixture | None = None
 
 
@@ -58,32 +58,32 @@ def steady_peak(
     """
     last = stages[-1]
     statistic, priors, nsegs = fit.statistic, fit.priors, last.outcome.nsegs
-    best = SteadyPeak(last.outcome.point, last.outcome.power)
+    best = SteadyPeak(last.outcome.point, last.outcome.rho2)
     checked = extent.checked_priors(priors)
     centre = extent.centre(checked)
     counts = segment_counts(statistic, stages[0].outcome.nsegs)
     rows = last.setup.start.group.rows
     surroundings = Surroundings(last.likelihood, priors, counts[0], rng, rows)
-    start = centre | max((stage.outcome for stage in stages), key=lambda each: each.power).point
+    start = centre | max((stage.outcome for stage in stages), key=lambda each: each.rho2).point
     with suppress(InputError):  # a peak beyond the SFTs' band must not cost the candidate its own
         for count in counts:
             if nsegs == 1 and _is_whole_signal(fit, centre | best.point, counts):
                 break
             for template, peak in surroundings.peaks(start, count):
                 point = _on_turns(checked, template)
-                power = _power(statistic, point)
+                rho2 = _rho2(statistic, point)
                 if (
-                    power > best.power + CLEARLY_HIGHER
-                    and not could_be_noise(power, nsegs, SEARCHED_TEMPLATES)
+                    rho2 > best.rho2 + CLEARLY_HIGHER
+                    and not could_be_noise(rho2, nsegs, SEARCHED_TEMPLATES)
                     and _accounts_for(statistic, point, above, counts[0])
                 ):
-                    best, start = SteadyPeak(point, power, by_mass(peak).modes(nsegs)), point
+                    best, start = SteadyPeak(point, rho2, by_mass(peak).modes(nsegs)), point
                     fit = SteadyFit(statistic, priors, point)
                     break
     return best
 
 
-def _power(statistic: Statistic, point: Mapping[str, float]) -> float:
+def _rho2(statistic: Statistic, point: Mapping[str, float]) -> float:
     return float(statistic(np.array([list(point.values())]))[0]) - NOISE_TWO_F * len(
         statistic.segments
     )
@@ -98,16 +98,21 @@ def _on_turns(priors: PriorDict, point: dict[str, float]) -> dict[str, float]:
 
 def _is_whole_signal(fit: SteadyFit, point: Mapping[str, float], counts: Sequence[int]) -> bool:
     """Return whether a coherent template is a peak that fits, and leaves no ρ² over."""
-    if fit.p_value < _DOUBTFUL_FIT or fit.power_uphill > CLEARLY_HIGHER:
+    if fit.p_value < _DOUBTFUL_FIT or fit.rho2_uphill > CLEARLY_HIGHER:
         return False
-    statistic, track, power = fit.statistic, fit.track, _power(fit.statistic, point)
+    statistic, track, rho2 = fit.statistic, fit.track, _rho2(fit.statistic, point)
     for nsegs in counts:
-        excess = np.sum(track.two_f(statistic.recut(nsegs).segments.rows) - NOISE_TWO_F) - power
-        if excess > _EXCESS_SIGMAS * math.sqrt(2 * NOISE_TWO_F * nsegs) + _UNEVEN_NOISE * power:
+        excess = (
+            np.sum(track.two_f(statistic.with_segmentation(nsegs).segments.rows) - NOISE_TWO_F)
+            - rho2
+        )
+        if excess > _EXCESS_SIGMAS * math.sqrt(2 * NOISE_TWO_F * nsegs) + _UNEVEN_NOISE * rho2:
             return False
     images = secondary_maxima(point, extent.sampled_chart(fit.priors).names)
     images = np.vstack([list(point.values()), images[statistic.in_band(images)]])
-    values = (each.scattered(images) for each in (statistic, statistic.recut(counts[0])))
+    values = (
+        each.scattered(images) for each in (statistic, statistic.with_segmentation(counts[0]))
+    )
     return not any(each.max() > each[0] + CLEARLY_HIGHER for each in values)
 
 
@@ -119,18 +124,22 @@ def _accounts_for(
     Otherwise it has a signal of its own, which a stronger neighbour must not displace. The star is
     fitted in `nsegs` segments, as it may be unsteady.
     """
-    other, cut = statistic.track(np.array(list(star.values()))), statistic.recut(nsegs).segments
+    other, segmentation = (
+        statistic.track(np.array(list(star.values()))),
+        statistic.with_segmentation(nsegs).segments,
+    )
     for stage in above:
         best = stage.outcome
         own = statistic.track(np.array(list((dict.fromkeys(star, 0.0) | best.point).values())))
         if not np.array_equal(own.geometry.start, other.geometry.start):  # a band of other SFTs
             return False
-        rows = statistic.recut(stage.setup.cut).segments.rows
-        power, left = (
-            np.sum(each.two_f(rows) - NOISE_TWO_F) for each in (own, own.without(other, cut.rows))
+        rows = statistic.with_segmentation(stage.setup.segmentation).segments.rows
+        rho2, left = (
+            np.sum(each.two_f(rows) - NOISE_TWO_F)
+            for each in (own, own.without(other, segmentation.rows))
         )
         # A search selects noise, so an earlier stage may have some ρ² without a signal.
         is_signal = stage is above[-1] or not could_be_noise(left, best.nsegs, SEARCHED_TEMPLATES)
-        if is_signal and left > thresholds.PERSISTENCE * power:
+        if is_signal and left > thresholds.PERSISTENCE * rho2:
             return False
     return True

@@ -30,7 +30,7 @@ def _left_outside(outside: Outside) -> str:
     model = outside.stages[-1].model_name if outside.stages else None
     return (
         f"the signal lies outside the region of the priors, at {described(outside.point)}, where "
-        f"it has rho2 = {outside.power:.1f}{f' with the model {model}' * (model in UNSTEADY)}. The "
+        f"it has rho2 = {outside.rho2:.1f}{f' with the model {model}' * (model in UNSTEADY)}. The "
         "posterior keeps to the priors, and so does not describe it; "
         + (
             f"it could not be followed there: {outside.obstacle.rstrip('.')}"

@@ -49,7 +49,7 @@ class Outcome:
     ----------
     nsegs
         The number of segments.
-    point, power
+    point, rho2
         The best point, and its ρ².
     ln_evidence, ln_evidence_error, ln_evidence_first
         ln Z under the stage's own priors, its error, and ln Z under the first priors.
@@ -65,7 +65,7 @@ class Outcome:
 
     nsegs: int
     point: dict[str, float]
-    power: float
+    rho2: float
     ln_evidence: float
     ln_evidence_error: float
     ln_evidence_first: float
@@ -83,7 +83,7 @@ class Outcome:
         return cls(
             nsegs=int(stage_data(result)["nsegs"]),
             point=found.point,
-            power=found.rho2,
+            rho2=found.rho2,
             ln_evidence=result.log_evidence,
             ln_evidence_error=result.log_evidence_err,
             ln_evidence_first=result.meta_data.get(EVIDENCE, np.nan),
@@ -111,12 +111,12 @@ class Outcome:
         if not self.is_wide:
             return self.posterior
         if self.peaks is None:
-            return widened(self.posterior, self.power, self.nsegs)
+            return widened(self.posterior, self.rho2, self.nsegs)
         modes = self.peaks.modes(self.nsegs)
         if self.fitted is None:
             return modes
         missing = ~self.fitted.contains(modes.centres, _COVERED_LEVEL)
-        return widened(self.fitted, self.power, self.nsegs).joined(modes.selected(missing))
+        return widened(self.fitted, self.rho2, self.nsegs).joined(modes.selected(missing))
 
 
 def next_stage_priors(result: Result, handover: str = "wide") -> PriorDict:

@@ -59,7 +59,7 @@ def run_stages(
         if found and effort is QUICK and _stands_out(setup, 2 * found.peaks.ln_likelihood[0]):
             effort = FULL
         stage = _sampled(setup, found, effort)
-        if stage.effort is QUICK and _stands_out(setup, stage.outcome.power):
+        if stage.effort is QUICK and _stands_out(setup, stage.outcome.rho2):
             stage = with_full_effort(stage)
         yield replace(stage, seconds=time.perf_counter() - started)
         if setup.is_last:
@@ -70,27 +70,33 @@ def run_stages(
 
 def at_fixed_template(start: Start) -> Stage:
     """Return the last stage for priors that fix every parameter. It needs no earlier ones."""
-    ladder = start.ladder
-    cut = ladder.listed(len(ladder.nsegs) - 1) or 1
-    likelihood = stage_likelihood(start.screening.data, start.priors, ladder, cut)
+    follow_settings = start.follow_settings
+    segmentation = follow_settings.listed(len(follow_settings.nsegs) - 1) or 1
+    likelihood = stage_likelihood(start.screening.data, start.priors, follow_settings, segmentation)
     result = run_stage(likelihood, start.priors, "cwfu", label=f"{start.label}_stage0")
     evidences = result.log_evidence, 0.0, result.log_evidence
     outcome = Outcome(likelihood.nsegs, *best_point(result), *evidences, 1, None, None)
-    setup = StageSetup(start, 0, cut, True)
+    setup = StageSetup(start, 0, segmentation, True)
     return Stage(setup, FULL, outcome, lambda: result, model_likelihood=likelihood)
 
 
 def setup_after(setup: StageSetup, outcome: Outcome) -> StageSetup:
     """Return the next stage. An automatic one has the fewest planned segments that are safe."""
     start, index, prior = setup.start, setup.index + 1, outcome.next_prior
-    cuts = start.routes[min(index, len(start.routes)) - 1]
-    if start.ladder.listed(index) is None:
+    segmentations = start.routes[min(index, len(start.routes)) - 1]
+    if start.follow_settings.listed(index) is None:
         statistic = statistic_of(start.likelihood)
-        reached = as_equal(statistic, setup.cut)
-        ahead = [cut for cut in cuts[:-1] if segment_count(cut) < reached] + [cuts[-1]]
-        cuts = (onward(statistic, start.region.centre, prior, ahead)[0],)
-    is_last = start.ladder.ends_at(index, segment_count(cuts[-1]))
-    return StageSetup(start, index, cuts[-1], is_last, prior, Lead(outcome.power, cuts))
+        reached = as_equal(statistic, setup.segmentation)
+        ahead = [
+            segmentation
+            for segmentation in segmentations[:-1]
+            if segment_count(segmentation) < reached
+        ] + [segmentations[-1]]
+        segmentations = (onward(statistic, start.region.centre, prior, ahead)[0],)
+    is_last = start.follow_settings.ends_at(index, segment_count(segmentations[-1]))
+    return StageSetup(
+        start, index, segmentations[-1], is_last, prior, Lead(outcome.rho2, segmentations)
+    )
 
 
 def with_full_effort(stage: Stage) -> Stage:
@@ -101,16 +107,18 @@ def with_full_effort(stage: Stage) -> Stage:
     return replace(again, seconds=stage.seconds + time.perf_counter() - started)
 
 
-def _stands_out(setup: StageSetup, power: float) -> bool:
+def _stands_out(setup: StageSetup, rho2: float) -> bool:
     """Return whether a ρ² is more than a search picks out of noise, or ends near the threshold."""
-    is_beyond_noise = not could_be_noise(power, segment_count(setup.cut), SEARCHED_TEMPLATES)
-    return is_beyond_noise or (setup.is_last and power > _NEAR_THRESHOLD * setup.threshold)
+    is_beyond_noise = not could_be_noise(
+        rho2, segment_count(setup.segmentation), SEARCHED_TEMPLATES
+    )
+    return is_beyond_noise or (setup.is_last and rho2 > _NEAR_THRESHOLD * setup.threshold)
 
 
 def _search(setup: StageSetup) -> Found | None:
     """Return the survey's peaks, or None if the stage is left to a bilby sampler."""
     if space := setup.start.space:
-        space = space.later(setup.cut, setup.prior) if setup.prior else space
+        space = space.later(setup.segmentation, setup.prior) if setup.prior else space
         settings, rng = setup.settings, np.random.default_rng(setup.settings["sampling_seed"])
         given = (
             settings["peaks"],
@@ -126,15 +134,15 @@ def _search(setup: StageSetup) -> Found | None:
 
 def _sampled(setup: StageSetup, found: Found | None, effort: Effort) -> Stage:
     """Sample around some peaks. Without them, or if that fails, a bilby sampler does it all."""
-    ladder, sampling = setup.start.ladder, setup.sampling
+    follow_settings, sampling = setup.start.follow_settings, setup.sampling
     if found and (samples := _drawn(setup, found, effort)):
         make_result = cache(partial(_result_of, setup, samples, effort))
         given = samples, setup.start.region, found.space.nsegs
         outcome = Outcome.of_result(make_result()) if effort.is_exact else Outcome.of_peaks(*given)
         return Stage(setup, effort, outcome, make_result, found.by_exact_engine())
     sampling = sampling | {"method": "nested"} if setup.start.space else sampling
-    result = run_stage(setup.likelihood, setup.priors, ladder.sampler, **sampling)
-    return Stage(setup, FULL, Outcome.of_result(result, ladder.handover), lambda: result)
+    result = run_stage(setup.likelihood, setup.priors, follow_settings.sampler, **sampling)
+    return Stage(setup, FULL, Outcome.of_result(result, follow_settings.handover), lambda: result)
 
 
 def _drawn(setup: StageSetup, found: Found, effort: Effort) -> WeightedSamples | None:

@@ -12,8 +12,8 @@ from typing import Any
 from bilby.core.prior import PriorDict
 from bilby.core.result import Result
 
-from ...data.segmentation import Cut, segment_count
-from ...data.segments import cut_segments
+from ...data.segmentation import Segmentation, segment_count
+from ...data.segments import make_segments
 from ...fstat.track import Track
 from ...likelihood import SemiCoherentLikelihood, statistic_of, track_of
 from ...mixture.model import GaussianMixture
@@ -28,14 +28,14 @@ from .start import Start, stage_likelihood
 
 @dataclass(frozen=True, eq=False)
 class StageSetup:
-    """The stage `index` of a candidate, in the segments `cut`.
+    """The stage `index` of a candidate, in the segments `segmentation`.
 
     A later stage has a mixture as its `prior`, and a `lead` from the stage before.
     """
 
     start: Start
     index: int
-    cut: Cut
+    segmentation: Segmentation
     is_last: bool
     prior: GaussianMixture | None = None
     lead: Lead | None = None
@@ -43,13 +43,15 @@ class StageSetup:
     @classmethod
     def first(cls, start: Start) -> "StageSetup":
         """Return a candidate's first stage."""
-        cut = statistic_of(start.likelihood).cut
-        return cls(start, 0, cut, start.ladder.ends_at(0, segment_count(cut)))
+        segmentation = statistic_of(start.likelihood).segmentation
+        return cls(
+            start, 0, segmentation, start.follow_settings.ends_at(0, segment_count(segmentation))
+        )
 
     @cached_property
     def priors(self) -> PriorDict:
         """The stage's priors, for bilby."""
-        start, is_wide = self.start, self.start.ladder.handover == "wide"
+        start, is_wide = self.start, self.start.follow_settings.handover == "wide"
         if self.prior is None:
             return start.priors
         return as_priors(self.prior, start.priors, start.likelihood.meta_data, is_wide)
@@ -59,15 +61,21 @@ class StageSetup:
         """The stage's likelihood."""
         if self.prior is None:
             return self.start.likelihood
-        return stage_likelihood(self.start.screening.data, self.priors, self.start.ladder, self.cut)
+        return stage_likelihood(
+            self.start.screening.data, self.priors, self.start.follow_settings, self.segmentation
+        )
 
     @cached_property
     def sampling(self) -> dict[str, Any]:
         """The keywords of the stage's sampler."""
         start, index = self.start, self.index
         seed, label = int(start.seeds.generate_state(index + 1)[-1]), f"{start.label}_stage{index}"
-        own = {"label": label, "nlive": start.ladder.nlive_at(index), "sampling_seed": seed}
-        return own | dict(start.ladder.sampler_kwargs)
+        own = {
+            "label": label,
+            "nlive": start.follow_settings.nlive_at(index),
+            "sampling_seed": seed,
+        }
+        return own | dict(start.follow_settings.sampler_kwargs)
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -79,7 +87,9 @@ class StageSetup:
         """The N★ of the first priors in the stage's segments."""
         if not self.dimension:
             return 1.0
-        return self.start.region.nstar(statistic_of(self.start.likelihood).metric_with(self.cut))
+        return self.start.region.nstar(
+            statistic_of(self.start.likelihood).metric_with(self.segmentation)
+        )
 
     @property
     def dimension(self) -> int:
@@ -90,7 +100,7 @@ class StageSetup:
     def threshold(self) -> float:
         """The noise threshold on ρ² in the whole region."""
         threshold = threshold_per_row(
-            nsegs=segment_count(self.cut),
+            nsegs=segment_count(self.segmentation),
             nstar_region=self.nstar_region,
             dimension=self.dimension,
             rows=self.start.group.rows,
@@ -162,10 +172,10 @@ class Stage:
         """What the vetoes measure at the best point. A stage that is judged again shares it."""
         start = self.setup.start
         point = tuple((name, value) for name, value in self.outcome.point.items() if value)
-        key = self.setup.cut, point
+        key = self.setup.segmentation, point
         if key not in start.probes:
-            segments = cut_segments(self.track.geometry, self.setup.cut)
-            start.probes[key] = Probe(self.track, segments.rows, start.ladder.known_lines)
+            segments = make_segments(self.track.geometry, self.setup.segmentation)
+            start.probes[key] = Probe(self.track, segments.rows, start.follow_settings.known_lines)
         return start.probes[key]
 
 
@@ -217,7 +227,7 @@ class Outside:
     """
 
     point: dict[str, float]
-    power: float
+    rho2: float
     region: dict[str, float] | None = None  # the arguments of `candidate_priors`
     stages: tuple[Stage, ...] = ()
     obstacle: str = ""

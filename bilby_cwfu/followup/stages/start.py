@@ -10,7 +10,7 @@ import numpy as np
 from bilby.core.prior import PriorDict
 
 from ...arrays import Array
-from ...data.segmentation import Cut
+from ...data.segmentation import Segmentation
 from ...data.sfts import SFTData
 from ...errors import InputError, finite_number, whole_number
 from ...likelihood import SemiCoherentLikelihood, statistic_of
@@ -27,7 +27,7 @@ from ...sampling.survey.region import Region
 from ...sampling.survey.schedule import as_equal, route
 from ...sampling.survey.space import Space
 from ..probe import Probe
-from ..settings import Ladder
+from ..settings import FollowUpSettings
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Start:
         The SFTs, with any lines still in them. The stages use those of the `screening`.
     priors, likelihood, region
         Those of the first stage, for a steady signal.
-    ladder, label
+    follow_settings, label
         The settings, and what the Results' labels begin with.
     request
         The model that is asked for, or None if the priors are to be sampled as they are.
@@ -74,11 +74,11 @@ class Start:
     priors: PriorDict
     likelihood: SemiCoherentLikelihood
     region: Region
-    ladder: Ladder
+    follow_settings: FollowUpSettings
     label: str
     request: Request | None
     seeds: np.random.SeedSequence
-    routes: list[tuple[Cut, ...]]
+    routes: list[tuple[Segmentation, ...]]
     space: Space | None
     seconds: float
     group: Group
@@ -88,7 +88,7 @@ class Start:
 def begin(
     data: SFTData,
     priors: Mapping[str, Any],
-    ladder: Ladder,
+    follow_settings: FollowUpSettings,
     label: str,
     group: Group = ALONE,
 ) -> Start:
@@ -97,32 +97,44 @@ def begin(
     if not isinstance(priors, PriorDict):
         priors = PriorDict(dict(priors))
     extent.checked_priors(priors)
-    if ladder.model and isinstance(data, SFTData):
-        request = request_of(priors, ladder, data.rough_span())
+    if follow_settings.model and isinstance(data, SFTData):
+        request = request_of(priors, follow_settings, data.rough_span())
         priors = without_changes(priors) if request.priors else priors
     check_samplable(priors, by_bilby=False)
-    if ladder.handover == "wide" and len(ladder.nsegs) > 1:
+    if follow_settings.handover == "wide" and len(follow_settings.nsegs) > 1:
         check_density(with_first_priors(priors))
-    seeds, screening = seed_sequence(ladder, priors), screened(data, priors, ladder)
-    likelihood = stage_likelihood(screening.data, priors, ladder, ladder.listed(0))
+    seeds, screening = (
+        seed_sequence(follow_settings, priors),
+        screened(data, priors, follow_settings),
+    )
+    likelihood = stage_likelihood(
+        screening.data, priors, follow_settings, follow_settings.listed(0)
+    )
     if request and request.priors:
         geometry = statistic_of(likelihood).band.geometry
         check_timing(request.priors, data, geometry, request.window or "rect")
-    cuts = [ladder.listed(index) or 1 for index in range(len(ladder.nsegs))]
+    segmentations = [
+        follow_settings.listed(index) or 1 for index in range(len(follow_settings.nsegs))
+    ]
     statistic, space = statistic_of(likelihood), None
-    routes = [route(as_equal(statistic, cut), end) for cut, end in itertools.pairwise(cuts)]
-    if ladder.surveys and not obstacle(likelihood, priors):
+    routes = [
+        route(as_equal(statistic, segmentation), end)
+        for segmentation, end in itertools.pairwise(segmentations)
+    ]
+    if follow_settings.surveys and not obstacle(likelihood, priors):
         space = Space.of(likelihood, priors, tuple(itertools.chain(*routes)))
     region = space.region if space else Region(priors, extent.centre(extent.checked_priors(priors)))
-    given = ladder, label, request, seeds, routes, space, time.perf_counter() - started
+    given = follow_settings, label, request, seeds, routes, space, time.perf_counter() - started
     return Start(data, screening, priors, likelihood, region, *given, group)
 
 
-def request_of(priors: PriorDict, ladder: Ladder, span: tuple[float, float]) -> Request:
-    """Return what a user asks for, by `ladder.model` or by priors on a model's own parameters."""
+def request_of(
+    priors: PriorDict, follow_settings: FollowUpSettings, span: tuple[float, float]
+) -> Request:
+    """Return what a user asks for, by `follow_settings.model` or by priors on a model's own parameters."""
     own = {name: priors[name] for name in change_names(priors)}
     models = models_with(own)
-    model = models[0] if models and ladder.model == "auto" else str(ladder.model)
+    model = models[0] if models and follow_settings.model == "auto" else str(follow_settings.model)
     if other := [name for name in own if name not in UNSTEADY.get(model, ())]:
         raise InputError(
             f"There is a prior on {other[0]}, which the model {model} lacks; keep to one model."
@@ -131,34 +143,34 @@ def request_of(priors: PriorDict, ladder: Ladder, span: tuple[float, float]) -> 
         check_ranges(PriorDict(dict(own)), span)
         if reason := why_no_models(priors):
             raise InputError(f"The model {model} cannot be fitted, as {reason}; change that.")
-        if not ladder.ends_coherent:
+        if not follow_settings.ends_coherent:
             raise InputError(f"The model {model} needs a coherent stage; end nsegs with 1 or auto.")
-    return Request(model, own, ladder.transient_window or ("rect" if own else None))
+    return Request(model, own, follow_settings.transient_window or ("rect" if own else None))
 
 
-def screened(data: SFTData, priors: PriorDict, ladder: Ladder) -> Screening:
+def screened(data: SFTData, priors: PriorDict, follow_settings: FollowUpSettings) -> Screening:
     """Return the data that the stages use. With a seed, they are the same each time."""
-    cut = ladder.listed(0)
-    if not (ladder.remove_lines and isinstance(data, SFTData)) or cut is None:
+    segmentation = follow_settings.listed(0)
+    if not (follow_settings.remove_lines and isinstance(data, SFTData)) or segmentation is None:
         return Screening(data)
-    rng = np.random.default_rng(seed_sequence(ladder, priors).spawn(1)[0])
-    time = finite_number("reference_time", ladder.reference_time)
-    return screen(data, priors, time, cut, ladder.max_nstar, rng)
+    rng = np.random.default_rng(seed_sequence(follow_settings, priors).spawn(1)[0])
+    time = finite_number("reference_time", follow_settings.reference_time)
+    return screen(data, priors, time, segmentation, follow_settings.max_nstar, rng)
 
 
 def stage_likelihood(
-    data: SFTData, priors: PriorDict, ladder: Ladder, cut: Any
+    data: SFTData, priors: PriorDict, follow_settings: FollowUpSettings, segmentation: Any
 ) -> SemiCoherentLikelihood:
-    """Return the likelihood of a stage with some priors and the segments `cut`."""
-    settings = ladder.engine, ladder.transient_window or "rect"
+    """Return the likelihood of a stage with some priors and the segments `segmentation`."""
+    settings = follow_settings.engine, follow_settings.transient_window or "rect"
     return SemiCoherentLikelihood(
-        data, priors, ladder.reference_time, cut, *settings, orbit_drift=True
+        data, priors, follow_settings.reference_time, segmentation, *settings, orbit_drift=True
     )
 
 
-def seed_sequence(ladder: Ladder, priors: PriorDict) -> np.random.SeedSequence:
+def seed_sequence(follow_settings: FollowUpSettings, priors: PriorDict) -> np.random.SeedSequence:
     """Return seeds that depend on the candidate, so that candidates' errors are independent."""
-    if ladder.sampling_seed is None:
+    if follow_settings.sampling_seed is None:
         return np.random.SeedSequence()
-    seed = whole_number("sampling_seed", ladder.sampling_seed, 0)
+    seed = whole_number("sampling_seed", follow_settings.sampling_seed, 0)
     return np.random.SeedSequence([seed, int(extent.digest(priors), 16)])

@@ -32,8 +32,8 @@ class NoDoppler(Veto):
 
 def is_line(fit: "LineFit") -> bool:
     """Return whether a template fails this veto, given the `fit` of lines to its track."""
-    return bool(NoDoppler().fails(Rows({"rho2": fit.template_power, **_columns_of(fit)}))[0])
+    return bool(NoDoppler().fails(Rows({"rho2": fit.template_rho2, **_columns_of(fit)}))[0])
 
 
 def _columns_of(fit: "LineFit") -> Row:
-    return {"rho2_line": fit.power, "rho2_without_line": fit.power_left}
+    return {"rho2_line": fit.rho2, "rho2_without_line": fit.rho2_left}

@@ -13,7 +13,7 @@ import numpy as np
 from ...arrays import Array
 from ...data.band import Band
 from ...data.geometry import Geometry
-from ...data.segmentation import Cut
+from ...data.segmentation import Segmentation
 from ...jit.decorators import compiled, inlined
 from ...jit.simd import LANES, larger, load, narrow, spread, store, total
 from ...kepler import delay_slopes, ellipse, sin_cos_at
@@ -65,7 +65,7 @@ class BlockEngine:
     ----------
     band
         The data.
-    cuts
+    segmentations
         Each stage's segments, shortest first.
     reference_time
         The GPS time at which the spins are given.
@@ -83,7 +83,7 @@ class BlockEngine:
     def __init__(
         self,
         band: Band,
-        cuts: tuple[Cut, ...],
+        segmentations: tuple[Segmentation, ...],
         reference_time: float,
         centre: Array,
         most: int,
@@ -91,7 +91,7 @@ class BlockEngine:
         folded: Geometry | None = None,
     ) -> None:
         geometry, self.axes = band.geometry, len(centre)
-        self.layout = layout = block_layout(geometry, cuts, reference_time, grain)
+        self.layout = layout = block_layout(geometry, segmentations, reference_time, grain)
         gains = single_rows(np.sqrt(band.weights)[:, None], layout.blocks.headers)
         timing, (low, high) = layout.timing, band.cover
         if folded is not None:
@@ -124,7 +124,7 @@ class BlockEngine:
         sources
             Rows like `centre`.
         stage
-            An index into `cuts`.
+            An index into `segmentations`.
         turns
             For phase randomisation, the cycles by which to rotate the phase of the data in each
             segment of the first cut.

@@ -22,8 +22,8 @@ from scipy.special import jv
 
 from ...arrays import Array
 from ...data.geometry import Geometry
-from ...data.segmentation import Cut
-from ...data.segments import Segments, cut_segments
+from ...data.segmentation import Segmentation
+from ...data.segments import Segments, make_segments
 from ...jit.simd import LANES
 from ...orbit import periapsis_period
 from ..binary.engine import Timing, timing_of
@@ -150,13 +150,16 @@ def shared_grain(orbit: Array, duration: float) -> Grain:
 
 @lru_cache(_LAYOUTS_KEPT)
 def block_layout(
-    geometry: Geometry, cuts: tuple[Cut, ...], reference_time: float, grain: Grain | None
+    geometry: Geometry,
+    segmentations: tuple[Segmentation, ...],
+    reference_time: float,
+    grain: Grain | None,
 ) -> Layout:
     """Return the layout for stages with these segments, whose first are the shortest.
 
     Without a `grain`, the blocks suit isolated stars.
     """
-    segments = tuple(cut_segments(geometry, cut) for cut in cuts)
+    segments = tuple(make_segments(geometry, segmentation) for segmentation in segmentations)
     reach, longest = grain or (_REACH_CYCLES / segments[0].duration, MAX_SECONDS)
     reach = min(reach, _REACH_BINS / geometry.tsft)
     ends = np.unique(np.vstack([each.rows for each in segments]))

@@ -19,7 +19,7 @@ from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
 from ...arrays import Array
-from ...data.segments import cut_segments
+from ...data.segments import make_segments
 from ..antenna import NOISE_TWO_F
 from ..phase import seen_from, source_vectors
 from ..statistic import Statistic
@@ -144,7 +144,7 @@ class _Tile:
         band, anchor = statistic.band, region.centre
         self._band = replace(band, geometry=seen_from(band.geometry, anchor))
         segments, self._source = (
-            cut_segments(band.geometry, plan.cut),
+            make_segments(band.geometry, plan.segmentation),
             source_vectors(anchor[None])[0],
         )
         self._maps = local_maps(self._band, segments, self._time, self._source)

@@ -14,8 +14,8 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array
-from ...data.segmentation import Cut
-from ...data.segments import cut_segments
+from ...data.segmentation import Segmentation
+from ...data.segments import make_segments
 from ...orbit import to_regular
 from ...parameters import ISOLATED
 from ..phase import seen_from, source_vectors
@@ -89,7 +89,7 @@ class OrbitPlan:
 
     Attributes
     ----------
-    cut, nsegs
+    segmentation, nsegs
         The tables' segments, and their number. They may be shorter than the stage's.
     steps
         The tables' spacing.
@@ -100,7 +100,7 @@ class OrbitPlan:
     """
 
     region: BinaryRegion
-    cut: Cut
+    segmentation: Segmentation
     nsegs: int
     steps: Steps
     splits: Array
@@ -126,12 +126,12 @@ def orbit_plan(statistic: Statistic, region: BinaryRegion) -> OrbitPlan | None:
 
     It is None if no length of segments gives tables, as when each has too few SFTs.
     """
-    cuts, plans = [statistic.cut], []
+    segmentations, plans = [statistic.segmentation], []
     nsegs = math.ceil(_SHORTER * statistic.span / statistic.segments.duration)
     while nsegs <= _MOST_SEGMENTS and statistic.can_recut(nsegs, _SEGMENT_SFTS):
-        cuts, nsegs = [*cuts, nsegs], math.ceil(_SHORTER * nsegs)
-    for cut in cuts:
-        if plan := _plan_with(statistic, region, cut):
+        segmentations, nsegs = [*segmentations, nsegs], math.ceil(_SHORTER * nsegs)
+    for segmentation in segmentations:
+        if plan := _plan_with(statistic, region, segmentation):
             plans.append(plan)
             if plan.seconds <= _TABLE_SECONDS:
                 return plan
@@ -139,9 +139,11 @@ def orbit_plan(statistic: Statistic, region: BinaryRegion) -> OrbitPlan | None:
     return next((plan for plan in plans if plan.seconds <= _OVER_CHEAPEST * least), None)
 
 
-def _plan_with(statistic: Statistic, region: BinaryRegion, cut: Cut) -> OrbitPlan | None:
+def _plan_with(
+    statistic: Statistic, region: BinaryRegion, segmentation: Segmentation
+) -> OrbitPlan | None:
     geometry, centre, edges = statistic.band.geometry, region.centre, region.edges
-    segments = cut_segments(geometry, cut)
+    segments = make_segments(geometry, segmentation)
     if (
         len(segments) > _MOST_SEGMENTS
         or np.median(segments.counts[segments.counts > 0]) < LEAST_SFTS
@@ -178,4 +180,6 @@ def _plan_with(statistic: Statistic, region: BinaryRegion, cut: Cut) -> OrbitPla
             break
         splits[worst] = math.ceil(_MORE_SPLITS * splits[worst])
     each = _SECONDS_PER_TILE + _SECONDS_PER_SFT * len(gradient) + _SECONDS_PER_ENTRY * entries
-    return OrbitPlan(region, cut, len(segments), steps, splits, float(each * splits.prod()))
+    return OrbitPlan(
+        region, segmentation, len(segments), steps, splits, float(each * splits.prod())
+    )

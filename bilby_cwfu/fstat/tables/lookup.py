@@ -64,7 +64,7 @@ def _fill_bytes(tables: Array, scale: float, spare: int, small: Array) -> None:
 
 
 @compiled
-def loudest_templates(
+def highest_templates(
     small: Array, to_index: Array, groups: Groups, rates: Array, length: int, keep: int, least: int
 ) -> tuple[Array, int]:
     """Return the `keep` highest local maxima above `least`, and the threshold that they reach.

@@ -22,7 +22,7 @@ _LEAST_POWER = 10.0  # that a template counts as having, which bounds its step
 
 
 @compiled
-def climb_tables(
+def refine_in_tables(
     tables: Array, to_index: Array, anchor: Array, offsets: Array, moves: Array, steps: int
 ) -> Array:
     """Take so many `steps` from each of the `offsets` from the `anchor`, and return their Σ 2F.

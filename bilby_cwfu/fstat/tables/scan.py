@@ -16,9 +16,9 @@ from ..antenna import NOISE_TWO_F
 from .build import build_tables
 from .groups import grouped
 from .local_maps import local_maps
-from .lookup import loudest_templates, quantise
+from .lookup import highest_templates, quantise
 from .plan import Plan, Tile
-from .refine import climb_tables
+from .refine import refine_in_tables
 
 # Refining is spent on ever fewer peaks. Keeping more would find weaker signals, and cost time.
 # These values are empirical. Each round has the fraction of the peaks that it keeps, and its
@@ -51,11 +51,11 @@ class Scan:
     threshold: float
 
 
-def scan(plan: Plan, climbs: int) -> Scan:
-    """Search a `plan`'s whole lattice, and refine about `climbs` of its highest local maxima."""
+def scan(plan: Plan, maxima: int) -> Scan:
+    """Search a `plan`'s whole lattice, and refine about `maxima` of its highest local maxima."""
     tiles = plan.tiles()
     sizes = np.array([len(tile.directions) * math.prod(map(len, tile.spins)) for tile in tiles])
-    shares = np.maximum(climbs * sizes / sizes.sum(), _LEAST_PER_TILE).astype(int)
+    shares = np.maximum(maxima * sizes / sizes.sum(), _LEAST_PER_TILE).astype(int)
     parts = [_scan_tile(plan, tile, keep) for tile, keep in zip(tiles, shares, strict=True)]
     powers = np.concatenate([part.powers for part in parts])
     order = np.argsort(-powers, kind="stable")
@@ -79,9 +79,9 @@ def _scan_tile(plan: Plan, tile: Tile, keep: int) -> Scan:
     chance = min(_SPARE_MAXIMA * keep / (len(starts) * len(rates) * len(frequencies)), 1)
     level = min(float(np.median(tables[:, tables.shape[1] // 2].mean(axis=1))) / NOISE_TWO_F, 1)
     least = int(level * chdtri(NOISE_TWO_F * len(tables), chance) / unit)
-    found, threshold = loudest_templates(*runs, least)
+    found, threshold = highest_templates(*runs, least)
     if least and len(found) < _LEAST_FOUND * keep:  # the noise is weaker than Gaussian noise
-        found, threshold = loudest_templates(*runs, 0)
+        found, threshold = highest_templates(*runs, 0)
     offsets = groups.starts[found[:, 1]]
     offsets[:, 0], offsets[:, 1] = frequencies[found[:, 3]], rates[found[:, 2]]
     moves = np.pad(plan.basis.T[plan.basis.any(axis=0)], ((0, 0), (0, 1)))
@@ -89,7 +89,7 @@ def _scan_tile(plan: Plan, tile: Tile, keep: int) -> Scan:
     for share, steps in _ROUNDS:
         best = np.argsort(-values, kind="stable")[: max(int(share * len(values)), _LEAST_PER_ROUND)]
         offsets = offsets[np.sort(best)]  # the lattice's order keeps look-ups in the cache
-        values = climb_tables(tables, to_index, tile.anchor, offsets, moves, steps)
+        values = refine_in_tables(tables, to_index, tile.anchor, offsets, moves, steps)
     noise = NOISE_TWO_F * len(tables)
     return Scan(tile.anchor + offsets, values - noise, threshold * unit - noise)
 

@@ -71,8 +71,8 @@ def track_of_parts(steady_track: Callable[[Array], Track], parts: list[Parts]) -
     parts
         What `parts_of` returns for that signal alone.
     """
-    track = steady_track(parts[0].templates[0]).turned(parts[0].turns[0])
+    track = steady_track(parts[0].templates[0]).phase_rotated(parts[0].turns[0])
     for part in parts[1:]:
-        later = steady_track(part.templates[0]).turned(part.turns[0])
+        later = steady_track(part.templates[0]).phase_rotated(part.turns[0])
         track = track.followed_by(later, part.first[0])
     return track.windowed(np.sum([part.window(0, track.geometry) for part in parts], axis=0))

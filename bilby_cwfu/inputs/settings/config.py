@@ -73,7 +73,7 @@ class Config:
     )
 
     nsegs: tuple[int | str, ...] | None = _key(
-        read.rungs,
+        read.stage_list,
         "the segments at each stage, or [37, auto]; by default [37, 19, 9, 4, 2, 1]",
         shapes="all",
     )

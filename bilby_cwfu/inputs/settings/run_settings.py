@@ -4,39 +4,42 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ...data.segmentation import segment_count
-from ...followup.settings import AUTO, Ladder, Rung, stage_settings
+from ...followup.settings import AUTO, FollowUpSettings, StageSegments, stage_settings
 from ...followup.thresholds import MAX_FALSE_ALARMS
 from .config import Config
 
 
 @dataclass(frozen=True)
 class RunSettings:
-    """`config` has any prior file folded into its `prior_dict`; `cuts` are the stages' segments."""
+    """`config` has any prior file folded into its `prior_dict`; `segmentations` are the stages' segments."""
 
     config: Config
-    cuts: tuple[Rung, ...]
+    segmentations: tuple[StageSegments, ...]
 
     @property
     def nsegs(self) -> list[int]:
         """The segments of each listed stage, and of the last of any automatic ones."""
-        return [1 if isinstance(cut, str) else segment_count(cut) for cut in self.cuts]
+        return [
+            1 if isinstance(segmentation, str) else segment_count(segmentation)
+            for segmentation in self.segmentations
+        ]
 
     @property
     def is_automatic(self) -> bool:
-        return self.cuts[-1] == AUTO
+        return self.segmentations[-1] == AUTO
 
     @property
     def false_alarm_limit(self) -> float:
         return self.config.max_false_alarms or MAX_FALSE_ALARMS
 
     @cached_property
-    def ladder(self) -> Ladder:
+    def follow_settings(self) -> FollowUpSettings:
         config, kwargs = self.config, dict(self.config.sampler_kwargs or {})
         if config.max_nstar is not None and config.sampler.lower() == "cwfu":
             kwargs["max_nstar"] = config.max_nstar
-        return Ladder(
+        return FollowUpSettings(
             config.reference_time,
-            *stage_settings(self.cuts, config.nlive),
+            *stage_settings(self.segmentations, config.nlive),
             engine=config.engine,
             sampler=config.sampler,
             sampler_kwargs=kwargs,

@@ -79,7 +79,7 @@ def counts(key: str, value: str, base: Path) -> tuple[int, ...]:
     return tuple(errors.whole_number(key, each, 1) for each in words(key, value, base))
 
 
-def rungs(key: str, value: str, base: Path) -> tuple[int | str, ...]:
+def stage_list(key: str, value: str, base: Path) -> tuple[int | str, ...]:
     """Read counts, of which the last may be ``auto``. One without brackets implies that."""
     items = [each.lower() for each in words(key, value, base)]
     if len(items) == 1 and "[" not in value and items != ["auto"]:

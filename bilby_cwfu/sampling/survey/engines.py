@@ -12,8 +12,8 @@ from functools import partial
 import numpy as np
 
 from ...arrays import Array
-from ...data.segmentation import Cut
-from ...data.segments import cut_segments
+from ...data.segmentation import Segmentation
+from ...data.segments import make_segments
 from ...data.sfts import SFTData
 from ...fstat.antenna import NOISE_TWO_F
 from ...fstat.blocks.engine import BlockEngine, OutOfReach
@@ -35,7 +35,7 @@ _MOST_FOLDED_ASINI = 100.0
 # is less than the scatter of the samples' own number. The others are empirical.
 _MOST_ERROR = 0.04
 _CHECKED, _LEAST_CORRECTED = 24, 100  # templates of a batch, and the least batch worth that
-_NEGLIGIBLE_POWER = 30.0  # below the highest ρ² of the batch
+_NEGLIGIBLE_RHO2 = 30.0  # below the highest ρ² of the batch
 _SAMPLES_PER_ANCHOR = 30  # at least, or the new anchors would cost more than the exact engine
 
 
@@ -48,7 +48,7 @@ class Engines:
         The data with their band, and the templates that will be asked for.
     changes
         The values of any glitch or transient window that the likelihood has.
-    cuts
+    segmentations
         The segments of the searches that are planned, shortest first. They share their block sums.
 
     Attributes
@@ -68,23 +68,27 @@ class Engines:
         likelihood: SemiCoherentLikelihood,
         region: Region,
         changes: list[float],
-        cuts: tuple[Cut, ...],
+        segmentations: tuple[Segmentation, ...],
     ) -> None:
-        self._region, self._changes, self._planned = region, bool(changes), cuts
+        self._region, self._changes, self._planned = region, bool(changes), segmentations
         self._engine_of = partial(engine_of, likelihood, changes)
         self.statistic, self.evaluations = statistic_of(likelihood), 0
         self.fallbacks: set[str] = set()
-        self._recut: dict[Cut, Statistic] = {self.statistic.cut: self.statistic}
+        self._recut: dict[Segmentation, Statistic] = {self.statistic.segmentation: self.statistic}
         geometry, may_share = self.statistic.band.geometry, not (region.chart.orbit or changes)
-        long = (cut for cut in cuts if blocks_pay(cut_segments(geometry, cut), geometry.tsft))
-        self._cuts = tuple(long) if may_share else ()
+        long = (
+            segmentation
+            for segmentation in segmentations
+            if blocks_pay(make_segments(geometry, segmentation), geometry.tsft)
+        )
+        self._segmentations = tuple(long) if may_share else ()
         self._blocks = self._shared_blocks()
 
-    def statistic_in(self, cut: Cut) -> Statistic:
+    def statistic_in(self, segmentation: Segmentation) -> Statistic:
         """Return the statistic of steady signals in some segments."""
-        if cut not in self._recut:
-            self._recut[cut] = self.statistic.recut(cut)
-        return self._recut[cut]
+        if segmentation not in self._recut:
+            self._recut[segmentation] = self.statistic.with_segmentation(segmentation)
+        return self._recut[segmentation]
 
     def adopt(self, likelihood: SemiCoherentLikelihood) -> None:
         """Take the exact values in a later stage's segments from that stage's own likelihood.
@@ -93,28 +97,40 @@ class Engines:
         values should be those of the likelihood that it names.
         """
         statistic = statistic_of(likelihood)
-        self._recut[statistic.cut] = statistic
+        self._recut[statistic.segmentation] = statistic
 
-    def exact(self, cut: Cut) -> Engine:
+    def exact(self, segmentation: Segmentation) -> Engine:
         """Return the likelihood's own engine in some segments."""
-        return self._engine_of(self.statistic_in(cut))
+        return self._engine_of(self.statistic_in(segmentation))
 
-    def shared(self, cut: Cut) -> Engine | None:
+    def shared(self, segmentation: Segmentation) -> Engine | None:
         """Return the block sums that serve all the planned searches, if they serve this one."""
-        if cut in self._cuts and self._blocks:
-            return partial(self._by_blocks, self._blocks, self._cuts.index(cut), cut, self._turns)
-        if cut in self._planned and not (self._region.is_binary or self._changes):
+        if segmentation in self._segmentations and self._blocks:
+            return partial(
+                self._by_blocks,
+                self._blocks,
+                self._segmentations.index(segmentation),
+                segmentation,
+                self._turns,
+            )
+        if segmentation in self._planned and not (self._region.is_binary or self._changes):
             self.fallbacks.add("some segments are shorter than 20 SFTs")
         return None
 
-    def for_samples(self, cut: Cut, exact: Engine) -> Engine:
+    def for_samples(self, segmentation: Segmentation, exact: Engine) -> Engine:
         """Return an `exact` engine, or the block sums `corrected` by it where those are quicker."""
-        if self.statistic.is_by_pyfstat or cut not in self._cuts or not (blocks := self._blocks):
+        if (
+            self.statistic.is_by_pyfstat
+            or segmentation not in self._segmentations
+            or not (blocks := self._blocks)
+        ):
             return exact
 
         def by_blocks(templates: Array) -> Array:
             spare = len(templates) // _SAMPLES_PER_ANCHOR
-            return self._sums(blocks, self._cuts.index(cut), self._turns, templates, spare)
+            return self._sums(
+                blocks, self._segmentations.index(segmentation), self._turns, templates, spare
+            )
 
         def either(templates: Array) -> Array:
             with suppress(OutOfReach):
@@ -123,7 +139,7 @@ class Engines:
 
         return either
 
-    def near(self, cut: Cut, template: Array, radius: float) -> Engine | None:
+    def near(self, segmentation: Segmentation, template: Array, radius: float) -> Engine | None:
         """Return block sums for a binary's modes of a metric `radius`, with orbits like one's.
 
         Modes of orbits shrink greatly from one search to the next, so each has its own blocks.
@@ -134,9 +150,11 @@ class Engines:
         if not holds_blocks(orbit, band.geometry.tsft):
             self.fallbacks.add("the orbit turns within a few SFTs")
             return None
-        grain = orbit_grain(orbit, cut_segments(band.geometry, cut).duration, radius)
-        given = band, (cut,), self.statistic.reference_time, _sources(template[None])[0]
-        return partial(self._by_blocks, BlockEngine(*given, _MOST_ANCHORS, grain), 0, cut, None)
+        grain = orbit_grain(orbit, make_segments(band.geometry, segmentation).duration, radius)
+        given = band, (segmentation,), self.statistic.reference_time, _sources(template[None])[0]
+        return partial(
+            self._by_blocks, BlockEngine(*given, _MOST_ANCHORS, grain), 0, segmentation, None
+        )
 
     def randomised(self, data: SFTData, turns: Array) -> "Engines":
         """Return the engines of `data`, which are these with their phase rotated.
@@ -146,25 +164,29 @@ class Engines:
         """
         other = copy(self)
         other.statistic, other._recut = self.statistic.on(data, "fast"), {}
-        if self._cuts[:1] == (self.statistic.cut,):
+        if self._segmentations[:1] == (self.statistic.segmentation,):
             other._turns = turns
         else:
             other._blocks = other._shared_blocks()
         return other
 
-    def split_two_f(self, template: Array, cut: Cut) -> Array | None:
+    def split_two_f(self, template: Array, segmentation: Segmentation) -> Array | None:
         """Return what `BlockEngine.split_two_f` does, if the shared blocks can."""
-        if cut in self._cuts and self._blocks and self.statistic.in_band(template[None])[0]:
+        if (
+            segmentation in self._segmentations
+            and self._blocks
+            and self.statistic.in_band(template[None])[0]
+        ):
             source = _sources(template[None])[0, : self._blocks.axes]
-            return self._blocks.split_two_f(source, self._cuts.index(cut))
+            return self._blocks.split_two_f(source, self._segmentations.index(segmentation))
         return None
 
     def _shared_blocks(self) -> BlockEngine | None:
-        if not self._cuts:
+        if not self._segmentations:
             return None
         region, band = self._region, self.statistic.band
         template, time = np.array(list(region.centre.values())), self.statistic.reference_time
-        given, source = (band, self._cuts, time), _sources(template[None])[0]
+        given, source = (band, self._segmentations, time), _sources(template[None])[0]
         if not region.is_binary:
             return BlockEngine(*given, source, _MOST_ANCHORS)
         if not region.chart.has_sky and region.centre["asini"] <= _MOST_FOLDED_ASINI:
@@ -172,17 +194,22 @@ class Engines:
             return BlockEngine(*given, source[: -len(ORBIT)], _MOST_ANCHORS, folded=folded)
         if not holds_blocks(orbit := template[len(ISOLATED) :], band.geometry.tsft):
             return None
-        grain = shared_grain(orbit, cut_segments(band.geometry, self._cuts[0]).duration)
+        grain = shared_grain(orbit, make_segments(band.geometry, self._segmentations[0]).duration)
         return BlockEngine(*given, source, _MOST_ANCHORS, grain)
 
     def _by_blocks(
-        self, blocks: BlockEngine, index: int, cut: Cut, turns: Array | None, templates: Array
+        self,
+        blocks: BlockEngine,
+        index: int,
+        segmentation: Segmentation,
+        turns: Array | None,
+        templates: Array,
     ) -> Array:
         try:
             return self._sums(blocks, index, turns, templates)
         except OutOfReach as reason:
             self.fallbacks.add(str(reason))
-            return self.exact(cut)(templates)
+            return self.exact(segmentation)(templates)
 
     def _sums(
         self,
@@ -205,7 +232,7 @@ def corrected(blocks: Engine, exact: Engine, templates: Array) -> Array:
     if len(templates) < _LEAST_CORRECTED:
         return exact(templates)
     values = blocks(templates)
-    high = np.flatnonzero(values > values.max() - _NEGLIGIBLE_POWER)
+    high = np.flatnonzero(values > values.max() - _NEGLIGIBLE_RHO2)
     checked = high[np.argsort(values[high])[np.linspace(0, len(high) - 1, _CHECKED).astype(int)]]
     errors = exact(templates[checked]) - values[checked]
     return values + errors.mean() if errors.std() < _MOST_ERROR else exact(templates)

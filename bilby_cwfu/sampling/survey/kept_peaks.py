@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ...arrays import Array
-from ...fstat.noise_threshold import is_loud
+from ...fstat.noise_threshold import is_above_threshold
 from ...priors.density import ln_flat_density
 from ..weighted import CarriedPeaks
 from .peaks import Peaks
@@ -30,7 +30,7 @@ def carried(space: Space, peaks: Peaks) -> CarriedPeaks:
     One beyond the first priors must be above threshold, or noise would lead ever further away.
     """
     dimension = len(space.chart.names)
-    kept = is_loud(2 * peaks.ln_likelihood, space.nsegs, space.region_nstar, dimension)
+    kept = is_above_threshold(2 * peaks.ln_likelihood, space.nsegs, space.region_nstar, dimension)
     for steps in np.zeros((1, dimension)), _REACH * _directions(dimension):
         if not kept.all():
             kept[~kept] = _reaches_priors(space, peaks[~kept], steps)

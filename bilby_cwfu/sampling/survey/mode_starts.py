@@ -15,7 +15,7 @@ from ...arrays import Array
 from ...mixture.model import GaussianMixture
 from .schedule import MODE_LEVEL
 from .space import Space
-from .starting_points import SEED_GAP, Seeds, distinct, promising
+from .starting_points import START_GAP, StartingPoints, distinct, promising
 
 # All empirical. `benchmarks/recovery.py` measures the sensitivity that the first four give, and
 # `benchmarks/direct_evidence.py` the accuracy of ln Z that the others give.
@@ -25,19 +25,19 @@ _MOST_MODE_DRAWS = 2**13
 _MOST_DRAWS = 400_000  # for all modes, which is about what nested sampling would take
 _HEAVY_MODES, _HEAVY_WEIGHT = 6, 1e-4  # their number and their least weight
 _FURTHER = 1.5  # the factor on their widths
-_LIKELIEST_SEEDS = 6  # that are chosen by L × prior, and not by L
+_LIKELIEST_STARTS = 6  # that are chosen by L × prior, and not by L
 
 
-def mode_seeds(space: Space, modes: GaussianMixture, power: float, count: int) -> Seeds:
-    """Return about `count` seeds within `modes`, of which the heaviest has about ρ² = `power`."""
-    space = space.around(modes.centres[modes.weights.argmax()], power, modes)
+def mode_starts(space: Space, modes: GaussianMixture, rho2: float, count: int) -> StartingPoints:
+    """Return about `count` seeds within `modes`, of which the heaviest has about ρ² = `rho2`."""
+    space = space.around(modes.centres[modes.weights.argmax()], rho2, modes)
     white, sides, ln_prior = _templates(space, modes.in_chart(space.chart))
     points = space.coordinates.points(white, sides)
     values = space.ln_likelihood(points)
-    highest = promising(values, distinct(white, sides, values, SEED_GAP, count))
-    likeliest = distinct(white, sides, values + ln_prior, SEED_GAP, _LIKELIEST_SEEDS)
+    highest = promising(values, distinct(white, sides, values, START_GAP, count))
+    likeliest = distinct(white, sides, values + ln_prior, START_GAP, _LIKELIEST_STARTS)
     best = np.union1d(highest, likeliest)
-    return Seeds(space, points[best], values[best])
+    return StartingPoints(space, points[best], values[best])
 
 
 def _templates(space: Space, modes: GaussianMixture) -> tuple[Array, Array, Array]:

@@ -5,11 +5,11 @@ import math
 from ...fstat.orbit_scan.descent import scan_orbits
 from ...fstat.orbit_scan.plan import BinaryRegion, OrbitPlan, orbit_plan
 from .space import Space
-from .starting_points import SEED_GAP, Seeds, leaders
+from .starting_points import START_GAP, StartingPoints, leaders
 
 # All empirical. `benchmarks/binaries.py` measures the sensitivity and the cost that result.
 _CANDIDATES = 50  # of the scan's templates that are considered, for each peak
-_SEEDS_PER_PEAK = 2  # as the tables rank peaks only roughly
+_STARTS_PER_PEAK = 2  # as the tables rank peaks only roughly
 _SAME_PEAK = 0.2  # mismatch; a weak peak's top is flat, and maximisations stop all over it
 # A signal ranks lower among the noise of shorter segments. So the number of peaks grows as the
 # square root of the number of segments, by up to this factor.
@@ -25,12 +25,14 @@ def plan_orbits(space: Space) -> OrbitPlan | None:
     return orbit_plan(space.statistic, box)
 
 
-def orbit_seeds(space: Space, plan: OrbitPlan, count: int) -> Seeds:
+def orbit_starts(space: Space, plan: OrbitPlan, count: int) -> StartingPoints:
     """Return seeds for about `count` peaks, in the segments that the plan has chosen."""
     scanned = scan_orbits(space.statistic, plan)
     count = int(count * min(math.sqrt(plan.nsegs / space.nsegs), _MOST_GROWTH))
     points = space.region.sampled(scanned.templates[: _CANDIDATES * count])
     powers = scanned.powers[: len(points)]
-    space = space.recut(plan.cut).around(points[0], powers[0])
-    points = points[leaders(space, points, powers / 2, _SEEDS_PER_PEAK * count, SEED_GAP)]
-    return Seeds(space, points, space.ln_likelihood(points), scanned.chances, _SAME_PEAK, count)
+    space = space.with_segmentation(plan.segmentation).around(points[0], powers[0])
+    points = points[leaders(space, points, powers / 2, _STARTS_PER_PEAK * count, START_GAP)]
+    return StartingPoints(
+        space, points, space.ln_likelihood(points), scanned.chances, _SAME_PEAK, count
+    )

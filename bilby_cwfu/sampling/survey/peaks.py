@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...fstat.noise_threshold import SEARCHED_TEMPLATES, could_be_noise
-from ...mixture.fit import MIN_POWER
+from ...mixture.fit import MIN_RHO2
 from ...mixture.model import GaussianMixture
 from ..maximise import NewtonRule, maximise
 from .coordinates import Coordinates
@@ -57,7 +57,7 @@ class Peaks:
 
     def distinct(self, mismatch: float = 0.0, most: int | None = None) -> Self:
         """Return up to `most`, highest first, without twins or any nearer than a `mismatch`."""
-        same = max(mismatch, _SAME_PEAK, 2 / max(2 * self.ln_likelihood.max(), MIN_POWER))
+        same = max(mismatch, _SAME_PEAK, 2 / max(2 * self.ln_likelihood.max(), MIN_RHO2))
         return self[distinct(self.white, self.sides, self.ln_likelihood, same, most or len(self))]
 
     @cached_property
@@ -86,17 +86,17 @@ def _expected(space: Space, points: Array, values: Array) -> tuple[Peaks, Array,
     coordinates, guide = space.coordinates, space.guide
     mode = guide.likeliest_modes(points)
     pulls = coordinates.unwhiten @ guide.inverse_scales[mode].transpose(0, 2, 1)
-    power = np.maximum(2 * values, MIN_POWER)[:, None, None]
-    precision = power * np.eye(points.shape[1]) + pulls @ pulls.transpose(0, 2, 1)
+    rho2 = np.maximum(2 * values, MIN_RHO2)[:, None, None]
+    precision = rho2 * np.eye(points.shape[1]) + pulls @ pulls.transpose(0, 2, 1)
     roots = np.linalg.inv(np.linalg.cholesky(precision))
     peaks = Peaks(coordinates, *coordinates.white(points), roots, values)
     return peaks, coordinates.to_white(guide.means[mode]), pulls
 
 
-def maximised(space: Space, seeds: Array, values: Array) -> Peaks:
-    """Return the peak above each of some `seeds`, whose ln L are `values`."""
-    start, means, pulls = _expected(space, seeds, values)
-    coordinates, everyone = space.coordinates, np.arange(len(seeds))
+def maximised(space: Space, starts: Array, values: Array) -> Peaks:
+    """Return the peak above each of some `starts`, whose ln L are `values`."""
+    start, means, pulls = _expected(space, starts, values)
+    coordinates, everyone = space.coordinates, np.arange(len(starts))
 
     def ln_guide(which: Array, places: Array) -> Array:
         offsets = (places - means[which, None]) @ pulls[which]

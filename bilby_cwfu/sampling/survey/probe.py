@@ -22,7 +22,7 @@ _MOST_POINTS = 50
 _PEAKS = 12  # of the survey; a signal that could be taken for a line is far above the others
 
 
-def loudest_points(
+def highest_points(
     likelihood: SemiCoherentLikelihood,
     priors: PriorDict,
     max_nstar: float,
@@ -43,7 +43,7 @@ def loudest_points(
     return np.column_stack(np.broadcast_arrays(*(np.atleast_1d(columns[name]) for name in centre)))
 
 
-def powers_at(likelihood: SemiCoherentLikelihood, priors: PriorDict, templates: Array) -> Array:
+def rho2_at(likelihood: SemiCoherentLikelihood, priors: PriorDict, templates: Array) -> Array:
     """Return ρ² at some templates of a region, by block sums where those apply.
 
     The exact engine would expand the data anew around each of a large region's scattered points.

@@ -22,7 +22,7 @@ from .search import Found
 from .space import Space
 
 # Above this ρ², an isolated star's peaks are Gaussian; empirical.
-_GAUSSIAN_POWER = 1000.0
+_GAUSSIAN_RHO2 = 1000.0
 # In a larger region of orbits, nested sampling may lose what the survey found; empirical.
 _NESTED_NSTAR = 1e6
 # The estimate of the missed peaks divides by the chance of finding one, which counts as at least
@@ -58,8 +58,8 @@ def sample(
     wanted, space = nlive if effort.samples is None else effort.samples, found.space
     before = space.engines.evaluations - found.evaluations
     if effort.is_exact:
-        with pooled(space.engines.exact(space.cut), npool) as engine:
-            engine = space.engines.for_samples(space.cut, engine)
+        with pooled(space.engines.exact(space.segmentation), npool) as engine:
+            engine = space.engines.for_samples(space.segmentation, engine)
             samples = _sampled(found.made_exact(engine), wanted, effort.tolerance, rng)
     else:
         samples = _sampled(found, wanted, effort.tolerance, rng)
@@ -91,7 +91,7 @@ def _accept_or_give_up(space: Space, integral: Integral, count: float) -> None:
     is_isolated = set(space.chart.names) <= set(ISOLATED)
     # An edge of the first priors can cut a star's peak, and nested sampling copes with that.
     is_uncut = space.mixture is not None or bool(space.engines.statistic.band.notches)
-    if count and is_isolated and is_uncut and 2 * integral.ln_likelihood.max() > _GAUSSIAN_POWER:
+    if count and is_isolated and is_uncut and 2 * integral.ln_likelihood.max() > _GAUSSIAN_RHO2:
         logger.warning(
             "This posterior has a very high rho2 but not the shape of a signal's, as happens near "
             "a line or a stronger signal. It has few samples; method='nested' gives more, at a "

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...data.segmentation import Cut, segment_count
+from ...data.segmentation import Segmentation, segment_count
 from ...fstat.statistic import Statistic
 from ...mixture.model import GaussianMixture
 
@@ -29,26 +29,26 @@ _LEAST_SEGMENT_SFTS = 4
 _NEARLY_ALL = 0.999
 
 
-def as_equal(statistic: Statistic, cut: Cut) -> int:
-    """Return how many equal segments of all the data would be as long as those of a `cut`.
+def as_equal(statistic: Statistic, segmentation: Segmentation) -> int:
+    """Return how many equal segments of all the data would be as long as those of a `segmentation`.
 
     Listed segments may leave out gaps or most of the data, so their own number says too little.
     """
-    if isinstance(cut, int):
-        return cut
-    longest = max(end - start for start, end in cut)
-    return max(min(round(statistic.span / longest), math.isqrt(statistic.span)), len(cut))
+    if isinstance(segmentation, int):
+        return segmentation
+    longest = max(end - start for start, end in segmentation)
+    return max(min(round(statistic.span / longest), math.isqrt(statistic.span)), len(segmentation))
 
 
-def over_all_data(statistic: Statistic) -> Cut:
+def over_all_data(statistic: Statistic) -> Segmentation:
     """Return a statistic's segments, or equal ones of their length if they leave out many SFTs."""
     if statistic.segments.counts.sum() >= _NEARLY_ALL * len(statistic.band.bins):
-        return statistic.cut
-    count = as_equal(statistic, statistic.cut)
-    return count if statistic.can_recut(count, _LEAST_SEGMENT_SFTS) else statistic.cut
+        return statistic.segmentation
+    count = as_equal(statistic, statistic.segmentation)
+    return count if statistic.can_recut(count, _LEAST_SEGMENT_SFTS) else statistic.segmentation
 
 
-def route(first: Cut, last: Cut) -> tuple[Cut, ...]:
+def route(first: Segmentation, last: Segmentation) -> tuple[Segmentation, ...]:
     """Return the segments of each search after one in `first`, up to and including `last`."""
     start, end = segment_count(first), segment_count(last)
     steps = math.ceil(math.log(max(start / end, 1), STEP))
@@ -57,37 +57,45 @@ def route(first: Cut, last: Cut) -> tuple[Cut, ...]:
 
 
 def onward(
-    statistic: Statistic, centre: Mapping[str, float], modes: GaussianMixture, cuts: Sequence[Cut]
-) -> Sequence[Cut]:
-    """Return a route without the first `cuts` that a search of some `modes` can leave out.
+    statistic: Statistic,
+    centre: Mapping[str, float],
+    modes: GaussianMixture,
+    segmentations: Sequence[Segmentation],
+) -> Sequence[Segmentation]:
+    """Return a route without the first `segmentations` that a search of some `modes` can leave out.
 
     `centre` supplies the parameters that are not sampled.
     """
-    while len(cuts) > 1 and is_safe(statistic, centre, modes, cuts[1]):
-        cuts = cuts[1:]
-    return cuts
+    while len(segmentations) > 1 and is_safe(statistic, centre, modes, segmentations[1]):
+        segmentations = segmentations[1:]
+    return segmentations
 
 
 def safe_route(
-    statistic: Statistic, centre: Mapping[str, float], modes: GaussianMixture, last: Cut
-) -> tuple[Cut, ...]:
+    statistic: Statistic, centre: Mapping[str, float], modes: GaussianMixture, last: Segmentation
+) -> tuple[Segmentation, ...]:
     """Return a route to `last` for modes of unknown origin, which begins where they are safe."""
-    cuts = (last,)
-    while not is_safe(statistic, centre, modes, cuts[0]):
-        if not statistic.can_recut(more := int(STEP * segment_count(cuts[0])), _LEAST_SEGMENT_SFTS):
+    segmentations = (last,)
+    while not is_safe(statistic, centre, modes, segmentations[0]):
+        if not statistic.can_recut(
+            more := int(STEP * segment_count(segmentations[0])), _LEAST_SEGMENT_SFTS
+        ):
             break
-        cuts = (more, *cuts)  # type: ignore[assignment]
-    return cuts
+        segmentations = (more, *segmentations)  # type: ignore[assignment]
+    return segmentations
 
 
 def is_safe(
-    statistic: Statistic, centre: Mapping[str, float], modes: GaussianMixture, cut: Cut
+    statistic: Statistic,
+    centre: Mapping[str, float],
+    modes: GaussianMixture,
+    segmentation: Segmentation,
 ) -> bool:
-    """Return whether some `modes` have few enough templates in the segments `cut`."""
+    """Return whether some `modes` have few enough templates in the segments `segmentation`."""
     point, template = dict(centre), None
     if modes.chart.orbit:
         point |= dict(zip(modes.names, modes.centres[modes.weights.argmax()], strict=True))
         template = tuple(point.values())
-    metric = modes.chart.metric(statistic.metric_with(cut, template), point)
+    metric = modes.chart.metric(statistic.metric_with(segmentation, template), point)
     limit = max(SAFE_NSTAR, _SAFE_MODE_NSTAR * len(modes.weights))
     return bool(modes.nstars(metric, MODE_LEVEL).sum() <= limit)

@@ -11,22 +11,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Array
-from ...data.segmentation import Cut
+from ...data.segmentation import Segmentation
 from ...errors import InputError
 from ...fstat.orbit_scan.plan import OrbitPlan
 from ...fstat.statistic import Engine
 from ...fstat.tables.plan import Plan
 from ...mixture.model import GaussianMixture
 from .kept_peaks import carried
-from .mode_starts import mode_seeds
+from .mode_starts import mode_starts
 from .obstacles import Uncovered
-from .orbit_starts import orbit_seeds, plan_orbits
+from .orbit_starts import orbit_starts, plan_orbits
 from .peaks import Peaks, maximised
 from .schedule import STEP, onward, route, safe_route
 from .sidebands import with_carriers
 from .space import Space
-from .starting_points import Seeds, drawn_seeds, draws_needed, with_starts
-from .table_starts import plan_tables, table_seeds
+from .starting_points import StartingPoints, drawn_starts, draws_needed, with_starts
+from .table_starts import plan_tables, table_starts
 
 # The number of peaks is N★^¼ in a region, within the first two limits. A later stage has one for
 # each of its modes, and at least the third. They are empirical, and `benchmarks/recovery.py`
@@ -53,7 +53,7 @@ _NSTAR_PER_TILE, _NSTAR_PER_SECOND = 3e7, 3e8
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    """Peaks, highest first, in the `space` of their search. `chances` is as for `Seeds`.
+    """Peaks, highest first, in the `space` of their search. `chances` is as for `StartingPoints`.
 
     `evaluations` counts those of ln L that the search took.
     """
@@ -84,8 +84,8 @@ class Found:
 class Lead:
     """What a stage knows of the one before: its highest ρ², and the route of segments from it."""
 
-    power: float
-    cuts: Sequence[Cut]
+    rho2: float
+    segmentations: Sequence[Segmentation]
 
 
 def peak_count(space: Space) -> int:
@@ -132,37 +132,57 @@ def find_peaks(
     """
     count, engines, before = count or peak_count(space), space.engines, space.engines.evaluations
     if (modes := space.mixture) is None:
-        seeds = _first_seeds(space, count, max_nstar, rng, is_rough)
-        seeds = seeds if starts is None else with_starts(seeds, starts)
-        found, count, cut = _peaks_above(seeds), seeds.most or count, seeds.space.cut
-        if cut != space.cut:
-            del seeds  # which hold block sums that are no longer needed
-            found = carried_along(found := found.by_exact_engine(), route(cut, space.cut), count)
+        starting = _first_starts(space, count, max_nstar, rng, is_rough)
+        starting = starting if starts is None else with_starts(starting, starts)
+        found, count, segmentation = (
+            _peaks_above(starting),
+            starting.most or count,
+            starting.space.segmentation,
+        )
+        if segmentation != space.segmentation:
+            del starting  # which hold block sums that are no longer needed
+            found = carried_along(
+                found := found.by_exact_engine(), route(segmentation, space.segmentation), count
+            )
     else:
         if lead is None:
-            power = 2 * space.ln_likelihood(modes.centres[[modes.weights.argmax()]])[0]
-            lead = Lead(power, safe_route(engines.statistic, space.region.centre, modes, space.cut))
+            rho2 = 2 * space.ln_likelihood(modes.centres[[modes.weights.argmax()]])[0]
+            lead = Lead(
+                rho2, safe_route(engines.statistic, space.region.centre, modes, space.segmentation)
+            )
         found = _peaks_in_modes(space, modes, lead, count)
     return replace(found, evaluations=engines.evaluations - before)
 
 
-def carried_along(found: Found, cuts: Sequence[Cut], count: int) -> Found:
-    """Return about `count` peaks that some have led to, through the segments `cuts` in turn."""
+def carried_along(found: Found, segmentations: Sequence[Segmentation], count: int) -> Found:
+    """Return about `count` peaks that some have led to, through the segments `segmentations` in turn."""
     kept, space = carried(found.space, found.peaks), found.space
-    modes, lead, chances = kept.modes(space.nsegs), Lead(kept.powers.max(), cuts), found.chances
+    modes, lead, chances = (
+        kept.modes(space.nsegs),
+        Lead(kept.powers.max(), segmentations),
+        found.chances,
+    )
     return replace(_peaks_in_modes(space, modes, lead, count), chances=chances)
 
 
 def _peaks_in_modes(space: Space, modes: GaussianMixture, lead: Lead, count: int) -> Found:
-    cut, *cuts = onward(space.engines.statistic, space.region.centre, modes, lead.cuts)
-    found = _peaks_above(mode_seeds(space.recut(cut), modes, lead.power, count))
-    return carried_along(found := found.by_exact_engine(), cuts, count) if cuts else found
+    segmentation, *segmentations = onward(
+        space.engines.statistic, space.region.centre, modes, lead.segmentations
+    )
+    found = _peaks_above(
+        mode_starts(space.with_segmentation(segmentation), modes, lead.rho2, count)
+    )
+    return (
+        carried_along(found := found.by_exact_engine(), segmentations, count)
+        if segmentations
+        else found
+    )
 
 
-def _peaks_above(seeds: Seeds) -> Found:
-    peaks = maximised(seeds.space, seeds.points, seeds.ln_likelihood)
-    peaks = with_carriers(seeds, peaks.distinct(seeds.same_peak, seeds.most))
-    return Found(seeds.space, peaks, seeds.chances)
+def _peaks_above(starting: StartingPoints) -> Found:
+    peaks = maximised(starting.space, starting.points, starting.ln_likelihood)
+    peaks = with_carriers(starting, peaks.distinct(starting.same_peak, starting.most))
+    return Found(starting.space, peaks, starting.chances)
 
 
 def plan_search(space: Space, max_nstar: float) -> tuple[Space, Plan | OrbitPlan | None]:
@@ -176,7 +196,7 @@ def plan_search(space: Space, max_nstar: float) -> tuple[Space, Plan | OrbitPlan
     if space.chart.orbit:
         orbits = plan_orbits(space) if draws > _DRAWS_PER_ORBIT_SCAN else None
         # Shorter segments would hide a weak signal that draws can find.
-        if orbits and (orbits.cut == space.cut or draws > _MOST_DRAWS):
+        if orbits and (orbits.segmentation == space.segmentation or draws > _MOST_DRAWS):
             check_size(nstar, max(nstar, orbits.seconds * _NSTAR_PER_SECOND), max_nstar)
             return space, orbits
     elif draws > _DRAWS_PER_TILE and (tables := plan_tables(space)):
@@ -184,7 +204,7 @@ def plan_search(space: Space, max_nstar: float) -> tuple[Space, Plan | OrbitPlan
         if draws <= min(_MOST_DRAWS, tiles * _DRAWS_PER_TILE):
             return space, None
         if tiles > _MOST_TILES and tables.segments.duration > _SHORTEST_RECUT:
-            return plan_search(space.recut(int(STEP * space.nsegs)), max_nstar)
+            return plan_search(space.with_segmentation(int(STEP * space.nsegs)), max_nstar)
         check_size(nstar, tiles * _NSTAR_PER_TILE, max_nstar)
         return space, tables
     if draws > _MOST_DRAWS:
@@ -192,20 +212,22 @@ def plan_search(space: Space, max_nstar: float) -> tuple[Space, Plan | OrbitPlan
     return space, None
 
 
-def _first_seeds(
+def _first_starts(
     space: Space, count: int, max_nstar: float, rng: np.random.Generator, is_rough: bool
-) -> Seeds:
+) -> StartingPoints:
     space, plan = plan_search(space, max_nstar)
     if plan is None:
-        return drawn_seeds(space, count, draws_needed(space.region_nstar), rng)
+        return drawn_starts(space, count, draws_needed(space.region_nstar), rng)
     if isinstance(plan, OrbitPlan):
-        return orbit_seeds(space, plan, count)
-    seeds = table_seeds(space, plan, count, is_rough)
+        return orbit_starts(space, plan, count)
+    starting = table_starts(space, plan, count, is_rough)
     if not space.region.uneven:
-        return seeds
-    drawn = drawn_seeds(space, count, _UNEVEN_DRAWS, rng)
-    values = np.append(seeds.ln_likelihood, drawn.ln_likelihood)
-    return replace(seeds, points=np.vstack([seeds.points, drawn.points]), ln_likelihood=values)
+        return starting
+    drawn = drawn_starts(space, count, _UNEVEN_DRAWS, rng)
+    values = np.append(starting.ln_likelihood, drawn.ln_likelihood)
+    return replace(
+        starting, points=np.vstack([starting.points, drawn.points]), ln_likelihood=values
+    )
 
 
 def check_size(nstar: float, cost: float, limit: float) -> None:

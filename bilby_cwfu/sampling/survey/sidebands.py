@@ -8,7 +8,7 @@ import numpy as np
 
 from ...priors.density import ln_flat_density
 from .peaks import Peaks, maximised
-from .starting_points import Seeds
+from .starting_points import StartingPoints
 
 SIDEREAL_DAY = 86164.0905  # s
 # The antenna patterns have harmonics up to the second, and the F-statistic doubles that.
@@ -21,18 +21,18 @@ _HIGHEST = 3  # the peaks and the seeds that are looked beside; empirical
 CLEARLY_HIGHER = 10.0
 
 
-def with_carriers(seeds: Seeds, peaks: Peaks) -> Peaks:
+def with_carriers(starts: StartingPoints, peaks: Peaks) -> Peaks:
     """Return the peaks, with any clearly higher one in the first priors whose sideband they are.
 
-    A sideband's maximum may lie far along a ridge, so its `seeds` are looked beside as well.
+    A sideband's maximum may lie far along a ridge, so its `starts` are looked beside as well.
     """
-    space, dimension = seeds.space, seeds.points.shape[1]
+    space, dimension = starts.space, starts.points.shape[1]
     duration = 0 if space.region.mixture else space.engines.statistic.segments.duration
     if duration > _RESOLVING or space.chart.names[0] != "F0" or (first := space.first) is None:
         return peaks
-    highest = np.argsort(-seeds.ln_likelihood)[:_HIGHEST]
-    own = np.append(peaks.ln_likelihood[:_HIGHEST], seeds.ln_likelihood[highest])
-    beside = np.vstack([peaks.points[:_HIGHEST], seeds.points[highest]])[:, None]
+    highest = np.argsort(-starts.ln_likelihood)[:_HIGHEST]
+    own = np.append(peaks.ln_likelihood[:_HIGHEST], starts.ln_likelihood[highest])
+    beside = np.vstack([peaks.points[:_HIGHEST], starts.points[highest]])[:, None]
     beside = beside + np.outer(_SHIFTS, np.eye(dimension)[0])
     allowed = ln_flat_density(first, space.chart, beside.reshape(-1, dimension)) > -np.inf
     values, allowed = np.full(beside.shape[:2], -np.inf), allowed.reshape(beside.shape[:2])

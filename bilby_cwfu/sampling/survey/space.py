@@ -12,8 +12,8 @@ import numpy as np
 from bilby.core.prior import PriorDict
 
 from ...arrays import Array
-from ...data.segmentation import Cut, segment_count
-from ...data.segments import cut_segments
+from ...data.segmentation import Segmentation, segment_count
+from ...data.segments import make_segments
 from ...fstat.antenna import NOISE_TWO_F
 from ...fstat.statistic import Engine, Statistic
 from ...likelihood import SemiCoherentLikelihood, statistic_of, typical_point
@@ -39,7 +39,7 @@ class Space:
     ----------
     region, engines
         What all the searches of one candidate share.
-    cut
+    segmentation
         The segments.
     mixture
         The stage's priors, or None if they are the region's own and no mixture.
@@ -54,7 +54,7 @@ class Space:
 
     region: Region
     engines: Engines
-    cut: Cut
+    segmentation: Segmentation
     mixture: GaussianMixture | None
     coordinates: Coordinates
     guide: GaussianMixture
@@ -62,51 +62,64 @@ class Space:
 
     @classmethod
     def of(
-        cls, likelihood: SemiCoherentLikelihood, priors: PriorDict, later: tuple[Cut, ...] = ()
+        cls,
+        likelihood: SemiCoherentLikelihood,
+        priors: PriorDict,
+        later: tuple[Segmentation, ...] = (),
     ) -> "Space":
         """Return the space of a likelihood's own segments. Searches in `later` ones may follow."""
         (centre, changes), statistic = typical_point(likelihood, priors), statistic_of(likelihood)
-        region, own = Region(priors, centre), statistic.cut
-        cuts = safe_route(statistic, centre, region.mixture, own) if region.mixture else (own,)
-        engines = Engines(likelihood, region, changes, (*cuts, *later))
+        region, own = Region(priors, centre), statistic.segmentation
+        segmentations = (
+            safe_route(statistic, centre, region.mixture, own) if region.mixture else (own,)
+        )
+        engines = Engines(likelihood, region, changes, (*segmentations, *later))
         coordinates = Coordinates.around(region.chart, centre, statistic.metric)
         guide = region.mixture if region.mixture and not region.first else region.broad
         return cls(region, engines, own, region.mixture, coordinates, guide, engines.shared(own))
 
-    def recut(self, cut: Cut) -> "Space":
+    def with_segmentation(self, segmentation: Segmentation) -> "Space":
         """Return the same priors in other segments."""
         region, coordinates = self.region, self.coordinates
-        if cut != self.cut:
-            metric = self.engines.statistic.metric_with(cut)
+        if segmentation != self.segmentation:
+            metric = self.engines.statistic.metric_with(segmentation)
             coordinates = Coordinates.around(region.chart, region.centre, metric)
-        return replace(self, cut=cut, coordinates=coordinates, engine=self.engines.shared(cut))
+        return replace(
+            self,
+            segmentation=segmentation,
+            coordinates=coordinates,
+            engine=self.engines.shared(segmentation),
+        )
 
-    def later(self, cut: Cut, prior: GaussianMixture) -> "Space":
+    def later(self, segmentation: Segmentation, prior: GaussianMixture) -> "Space":
         """Return the space of a later stage, whose `prior` remembers the region's."""
-        return replace(self.recut(cut), mixture=prior, guide=self.region.broad)
+        return replace(self.with_segmentation(segmentation), mixture=prior, guide=self.region.broad)
 
-    def around(self, point: Array, power: float, modes: GaussianMixture | None = None) -> "Space":
-        """Return the space that suits a peak of ρ² = `power`, and any `modes` to be searched.
+    def around(self, point: Array, rho2: float, modes: GaussianMixture | None = None) -> "Space":
+        """Return the space that suits a peak of ρ² = `rho2`, and any `modes` to be searched.
 
         The metric of an orbit varies over a region, so its coordinates are chosen anew.
         """
         region, statistic, space = self.region, self.engines.statistic, self
         template, radius = region.templates(point[None])[0], _RADII[0]
         if region.chart.orbit:
-            segments = cut_segments(statistic.band.geometry, self.cut)
+            segments = make_segments(statistic.band.geometry, self.segmentation)
             root = region.broad.scales[0].T
-            plain, metric = region.chart.plain, statistic.metric_with(self.cut, tuple(template))
-            chart = straightened(plain, statistic, segments, template, power, root)
+            plain, metric = (
+                region.chart.plain,
+                statistic.metric_with(self.segmentation, tuple(template)),
+            )
+            chart = straightened(plain, statistic, segments, template, rho2, root)
             coordinates = replace(
                 Coordinates.around(plain, region.named(point), metric), chart=chart
             )
             space = replace(self, coordinates=coordinates, guide=region.gaussian(chart))
-        if not region.is_binary or self.engines.shared(self.cut):
+        if not region.is_binary or self.engines.shared(self.segmentation):
             return space
         if modes is not None:
             roots = space.coordinates.roots(modes.in_chart(space.chart))
             radius = np.clip(np.median(np.linalg.norm(roots, axis=(1, 2))), *_RADII)
-        return replace(space, engine=self.engines.near(self.cut, template, radius))
+        return replace(space, engine=self.engines.near(self.segmentation, template, radius))
 
     @property
     def chart(self) -> Chart:
@@ -116,12 +129,12 @@ class Space:
     @property
     def nsegs(self) -> int:
         """The number of segments."""
-        return segment_count(self.cut)
+        return segment_count(self.segmentation)
 
     @property
     def statistic(self) -> Statistic:
         """The statistic of steady signals in these segments."""
-        return self.engines.statistic_in(self.cut)
+        return self.engines.statistic_in(self.segmentation)
 
     @property
     def first(self) -> PriorDict | None:
@@ -132,7 +145,7 @@ class Space:
     @cached_property
     def region_nstar(self) -> float:
         """The N★ of the first stage's priors, under the metric of these segments."""
-        return self.region.nstar(self.engines.statistic.metric_with(self.cut))
+        return self.region.nstar(self.engines.statistic.metric_with(self.segmentation))
 
     def ln_likelihood(self, points: Array) -> Array:
         """Return ρ²/2, whether or not the priors allow the points, but 0 unless `in_band`."""
@@ -140,7 +153,7 @@ class Space:
         inside = self.engines.statistic.in_band(templates) if self.chart.orbit else slice(None)
         if count := len(templates := templates[inside]):
             self.engines.evaluations += count
-            two_f = (self.engine or self.engines.exact(self.cut))(templates)
+            two_f = (self.engine or self.engines.exact(self.segmentation))(templates)
             values[inside] = (two_f - NOISE_TWO_F * self.nsegs) / 2
         return values
 

@@ -1,7 +1,7 @@
 """The starting points from which a search's peaks are maximised.
 
-Every peak finder returns `Seeds`. The plainest is here, and draws from the priors. The others are
-in `table_seeds`, `orbit_seeds` and `mode_seeds`.
+Every peak finder returns `StartingPoints`. The plainest is here, and draws from the priors. The others are
+in `table_starts`, `orbit_starts` and `mode_starts`.
 """
 
 from collections.abc import Callable
@@ -15,13 +15,13 @@ from .space import Space
 
 # Each of these trades evaluations against the risk of missing a peak. They are empirical, and
 # `benchmarks/recovery.py` measures the sensitivity that results.
-SEED_GAP = 0.5  # the mismatch within which two points would mostly lead to one peak
+START_GAP = 0.5  # the mismatch within which two points would mostly lead to one peak
 _FINE_GAP = 0.15  # the same, for a first search, whose points a grid has maximised already
 _START_GAP = 2.0  # the same, for a search's own templates, which are a grid's step apart
 _MOST_STARTS = 500  # as many peaks as the largest regions have
 DRAWS_PER_NSTAR = 40  # random templates, of which the nearest has a mismatch of about 0.15
 _LEAST_DRAWS = 200
-_SEEDS_PER_PEAK = 2  # as a random template's ρ² ranks its peak only roughly
+_STARTS_PER_PEAK = 2  # as a random template's ρ² ranks its peak only roughly
 _CANDIDATES = 40  # the highest points that are considered, for each that is wanted
 # A seed is dropped if its ln L is under this share of the highest, and also this far below it.
 _LEAST_SHARE, _MOST_DROP = 0.25, 20.0
@@ -29,7 +29,7 @@ _SIDES_APART = 10.0  # a metric distance, beyond any gap, that keeps the hemisph
 
 
 @dataclass(frozen=True, eq=False)
-class Seeds:
+class StartingPoints:
     """Points with their ln L in a `space`, whose segments may be shorter than the stage's.
 
     Attributes
@@ -55,35 +55,35 @@ def draws_needed(nstar: float) -> int:
     return int(DRAWS_PER_NSTAR * nstar) + _LEAST_DRAWS
 
 
-def drawn_seeds(space: Space, count: int, draws: int, rng: np.random.Generator) -> Seeds:
+def drawn_starts(space: Space, count: int, draws: int, rng: np.random.Generator) -> StartingPoints:
     """Return seeds for `count` peaks, from so many random `draws` of the first priors."""
     region = space.region
     drawn = region.from_unit(rng.random((draws, len(region.chart.names))))
     points = np.vstack([drawn, region.flanks(draws)])
     values = space.ln_likelihood(points)
     space = space.around(points[values.argmax()], 2 * values.max())
-    best = leaders(space, points, values, _SEEDS_PER_PEAK * count)
-    return Seeds(space, points[best], values[best])
+    best = leaders(space, points, values, _STARTS_PER_PEAK * count)
+    return StartingPoints(space, points[best], values[best])
 
 
-def with_starts(seeds: Seeds, templates: Array) -> Seeds:
+def with_starts(starts: StartingPoints, templates: Array) -> StartingPoints:
     """Return some seeds and those of a search's own `templates` that lie within the priors.
 
     Of templates that are near each other only the highest is taken, but none is left out for being
     low: each may be a weak signal that the finder ranked below the noise of a large region.
     """
-    space = seeds.space
+    space = starts.space
     points = space.region.sampled(templates)
     points = points[space.region.ln_density(points) > -np.inf]
     if not len(points):
-        return seeds
+        return starts
     values = space.ln_likelihood(points)
     kept = distinct(*space.coordinates.white(points), values, _START_GAP, _MOST_STARTS)
     return replace(
-        seeds,
-        points=np.vstack([seeds.points, points[kept]]),
-        ln_likelihood=np.append(seeds.ln_likelihood, values[kept]),
-        most=seeds.most and seeds.most + len(kept),
+        starts,
+        points=np.vstack([starts.points, points[kept]]),
+        ln_likelihood=np.append(starts.ln_likelihood, values[kept]),
+        most=starts.most and starts.most + len(kept),
     )
 
 

@@ -22,7 +22,7 @@ from ...fstat.phase import arrivals
 from ...fstat.statistic import Statistic
 from ...mixture.bend import TIMES, Bend
 from ...mixture.chart import Chart
-from ...mixture.fit import MIN_POWER
+from ...mixture.fit import MIN_RHO2
 from ...orbit import delay_gradient
 from ...parameters import ISOLATED, ORBIT, PARAMETERS
 
@@ -50,7 +50,7 @@ def straightened(
     statistic: Statistic,
     segments: Segments,
     template: Array,
-    power: float,
+    rho2: float,
     root: Array,
 ) -> Chart:
     """Return a chart with the bend that a peak needs, or the same chart if it needs none.
@@ -63,7 +63,7 @@ def straightened(
         The F-statistic, which gives the SFTs' times and the phase's derivatives.
     segments
         The segments in which the peak was found.
-    template, power
+    template, rho2
         The peak's template, and its ρ².
     root
         A matrix for which the priors have about the covariance rootᵀ·root in the chart.
@@ -81,7 +81,7 @@ def straightened(
     columns = _centred(
         np.hstack([gradient @ (root @ tangents).T, -template[0] * between]), segments
     )
-    slopes, phases = np.split(2 * np.pi * np.sqrt(max(power, MIN_POWER)) * columns, [len(root)], 1)
+    slopes, phases = np.split(2 * np.pi * np.sqrt(max(rho2, MIN_RHO2)) * columns, [len(root)], 1)
     if np.linalg.svd(slopes / np.linalg.norm(slopes, axis=0), compute_uv=False)[-1] > _DEGENERATE:
         return chart
     left, right = np.linalg.qr(np.vstack([slopes, _PRIOR_NARROWING * np.eye(len(root))]))

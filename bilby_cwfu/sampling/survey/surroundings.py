@@ -118,15 +118,15 @@ class Surroundings:
         self, point: Mapping[str, float], nsegs: int, is_rough: bool = False
     ) -> list[tuple[Found, Mapping[str, float]]]:
         """Return the peaks of each scan, and the point around which it was made."""
-        statistic, scans = self._statistic.recut(nsegs), []
+        statistic, scans = self._statistic.with_segmentation(nsegs), []
         for _ in range(_MOST_MOVES):
-            point, power = self._highest_image(statistic, point)
+            point, rho2 = self._highest_image(statistic, point)
             if not (scan := self._scan(point, nsegs, is_rough)):
                 break
             found, is_central = scan
             scans.append((found, point))
             top = 2 * found.peaks.ln_likelihood[0]
-            if top < power + CLEARLY_HIGHER or could_be_noise(top, nsegs, SEARCHED_TEMPLATES):
+            if top < rho2 + CLEARLY_HIGHER or could_be_noise(top, nsegs, SEARCHED_TEMPLATES):
                 break
             point = _top(found)
             if is_central and self._highest_image(statistic, point)[0] == point:
@@ -159,7 +159,7 @@ class Surroundings:
                 likelihood = SemiCoherentLikelihood(
                     self._last.data, priors, time, nsegs, orbit_drift=True
                 )
-                space = Space.of(likelihood, priors, route(nsegs, self._statistic.cut))
+                space = Space.of(likelihood, priors, route(nsegs, self._statistic.segmentation))
                 count = _PEAKS if is_rough else None
                 found = find_peaks(space, count, MAX_NSTAR, self._rng, is_rough=is_rough)
                 found = replace(found, peaks=found.peaks[:_PEAKS])
@@ -192,8 +192,8 @@ class Surroundings:
 
     def _followed(self, found: Found, centre: Mapping[str, float]) -> Peaks:
         """Return the peaks in the last stage's segments, with the one above the scan's centre."""
-        cuts = route(found.space.cut, self._statistic.cut)
-        found = carried_along(found, cuts, _PEAKS).made_exact()
+        segmentations = route(found.space.segmentation, self._statistic.segmentation)
+        found = carried_along(found, segmentations, _PEAKS).made_exact()
         seed = found.space.region.sampled(np.array([list(centre.values())]))
         return found.peaks.joined(maximised(found.space, seed, found.space.ln_likelihood(seed)))
 

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from ... import sky
 from ...arrays import Array
 from ...fstat.antenna import NOISE_TWO_F
-from ...fstat.noise_threshold import SEARCHED_TEMPLATES, could_be_noise, is_nearly_loud
+from ...fstat.noise_threshold import SEARCHED_TEMPLATES, could_be_noise, is_near_threshold
 from ...fstat.tables.lookup import MAX_SEGMENTS
 from ...fstat.tables.plan import IsolatedRegion, Plan
 from ...fstat.tables.scan import Scan, scan
@@ -21,7 +21,7 @@ from ...priors.spin import CarriedBox
 from ...spins import carried_spins
 from .region import SPREAD_POINTS, Region
 from .space import Space
-from .starting_points import Seeds, leaders
+from .starting_points import StartingPoints, leaders
 
 # With fewer SFTs in a segment, its table costs more than the SFTs do; empirical.
 _LEAST_SEGMENT_SFTS = 8
@@ -35,10 +35,10 @@ _COARSE_MAXIMA, _DEEP_MAXIMA = 50, 40  # of the grid that are refined in the tab
 _DEEP_FACTOR, _DEEP_EXPONENT = 11, 0.48
 _TABLES_NSTAR = 1e5  # up to which a scan costs what its tables do, so a coarse one saves nothing
 _CANDIDATES = 200  # of the refined maxima that are considered, for each peak
-_SEEDS_PER_PEAK = 3  # where no peak stands out, as the tables rank peaks only roughly
+_STARTS_PER_PEAK = 3  # where no peak stands out, as the tables rank peaks only roughly
 # A peak that stands out, but is weak enough to be noise, has no secondary maxima above the noise.
 # Its rivals are then among the few next highest, so this many times fewer peaks are sought.
-_FEWER, _LEAST_SEEDS = 4, 8
+_FEWER, _LEAST_STARTS = 4, 8
 
 
 def plan_tables(space: Space) -> Plan | None:
@@ -64,7 +64,7 @@ def plan_tables(space: Space) -> Plan | None:
     return Plan(statistic.band_from_star(), statistic.segments, time, scanned)
 
 
-def table_seeds(space: Space, plan: Plan, count: int, is_rough: bool) -> Seeds:
+def table_starts(space: Space, plan: Plan, count: int, is_rough: bool) -> StartingPoints:
     """Return seeds for at least `count` peaks of the first priors.
 
     A weak signal may be far down among the peaks of noise. But where one peak is near the noise
@@ -74,7 +74,7 @@ def table_seeds(space: Space, plan: Plan, count: int, is_rough: bool) -> Seeds:
 
     def stands_out(scanned: Scan) -> bool:
         size = space.nsegs, space.region_nstar, len(space.chart.names)
-        return is_rough or is_nearly_loud(scanned.powers[0], *size)
+        return is_rough or is_near_threshold(scanned.powers[0], *size)
 
     coarse = plan.coarser() if space.region_nstar > _TABLES_NSTAR else None
     if coarse and stands_out(scanned := scan(coarse, _COARSE_MAXIMA * count)):
@@ -83,13 +83,13 @@ def table_seeds(space: Space, plan: Plan, count: int, is_rough: bool) -> Seeds:
         least = 0 if is_rough else int(_DEEP_FACTOR * space.region_nstar**_DEEP_EXPONENT)
         scanned = scan(plan, max(least, _DEEP_MAXIMA * count))
     points = _points(space, scanned.sources[: _CANDIDATES * count])
-    most = count * (1 if stands_out(scanned) else _SEEDS_PER_PEAK)
+    most = count * (1 if stands_out(scanned) else _STARTS_PER_PEAK)
     if stands_out(scanned) and could_be_noise(scanned.powers[0], space.nsegs, SEARCHED_TEMPLATES):
-        most = max(count // _FEWER, min(count, _LEAST_SEEDS))
+        most = max(count // _FEWER, min(count, _LEAST_STARTS))
     points = points[leaders(space, points, scanned.powers[: len(points)] / 2, most)]
     space = space.around(points[0], scanned.powers[0])
     chances = partial(_chances, plan.mean_mismatch, space.nsegs, scanned.threshold)
-    return Seeds(space, points, space.ln_likelihood(points), chances)
+    return StartingPoints(space, points, space.ln_likelihood(points), chances)
 
 
 def _elapsed(region: Region) -> float:

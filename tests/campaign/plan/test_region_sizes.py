@@ -43,8 +43,8 @@ def lalsuites_metric(nsegs):
 @pytest.mark.parametrize("nsegs", [3, 10])
 def test_a_plain_table_gets_the_box_around_the_metrics_ellipsoid(sfts, nsegs):
     table = planned(sfts, rows(), nsegs=nsegs, sky_radius=0).candidates()
-    power = 4 * np.sqrt(8 * nsegs)
-    radius = FURTHEST + SIGMAS * np.sqrt((1 + 4 * nsegs / power) / power)
+    rho2 = 4 * np.sqrt(8 * nsegs)
+    radius = FURTHEST + SIGMAS * np.sqrt((1 + 4 * nsegs / rho2) / rho2)
     wanted = radius * np.sqrt(np.diag(np.linalg.inv(lalsuites_metric(nsegs))))
     assert table.loc[0, WIDTHS[:2]].tolist() == pytest.approx(wanted, rel=0.15)
     assert table.loc[0, "sky_radius"] == 0

@@ -63,7 +63,7 @@ def test_a_coherent_search_of_some_days_has_those_as_its_segment(sfts, limits):
     coherent(sfts, **limits)
     assert ratio(sfts) == pytest.approx(1, abs=BY_BAND)
     setup = planned(sfts, "top")
-    ((start, end),), row = setup.cuts[0], setup.candidates().iloc[0]
+    ((start, end),), row = setup.segmentations[0], setup.candidates().iloc[0]
     assert end - start < SPAN / 2
     assert row["epoch"] == pytest.approx((start + end) / 2, abs=1)
     assert is_within(setup.priors(row.to_dict()), {k: [v] for k, v in POINT.items()})[0]
@@ -148,7 +148,7 @@ def test_weaves_own_table_of_segments_serves_without_its_setup_file(sfts):
     write_segments(days=2, count=4)
     weave(sfts, "--segment-info", "--toplist-limit=1", segments=["--segment-list=segments"])
     Path("setup.fits").unlink()
-    assert np.array_equal(planned(sfts, "top").cuts[0], np.loadtxt("segments"))
+    assert np.array_equal(planned(sfts, "top").segmentations[0], np.loadtxt("segments"))
 
 
 @pytest.fixture(scope="module")

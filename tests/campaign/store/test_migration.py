@@ -80,7 +80,7 @@ def test_a_run_begun_in_format_2_finishes_with_models_but_without_line_removal(s
     assert rows["rho2"][: len(begun)].tolist() == begun["rho2"].tolist()
     assert rows["verdict"].tolist() == ["", "", "noise", "", "", "signal"]
     assert 0 < rows["p_steady"].iloc[-1] <= 1
-    assert not Store("out").settings.ladder.remove_lines
+    assert not Store("out").settings.follow_settings.remove_lines
     assert not Store("out").limits_false_alarms
 
 
@@ -102,7 +102,7 @@ def test_an_old_folder_that_is_begun_anew_keeps_no_limits(sfts):
     Store("out").journal(0).unlink()
     ini = write_run(".", sfts, scheduler="slurm")
     assert main(["submit", ini, "--dry-run"]) == 0
-    assert Store("out").settings.ladder.remove_lines
+    assert Store("out").settings.follow_settings.remove_lines
     assert Store("out").limits_false_alarms
 
 
