@@ -14,16 +14,14 @@ from bilby_cwfu.population.recovery import is_recovered
 from bilby_cwfu.priors import extent
 
 
-def follow(
-    case: Case, follow_settings: list[str], settings: dict
-) -> tuple[bool, float, int, int, float]:
+def follow(case: Case, stages: list[str], settings: dict) -> tuple[bool, float, int, int, float]:
     """Return whether it is recovered, the CPU seconds, evaluations and stages, and the first N★."""
     started = time.process_time()
     results = cwfu.follow_up(
         case.data,
         case.priors,
         case.reference_time,
-        follow_settings,
+        stages,
         sampling_seed=1,
         model="steady",
         **settings,
@@ -47,23 +45,24 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workloads", nargs="+", type=Path)
     parser.add_argument(
-        "--nsegs", nargs="+", action="append", help="a ladder; several are compared in one run"
+        "--nsegs", nargs="+", action="append", help="the stages; several are compared in one run"
     )
     parser.add_argument("--nested", action="store_true", help="the paper's sampling and hand-over")
     parser.add_argument("--noise", action="store_true", help="the noise candidates instead")
     options = parser.parse_args()
     settings = {"method": "nested", "handover": "paper"} if options.nested else {}
-    ladders = options.nsegs or [list(NSEGS)]
-    rows: list[list] = [[] for _ in ladders]
+    stage_lists = options.nsegs or [list(NSEGS)]
+    rows: list[list] = [[] for _ in stage_lists]
     cases = (case for case in read_cases(*options.workloads) if bool(case.truth) != options.noise)
     for index, case in enumerate(cases):
-        case.likelihood(1)  # reads the band, which all ladders share
-        for turn in np.roll(np.arange(len(ladders)), index):
-            rows[turn].append(follow(case, ladders[turn], settings))
-    for follow_settings, table in zip(ladders, rows, strict=True):
+        case.likelihood(1)  # reads the band, which all lists of stages share
+        for turn in np.roll(np.arange(len(stage_lists)), index):
+            rows[turn].append(follow(case, stage_lists[turn], settings))
+    for stages, table in zip(stage_lists, rows, strict=True):
         found, seconds, evaluations, stages, nstar = np.array(table).T
         print(
-            f"{follow_settings}: {found.sum():.0f} of {len(found)} recovered, at {seconds.mean():.2f} CPU "
+            f"{stages}: {found.sum():.0f} of {len(found)} recovered, at "
+            f"{seconds.mean():.2f} CPU "
             f"seconds and {evaluations.mean():.0f} evaluations each; N* {nstar.min():.1e} to "
             f"{nstar.max():.1e}; stages {dict(sorted(Counter(map(int, stages)).items()))}"
         )

@@ -101,7 +101,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workloads", nargs="+", type=Path, help="the first sets PyFstat's time")
     parser.add_argument("--engines", action="store_true", help="time only the engines")
-    parser.add_argument("--nsegs", default="37", help="the ladder, as an ini file has it")
+    parser.add_argument("--nsegs", default="37", help="the stages, as an ini file has it")
     parser.add_argument(
         "--weave", type=int, default=3, help="how many of the first workload's regions Weave gets"
     )

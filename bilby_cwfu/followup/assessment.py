@@ -21,10 +21,9 @@ from .vetoes import Veto
 from .vetoes.removed_lines import owes_to_lines
 
 SIGNAL, NOISE, LINE = "signal", "noise", "line"
-SAME, SECONDARY_MAXIMUM = (
-    "same",
-    "echo",
-)  # a candidate is its source's signal, or a secondary maximum of it
+# A candidate is its source's signal, or a secondary maximum of it.
+SAME = "same"
+SECONDARY_MAXIMUM = "echo"
 
 
 class Finding(Enum):

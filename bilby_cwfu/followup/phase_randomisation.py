@@ -37,7 +37,7 @@ def randomised_rho2(first: Stage, rng: np.random.Generator) -> float:
     used = np.flatnonzero(statistic.segments.counts)
     edges = statistic.band.geometry.start[statistic.segments.rows[used, 0]]
     rotation = partial(turned, edges, turns[np.append(-1, used)])
-    data = start.screening.data.edited(rotation, f"scrambled {turns}")
+    data = start.screening.data.edited(rotation, f"phases rotated by {turns}")
     if space := start.space:
         space = replace(space, engines=space.engines.randomised(data, turns))
     screening, follow_settings = (

@@ -11,7 +11,7 @@ from ..data.segmentation import Segmentation, checked_segmentation, segment_coun
 from ..errors import InputError, gps_time, switch, whole_number
 from ..parameters import MAX_NSTAR
 
-AUTO = "auto"  # as the last rung: each candidate's own stages, down to one segment
+AUTO = "auto"  # as the last entry: each candidate's own stages, down to one segment
 # The stages and live points of Martins et al., arXiv:2508.18204.
 PAPER_NSEGS = (37, 19, 9, 4, 2, 1)
 _PAPER_NLIVE = (1500, 750, 500)

@@ -94,7 +94,7 @@ def _normal_equations(star: Star, band: Band) -> tuple[Array, Array]:
     """Return each SFT's w h*·hᵀ and w h*·x."""
     raw, held = band.raw(), band.catalogue.held
     # Bins beyond the SFTs' edge are only mirror images.
-    raw = raw.segmentation(max(raw.first, held[0]), min(raw.first + raw.bins.shape[1], held[1]))
+    raw = raw.cut(max(raw.first, held[0]), min(raw.first + raw.bins.shape[1], held[1]))
     places = star.places(band.geometry)
     rows = [
         sinusoids(places, raw.bins.shape[1], band.window, first_bin=raw.first, envelopes=envelopes)

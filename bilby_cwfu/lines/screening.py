@@ -254,8 +254,8 @@ def _look_at(
 
     def rho2() -> float:
         plain = SemiCoherentLikelihood(data, priors, reference_time, segmentation, orbit_drift=True)
-        seed = list(extent.centre(checked).values())  # where the search saw the line
-        return float(rho2_at(plain, priors, np.vstack([points, seed])).max())
+        centre = list(extent.centre(checked).values())  # where the search saw the line
+        return float(rho2_at(plain, priors, np.vstack([points, centre])).max())
 
     return _Lines(
         reaching,

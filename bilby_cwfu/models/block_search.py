@@ -117,16 +117,16 @@ class BlockMaximiser:
 
 
 def find_peaks(
-    family: Steady, nsegs: int, seeds: Array, rng: np.random.Generator
+    family: Steady, nsegs: int, initial: Array, rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:
     """Return the rows of a family's best coherent peaks, best first, their heights and their ρ².
 
-    The search starts around the places `seeds`, with `nsegs` segments, a power of 2.
+    The search starts around the `initial` places, with `nsegs` segments, a power of 2.
     """
     levels = [nsegs >> k for k in range(nsegs.bit_length())] + [1] * (2 if family.shapes else 1)
     rows, seeded = (
-        _starts(BlockMaximiser(family, nsegs), seeds, rng),
-        np.hstack([seeds, family.draws(len(seeds), rng)]),
+        _starts(BlockMaximiser(family, nsegs), initial, rng),
+        np.hstack([initial, family.draws(len(initial), rng)]),
     )
     for index, level in enumerate(levels):
         maximiser = BlockMaximiser(family, level)
@@ -145,11 +145,11 @@ def find_peaks(
     return rows[best], heights[best], powers[best]
 
 
-def _starts(maximiser: BlockMaximiser, seeds: Array, rng: np.random.Generator) -> Array:
-    """A seed was fitted without the model: to all the data, or else to their start or their end."""
+def _starts(maximiser: BlockMaximiser, initial: Array, rng: np.random.Generator) -> Array:
+    """A place was fitted without the model: to all the data, or else to their start or end."""
     family, blocks = maximiser.family, maximiser.family.blocks
     own = family.draws(family.starts, rng)
-    places = seeds[rng.integers(len(seeds), size=len(own))]
+    places = initial[rng.integers(len(initial), size=len(own))]
     thirds = 3 * np.arange(len(blocks)) // len(blocks)
     for kind, fitted in enumerate([thirds >= 0, thirds == 0, thirds == 2]):
         shares = blocks.shares * fitted

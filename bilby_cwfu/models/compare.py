@@ -274,8 +274,8 @@ class Comparison:
         ]
 
     def _fit(self, family: Steady, *places: Array) -> ExactFit:
-        nsegs, seeds = self._start(family.blocks)
-        return ExactFit(family, nsegs, np.vstack([seeds, *places]), self._rng)
+        nsegs, initial = self._start(family.blocks)
+        return ExactFit(family, nsegs, np.vstack([initial, *places]), self._rng)
 
     def _start(self, blocks: Blocks) -> tuple[int, Array]:
         """Return the number of segments, a power of 2, and the places where a search starts."""

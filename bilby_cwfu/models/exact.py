@@ -40,7 +40,7 @@ _SHAPE_WIDTHS, _EDGE_RHO2 = (1 / 40, 1 / 300), 15.0
 
 
 class ExactFit:
-    """The evidence and the posterior of a `family`, sought from the places `seeds` in `nsegs`.
+    """The evidence and the posterior of a `family`, sought from `initial` places in `nsegs`.
 
     A row has a unit Gaussian number whose sign picks the hemisphere, then a place in the family's
     frame, and then its free values.
@@ -48,7 +48,9 @@ class ExactFit:
 
     nsegs = 1
 
-    def __init__(self, family: Steady, nsegs: int, seeds: Array, rng: np.random.Generator) -> None:
+    def __init__(
+        self, family: Steady, nsegs: int, initial: Array, rng: np.random.Generator
+    ) -> None:
         self.family, self._frame, self._rng = family, family.blocks.frame, rng
         self.priors, self.window = family.priors, family.window
         statistic = self._frame.statistic
@@ -57,7 +59,7 @@ class ExactFit:
         )
         self._free = [name for name in family.names if not family.priors[name].is_fixed]
         self.keys = (*self._frame.chart.names, *self._free)
-        peaks = find_peaks(family, nsegs, seeds, rng)
+        peaks = find_peaks(family, nsegs, initial, rng)
         self.places = peaks[0][:_SHARED_PEAKS, : len(self._frame.chart.names)]
         self._first = self._proposal(*peaks)
         self._is_exact = False

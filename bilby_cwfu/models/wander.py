@@ -115,7 +115,7 @@ class WanderFit:
         The data.
     priors
         These must hold the prior on `wander`.
-    nsegs, seeds
+    nsegs, initial
         The number of segments, and the places in the frame, from which the search for peaks starts.
     rng
         The source of all random draws.
@@ -139,7 +139,7 @@ class WanderFit:
         blocks: Blocks,
         priors: Mapping[str, Prior],
         nsegs: int,
-        seeds: Array,
+        initial: Array,
         rng: np.random.Generator,
     ) -> None:
         self._blocks, self._frame, self._rng = blocks, blocks.frame, rng
@@ -147,7 +147,7 @@ class WanderFit:
         self._is_free, count = not priors[WANDER].is_fixed, blocks.slopes.shape[1]
         self.keys = (*self._frame.chart.names, *[WANDER] * self._is_free)
         maximiser = BlockMaximiser(self._walk, 1)
-        found = find_peaks(self._walk, nsegs, seeds, rng)[0]
+        found = find_peaks(self._walk, nsegs, initial, rng)[0]
         strengths = self._walk.ln_strengths((np.arange(_STRENGTHS) + 0.5) / _STRENGTHS)
         trials = np.tile(found, (_STRENGTHS, 1, 1))
         trials[..., count + 1 :] *= np.exp(trials[..., count] - strengths[:, None])[..., None]

@@ -59,7 +59,7 @@ _TOO_FEW_SFTS = 2
 
 @dataclass(frozen=True)
 class Attribution:
-    """A candidate's `source`. Its `kind` is `SAME`, or `SECONDARY_MAXIMUM` for a secondary maximum."""
+    """A candidate's `source`. Its `kind` is `SAME` or `SECONDARY_MAXIMUM`."""
 
     source: str
     kind: str
@@ -182,7 +182,7 @@ class _Grouping:
                 self.found[place], self.is_free[place] = Attribution(name, kind), False
 
     def _relation(self, donor: int, place: int) -> str | None:
-        """Return `SAME`, `SECONDARY_MAXIMUM` or None, by the overlap of a candidate with the donor."""
+        """Return a candidate's `kind` or None, by its overlap with the donor."""
         (kappa, phasor), (own_kappa, own_phasor) = (
             bins_and_phasors(self.geometry, self.time, self._point(k)) for k in (donor, place)
         )

@@ -69,7 +69,7 @@ _CONFIRMATION_FIGURES = (
         "The ρ² that was found in the other data, against the expected ρ².",
     ),
 )
-_MOST_LADDERS = 10
+_MOST_STAGE_LISTS = 10
 _LEAST_CHANCE = 1e-4  # a smaller p-value rests on the far tail of an approximate distribution
 
 
@@ -111,7 +111,7 @@ def write_report(folder: Path, drawn: int) -> Path:
         figures=_draw(run, out, _CAMPAIGN_FIGURES if len(run.at(0)) or tested else ()),
         test_figures=_draw(run, out, _TEST_FIGURES if tested else ()),
         efficiency=_efficiency(run) if tested else [],
-        ladders=_ladders(run) if run.store.settings.is_automatic else {},
+        stage_lists=_stage_lists(run) if run.store.settings.is_automatic else {},
         outcomes=_outcomes(run.rows),
         test_outcomes=_outcomes(run.tests),
         confirmation_figures=_draw(run, out, _CONFIRMATION_FIGURES if confirmed else ()),
@@ -127,10 +127,10 @@ def _efficiency(run: Run) -> list[dict[str, Any]]:
     return [row | {"name": run.stage_name(row["stage"])} for row in rows]
 
 
-def _ladders(run: Run) -> dict[str, int]:
+def _stage_lists(run: Run) -> dict[str, int]:
     """Return the commonest sequences of stages, and how many candidates took each."""
-    ladders = run.overview.ladders.most_common(_MOST_LADDERS) if run.candidates else []
-    return {", ".join(map(str, follow_settings)): count for follow_settings, count in ladders}
+    stage_lists = run.overview.stage_lists.most_common(_MOST_STAGE_LISTS) if run.candidates else []
+    return {", ".join(map(str, nsegs)): count for nsegs, count in stage_lists}
 
 
 def _failures(run: Run) -> list[dict[str, Any]]:

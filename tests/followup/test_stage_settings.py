@@ -31,7 +31,7 @@ def segments(results):
         (1, "1", (1,)),
     ],
 )
-def test_scripts_and_ini_files_spell_ladders_alike(sfts, given, text, stage_list):
+def test_scripts_and_ini_files_spell_stages_alike(sfts, given, text, stage_list):
     assert checked_stages(given) == stage_list
     assert (
         resolve(load_config(Path(write_run(".", sfts, nsegs=text)), {})).segmentations == stage_list
@@ -62,9 +62,9 @@ def test_every_route_falls_in_short_steps(last, more):
 
 def test_each_step_is_the_longest_planned_one_that_is_safe(data):
     results = follow(data, region(), 120)
-    follow_settings = segments(results)
-    assert (follow_settings[0], follow_settings[-1]) == (120, 1)
-    assert len(follow_settings) > 2
+    nsegs = segments(results)
+    assert (nsegs[0], nsegs[-1]) == (120, 1)
+    assert len(nsegs) > 2
     assert recovered(data, results[-1], SIGNAL)
     priors = results[1].priors
     mixture = mixture_of(priors)
@@ -74,14 +74,10 @@ def test_each_step_is_the_longest_planned_one_that_is_safe(data):
         return mixture.nstars(mixture.chart.metric(metric, SEED), MODE_LEVEL).sum()
 
     planned = route(120, 1)
-    assert (
-        size(follow_settings[1])
-        <= SAFE_NSTAR
-        < size(planned[planned.index(follow_settings[1]) + 1])
-    )
+    assert size(nsegs[1]) <= SAFE_NSTAR < size(planned[planned.index(nsegs[1]) + 1])
 
 
-def test_the_last_posterior_does_not_depend_on_the_ladder(data):
+def test_the_last_posterior_does_not_depend_on_the_stages(data):
     listed, automatic = (follow(data, region(), n, nlive=8000)[-1] for n in ([8, 3, 1], 30))
     evidences = [each.meta_data["log_evidence_first_prior"] for each in (listed, automatic)]
     assert evidences[0] == pytest.approx(evidences[1], abs=0.1)
@@ -90,7 +86,7 @@ def test_the_last_posterior_does_not_depend_on_the_ladder(data):
 
 
 @pytest.mark.slow
-def test_a_run_judges_and_reports_candidates_whose_ladders_differ(sfts):
+def test_a_run_judges_and_reports_candidates_whose_stages_differ(sfts):
     keys = {"n_injections": 7, "injection_depth": [10, 30], "injection_f0": [99.96, 100.0]}
     ini = write_run(".", sfts, {"signal": SEED, **noise_seeds(3)}, nsegs=30, **keys)
     assert [main([command, ini]) for command in ("check", "inject", "run")] == [0, 0, 0]
@@ -105,4 +101,4 @@ def test_a_run_judges_and_reports_candidates_whose_ladders_differ(sfts):
     assert main(["verdicts", ini, "--false-dismissal", "0.25"]) == main(["report", "out"]) == 0
     assert last_rows("out")["reason"].str.contains("software injections").all()
     assert last_rows("out")["verdict"].tolist()[1:] == ["noise"] * 3
-    assert 'id="ladders"' in Path("out/report/index.html").read_text()
+    assert 'id="stage_lists"' in Path("out/report/index.html").read_text()

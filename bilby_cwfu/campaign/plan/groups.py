@@ -52,7 +52,7 @@ class Limits:
 def group_leaders(
     table: pd.DataFrame, metrics: RowMetrics, segmentation: Segmentation, limits: Limits
 ) -> Array:
-    """Return, for each row, the place of the first row of its group. `segmentation` is the first stage's."""
+    """Return the place of each row's leader, for a first stage with this `segmentation`."""
     frequencies, numbers = table["F0"].to_numpy(), table.drop(columns="name")
     order, leaders = np.argsort(frequencies, kind="stable"), np.empty(len(table), np.int32)
     while len(order):

@@ -22,8 +22,8 @@ def is_grouped(table: pd.DataFrame) -> bool:
     return GROUP in table or f"{GROUP_PREFIX}rows" in table
 
 
-def group_regions(plan: Plan, seeds: pd.DataFrame, lenders: Array) -> pd.DataFrame:
-    """Return, for each seed, the region and the number of `rows` of a group like its lender's."""
+def group_regions(plan: Plan, rows_drawn: pd.DataFrame, lenders: Array) -> pd.DataFrame:
+    """Return, for each drawn row, the region and the number of `rows` of a group like its lender's."""
     table = plan.table.drop(columns="name")
     leaders = table[GROUP].to_numpy()
     groups, places = np.unique(leaders[lenders], return_inverse=True)
@@ -31,19 +31,19 @@ def group_regions(plan: Plan, seeds: pd.DataFrame, lenders: Array) -> pd.DataFra
     members = members[np.argsort(leaders[members], kind="stable")]
     regions = hulls(table.iloc[members], np.searchsorted(leaders[members], groups)).iloc[places]
     offsets = Boxes.of(regions).centres - Boxes.of(table.iloc[lenders]).centres
-    offsets[:, PLANE] *= (regions["F0"].to_numpy() / seeds["F0"].to_numpy())[:, None]
+    offsets[:, PLANE] *= (regions["F0"].to_numpy() / rows_drawn["F0"].to_numpy())[:, None]
     widths = {key: regions[key].to_numpy() for key in WIDTHS if key in regions}
-    found = moved(seeds, offsets).assign(**widths)
+    found = moved(rows_drawn, offsets).assign(**widths)
     sizes = np.bincount(leaders)[leaders[lenders]]
     return found[found.columns.intersection([*PARAMETERS, *WIDTHS])].assign(rows=sizes)
 
 
 def near_templates(
-    plan: Plan, seeds: pd.DataFrame, reference_time: float, rng: np.random.Generator
+    plan: Plan, rows_drawn: pd.DataFrame, reference_time: float, rng: np.random.Generator
 ) -> pd.DataFrame:
-    """Return signals whose nearest templates on the search's grid are the seeds."""
+    """Return signals whose nearest templates on the search's grid are the `rows_drawn`."""
     assert plan.sizer is not None
-    signals = moved(seeds, plan.sizer.grid_offsets(seeds, rng))
+    signals = moved(rows_drawn, plan.sizer.grid_offsets(rows_drawn, rng))
     spins = np.column_stack([column(signals, name) for name in SPINS])
     spins = carried_spins(spins, reference_time - signals["epoch"].to_numpy())
     return signals.assign(**dict(zip(SPINS, spins.T, strict=True)))

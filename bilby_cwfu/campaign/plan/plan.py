@@ -84,7 +84,7 @@ class Plan:
         return any(each.search.program for each in self.toplists)
 
     def grouped(self, metrics: RowMetrics, segmentation: Segmentation, limits: Limits) -> "Plan":
-        """Return the same with its rows in groups, for a first stage with the segments `segmentation`."""
+        """Return the same with its rows in groups, for a first stage with this `segmentation`."""
         leaders = group_leaders(self.table, metrics, segmentation, limits)
         sizes = np.bincount(leaders)
         sentence = (

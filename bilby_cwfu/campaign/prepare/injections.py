@@ -1,4 +1,4 @@
-"""A population of software injections, each somewhere in the region of a seed."""
+"""A population of software injections, each somewhere in the region around a drawn centre."""
 
 import logging
 from collections.abc import Callable
@@ -19,8 +19,8 @@ from ..plan.like_rows import GROUP_PREFIX, group_regions, near_templates
 from ..setup import Setup
 
 _TRANSIENT_SHARES = 0.1, 0.5  # of the data's span
-_TRIES = 100  # to draw seeds at frequencies that the SFTs hold
-_HOPELESS = 2000  # seeds; if none of so many fits, `_TRIES` will not find enough either
+_TRIES = 100  # to draw centres at frequencies that the SFTs hold
+_HOPELESS = 2000  # centres; if none of so many fits, `_TRIES` will not find enough either
 
 logger = logging.getLogger("bilby_cwfu")
 
@@ -36,12 +36,12 @@ def draw_population(setup: Setup) -> pd.DataFrame:
     if strength[0] <= 0:
         raise InputError("The software injections' depth or h0 is not positive; correct it.")
     rng = np.random.default_rng([config.sampling_seed or 0, 1])
-    table = _draw_seeds(setup, rng)
+    table = _draw_centres(setup, rng)
     truths, nearby = [], [dict[str, float]()] * len(table)
     if config.candidates and setup.plan.sizer and setup.shared_priors.keys().isdisjoint(PARAMETERS):
         nearby = near_templates(setup.plan, table, config.reference_time, rng).to_dict("records")
-    for seed, near in zip(table.to_dict("records"), nearby, strict=True):
-        priors = setup.priors(seed)
+    for centre, near in zip(table.to_dict("records"), nearby, strict=True):
+        priors = setup.priors(centre)
         values = priors.rescale(list(priors), rng.random(len(priors)))
         truth = {name: float(value) for name, value in zip(priors, values, strict=True)}
         if near and is_within(priors, {name: [near[name]] for name in truth if name in near})[0]:
@@ -89,7 +89,7 @@ def _unsteady_parameters(
     return drawn
 
 
-def _draw_seeds(setup: Setup, rng: np.random.Generator) -> pd.DataFrame:
+def _draw_centres(setup: Setup, rng: np.random.Generator) -> pd.DataFrame:
     config, data, count = setup.config, setup.data, setup.config.n_injections
     alphas = config.injection_alpha or (0, 2 * np.pi)
     deltas = config.injection_delta or (-np.pi / 2, np.pi / 2)
@@ -102,10 +102,10 @@ def _draw_seeds(setup: Setup, rng: np.random.Generator) -> pd.DataFrame:
         lent = candidates[[*lent, *REGION_COLUMNS, "epoch", TOPLIST]]
 
     def draw() -> pd.DataFrame:
-        seeds = pd.DataFrame(
+        centres = pd.DataFrame(
             {"F0": rng.uniform(*f0_range, count), "F1": rng.uniform(*f1_range, count)}
         )
-        seeds = seeds.assign(
+        centres = centres.assign(
             F2=0.0,
             Alpha=rng.uniform(alphas[0], alphas[1], count),
             Delta=np.arcsin(rng.uniform(np.sin(deltas[0]), np.sin(deltas[1]), count)),
@@ -113,15 +113,15 @@ def _draw_seeds(setup: Setup, rng: np.random.Generator) -> pd.DataFrame:
             epoch=config.reference_time,
         )
         if not len(lent.columns):
-            return seeds
+            return centres
         lenders = rng.integers(len(lent), size=count)
-        seeds = seeds.assign(**lent.iloc[lenders].to_dict("list"))
-        seeds["F0"] += seeds["F1"] * (seeds["epoch"] - config.reference_time)
+        centres = centres.assign(**lent.iloc[lenders].to_dict("list"))
+        centres["F0"] += centres["F1"] * (centres["epoch"] - config.reference_time)
         if candidates is None or GROUP not in candidates:
-            return seeds
-        return seeds.join(group_regions(setup.plan, seeds, lenders).add_prefix(GROUP_PREFIX))
+            return centres
+        return centres.join(group_regions(setup.plan, centres, lenders).add_prefix(GROUP_PREFIX))
 
-    # Near the SFTs' edge only some sky positions fit, which biases the population. So seeds are
+    # Near the SFTs' edge only some sky positions fit, which biases the population. So centres are
     # put there only if the SFTs have no room elsewhere.
     if (table := _kept(draw, partial(amply_covered, data), count)) is None:
         table = _kept(draw, partial(covered, setup, data), count)
@@ -141,14 +141,14 @@ def _draw_seeds(setup: Setup, rng: np.random.Generator) -> pd.DataFrame:
 def _kept(
     draw: Callable[[], pd.DataFrame], fits: Callable[[pd.DataFrame], Array], count: int
 ) -> pd.DataFrame | None:
-    """Return the first `count` seeds that fit, or None if too few do."""
+    """Return the first `count` centres that fit, or None if too few do."""
     kept = []
     for tries in range(1, _TRIES + 1):
-        seeds = draw()
-        groups = seeds.filter(regex=f"^{GROUP_PREFIX}").rename(
+        centres = draw()
+        groups = centres.filter(regex=f"^{GROUP_PREFIX}").rename(
             columns=lambda key: key.removeprefix(GROUP_PREFIX)
         )
-        kept.append(seeds[fits(seeds.assign(**groups))])
+        kept.append(centres[fits(centres.assign(**groups))])
         if (found := sum(map(len, kept))) >= count:
             return pd.concat(kept, ignore_index=True)[:count]
         if not found and tries * count >= _HOPELESS:
@@ -157,7 +157,7 @@ def _kept(
 
 
 def _lent_columns(config: Config, candidates: pd.DataFrame | None, directed: bool) -> pd.DataFrame:
-    """Return what each seed takes from a candidate: F2, any orbit, and a directed search's sky."""
+    """Return what a centre takes from a candidate: F2, any orbit, and a directed search's sky."""
     if candidates is None:
         for key in ORBIT_WIDTHS:
             if getattr(config, key):

@@ -18,9 +18,9 @@ _SAMPLE, _STRONGEST, _MOST_MESSAGES = 30_000, 2000, 10_000
 class Overview:
     """It takes a run's judged rows part by part, and keeps those of some candidates.
 
-    Those are the signals and their echoes, the leaders, the first failures, and one in `stride` of
-    the rest. A row's `weight` is the number of candidates that it stands for. The counts of
-    `verdicts` are of follow-ups, and `settled` and `source_rows` count the rows of the table.
+    Those are the signals and their secondary maxima, the leaders, the first failures, and one in
+    `stride` of the rest. A row's `weight` is the number of candidates that it stands for. The
+    counts of `verdicts` are of follow-ups, and `settled` and `source_rows` count the table's rows.
     """
 
     def __init__(self, ledger: Ledger) -> None:
@@ -29,7 +29,7 @@ class Overview:
         self.settled, self.source_rows = Counter[str](), Counter[str]()
         self._causes: list[pd.Series] = []
         self.stride = 1 if ledger.store.holds_injections else math.ceil(ledger.follow_ups / _SAMPLE)
-        self.verdicts, self.ladders = Counter[str](), Counter[tuple[int, ...]]()
+        self.verdicts, self.stage_lists = Counter[str](), Counter[tuple[int, ...]]()
         self.failed, self.line_frequencies = 0, set[float]()
         self.failures: dict[str, tuple[str, int]] = {}  # by message: the first name, and the count
         self._sample: list[pd.DataFrame] = []
@@ -51,7 +51,7 @@ class Overview:
                 self.failures[message] = first, count + 1
         finished = rows.loc[rows.index.isin(last.index), ["stage", "nsegs"]]
         nsegs, starts = finished["nsegs"].tolist(), np.flatnonzero(finished["stage"] == 0).tolist()
-        self.ladders.update(tuple(nsegs[a:b]) for a, b in pairwise([*starts, len(nsegs)]))
+        self.stage_lists.update(tuple(nsegs[a:b]) for a, b in pairwise([*starts, len(nsegs)]))
         self._sample.append(rows[rows.index % self.stride == 0])
         if self.stride > 1:
             self._notable = _notable(pd.concat([self._notable, _notable(rows)]))

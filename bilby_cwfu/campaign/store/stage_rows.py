@@ -54,7 +54,7 @@ def per_candidate(rows: pd.DataFrame) -> pd.DataFrame:
 def aligned(rows: pd.DataFrame, settings: RunSettings) -> pd.DataFrame:
     """Return rows whose stages compare across candidates, numbered as `settings.nsegs` is.
 
-    Of the stages that an automatic ladder chose, only the last is kept, with the cost of them all.
+    Of the stages that were chosen automatically, only the last is kept, with the cost of them all.
     """
     if not settings.is_automatic:
         return rows

@@ -141,8 +141,8 @@ def confirm_finding(
 ) -> Confirmation:
     """Do what `confirm` does, for a `Finding` and the data as its follow-up kept them.
 
-    `follow_settings` has one coherent stage, at the new reference time. The labels of the Results begin with
-    `label`.
+    `follow_settings` has one coherent stage, at the new reference time. The labels of the Results
+    begin with `label`.
     """
     if finding.nsegs != 1 and WANDER not in finding.changes:
         raise InputError("Confirmation needs a coherent result; end nsegs with 1 or auto.")

@@ -49,8 +49,8 @@ _TOO_FEW_SFTS = 2
 class Look:
     """One search in the other data.
 
-    `rho2` is the highest ρ² of its `stage`, and `is_above_threshold` says whether that is above the noise
-    threshold. `outcome` and `reason` follow from the comparison with the `expected` ρ².
+    `rho2` is the highest ρ² of its `stage`, and `is_above_threshold` says whether that is above
+    the noise threshold. `outcome` and `reason` follow from the comparison with the `expected` ρ².
     """
 
     stage: Stage

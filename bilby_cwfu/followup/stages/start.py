@@ -58,7 +58,7 @@ class Start:
     seeds
         The source of each stage's seed.
     routes
-        For each later entry of the ladder, the planned segments from the entry before.
+        For each later entry of `nsegs`, the planned segments from the entry before.
     space
         The first stage's, or None if each stage is left to a bilby sampler.
     seconds
@@ -131,7 +131,7 @@ def begin(
 def request_of(
     priors: PriorDict, follow_settings: FollowUpSettings, span: tuple[float, float]
 ) -> Request:
-    """Return what a user asks for, by `follow_settings.model` or by priors on a model's own parameters."""
+    """Return the model that a user asks for, by a setting or by priors on its own parameters."""
     own = {name: priors[name] for name in change_names(priors)}
     models = models_with(own)
     model = models[0] if models and follow_settings.model == "auto" else str(follow_settings.model)

@@ -11,7 +11,7 @@ from .config import Config
 
 @dataclass(frozen=True)
 class RunSettings:
-    """`config` has any prior file folded into its `prior_dict`; `segmentations` are the stages' segments."""
+    """`config` has any prior file folded into its `prior_dict`. Each stage has its segments."""
 
     config: Config
     segmentations: tuple[StageSegments, ...]

@@ -1,4 +1,4 @@
-"""Seeds within the modes of a Gaussian mixture, which an earlier search has handed on.
+"""Starting points within the modes of a Gaussian mixture, which an earlier search has handed on.
 
 A weak signal may be in a mode of very little weight, so each mode gets quasi-random templates in
 proportion to its N★ alone. The evidence, though, comes from the heavy modes, where a high peak can
@@ -29,7 +29,7 @@ _LIKELIEST_STARTS = 6  # that are chosen by L × prior, and not by L
 
 
 def mode_starts(space: Space, modes: GaussianMixture, rho2: float, count: int) -> StartingPoints:
-    """Return about `count` seeds within `modes`, of which the heaviest has about ρ² = `rho2`."""
+    """Return about `count` starting points in `modes`, whose heaviest has about ρ² = `rho2`."""
     space = space.around(modes.centres[modes.weights.argmax()], rho2, modes)
     white, sides, ln_prior = _templates(space, modes.in_chart(space.chart))
     points = space.coordinates.points(white, sides)

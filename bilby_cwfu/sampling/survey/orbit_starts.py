@@ -1,4 +1,4 @@
-"""Seeds from the scan of a region of orbits, `fstat.orbit_scan`."""
+"""Starting points from the scan of a region of orbits, `fstat.orbit_scan`."""
 
 import math
 
@@ -26,7 +26,7 @@ def plan_orbits(space: Space) -> OrbitPlan | None:
 
 
 def orbit_starts(space: Space, plan: OrbitPlan, count: int) -> StartingPoints:
-    """Return seeds for about `count` peaks, in the segments that the plan has chosen."""
+    """Return starting points for about `count` peaks, in the segments that the plan has chosen."""
     scanned = scan_orbits(space.statistic, plan)
     count = int(count * min(math.sqrt(plan.nsegs / space.nsegs), _MOST_GROWTH))
     points = space.region.sampled(scanned.templates[: _CANDIDATES * count])

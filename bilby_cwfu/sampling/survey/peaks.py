@@ -1,4 +1,4 @@
-"""The local maxima of ln L above some seeds, each with a Gaussian approximation.
+"""The local maxima of ln L above some starting points, each with a Gaussian approximation.
 
 What is maximised is L times the space's guide, a Gaussian that stands for the priors. Near a peak
 of squared SNR ρ², the precision in whitened coordinates is expected to be ρ² plus the guide's.
@@ -22,7 +22,9 @@ from .starting_points import distinct
 # These trade evaluations against how near a peak's top is reached, and are empirical.
 _TOLERANCE = 0.4  # in ln L
 _ROUNDS = 12
-_ROUNDS_IN_NOISE = 3  # whose peaks are broad, so that a seed is within a few of their widths
+_ROUNDS_IN_NOISE = (
+    3  # whose peaks are broad, so that a starting point is within a few of their widths
+)
 _LONGEST_STEP = 0.25  # as a mismatch, beyond which a peak is no parabola
 _LEAST_STEP = 3.0  # the same limit is at least this, in standard deviations
 # The engines round ln L to some 1e-7 of itself. Above this ρ², the finite differences therefore

@@ -1,8 +1,9 @@
 """Finding a stage's peaks.
 
-The cheapest peak finder for the priors gives seeds, which are maximised. Where the stage's own
-segments would make that too costly, it is done in shorter ones. Each peak is then widened into a
-mode and searched again in longer segments, along a route of `schedule`, until they are the stage's.
+The cheapest peak finder for the priors gives starting points, which are maximised. Where the
+stage's own segments would make that too costly, it is done in shorter ones. Each peak is then
+widened into a mode and searched again in longer segments, along a route of `schedule`, until they
+are the stage's.
 """
 
 from collections.abc import Callable, Sequence
@@ -120,8 +121,8 @@ def find_peaks(
     lead
         Where a mixture as the priors comes from. Without it, a route is chosen by its size.
     starts
-        Rows of all `PARAMETERS`, at which a search found the candidate. They add to the seeds of
-        first priors.
+        Rows of all `PARAMETERS`, at which a search found the candidate. They add to the
+        starting points of first priors.
     is_rough
         Whether only a peak far above the noise matters, which a coarse scan does not miss.
 
@@ -155,7 +156,7 @@ def find_peaks(
 
 
 def carried_along(found: Found, segmentations: Sequence[Segmentation], count: int) -> Found:
-    """Return about `count` peaks that some have led to, through the segments `segmentations` in turn."""
+    """Return about `count` peaks that some have led to, through the `segmentations` in turn."""
     kept, space = carried(found.space, found.peaks), found.space
     modes, lead, chances = (
         kept.modes(space.nsegs),

@@ -15,7 +15,7 @@ SIDEREAL_DAY = 86164.0905  # s
 _SHIFTS = np.array([-4, -3, -2, -1, 1, 2, 3, 4]) / SIDEREAL_DAY  # Hz
 # First segments of twice that day resolve the sidebands, each of which is then carried on its own.
 _RESOLVING = 2 * SIDEREAL_DAY
-_HIGHEST = 3  # the peaks and the seeds that are looked beside; empirical
+_HIGHEST = 3  # the peaks and the starting points that are looked beside; empirical
 # In ρ², by how much a peak must beat another to be clearly the better template. That is a
 # likelihood ratio of 150.
 CLEARLY_HIGHER = 10.0

@@ -1,7 +1,7 @@
 """The starting points from which a search's peaks are maximised.
 
-Every peak finder returns `StartingPoints`. The plainest is here, and draws from the priors. The others are
-in `table_starts`, `orbit_starts` and `mode_starts`.
+Every peak finder returns `StartingPoints`. The plainest is here, and draws from the priors. The
+others are in `table_starts`, `orbit_starts` and `mode_starts`.
 """
 
 from collections.abc import Callable
@@ -23,7 +23,7 @@ DRAWS_PER_NSTAR = 40  # random templates, of which the nearest has a mismatch of
 _LEAST_DRAWS = 200
 _STARTS_PER_PEAK = 2  # as a random template's ρ² ranks its peak only roughly
 _CANDIDATES = 40  # the highest points that are considered, for each that is wanted
-# A seed is dropped if its ln L is under this share of the highest, and also this far below it.
+# A point is dropped if its ln L is under this share of the highest, and also this far below it.
 _LEAST_SHARE, _MOST_DROP = 0.25, 20.0
 _SIDES_APART = 10.0  # a metric distance, beyond any gap, that keeps the hemispheres distinct
 
@@ -56,7 +56,7 @@ def draws_needed(nstar: float) -> int:
 
 
 def drawn_starts(space: Space, count: int, draws: int, rng: np.random.Generator) -> StartingPoints:
-    """Return seeds for `count` peaks, from so many random `draws` of the first priors."""
+    """Return starting points for `count` peaks, from so many random `draws` of the first priors."""
     region = space.region
     drawn = region.from_unit(rng.random((draws, len(region.chart.names))))
     points = np.vstack([drawn, region.flanks(draws)])
@@ -67,7 +67,7 @@ def drawn_starts(space: Space, count: int, draws: int, rng: np.random.Generator)
 
 
 def with_starts(starts: StartingPoints, templates: Array) -> StartingPoints:
-    """Return some seeds and those of a search's own `templates` that lie within the priors.
+    """Add to some starting points those of a search's own `templates` that lie in the priors.
 
     Of templates that are near each other only the highest is taken, but none is left out for being
     low: each may be a weak signal that the finder ranked below the noise of a large region.

@@ -194,8 +194,8 @@ class Surroundings:
         """Return the peaks in the last stage's segments, with the one above the scan's centre."""
         segmentations = route(found.space.segmentation, self._statistic.segmentation)
         found = carried_along(found, segmentations, _PEAKS).made_exact()
-        seed = found.space.region.sampled(np.array([list(centre.values())]))
-        return found.peaks.joined(maximised(found.space, seed, found.space.ln_likelihood(seed)))
+        start = found.space.region.sampled(np.array([list(centre.values())]))
+        return found.peaks.joined(maximised(found.space, start, found.space.ln_likelihood(start)))
 
 
 def _top(found: Found) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""Seeds from the grid search of `fstat.tables`, for an isolated star or a fixed orbit."""
+"""Starting points from the grid search of `fstat.tables`, for an isolated star or a fixed orbit."""
 
 from functools import partial
 
@@ -65,7 +65,7 @@ def plan_tables(space: Space) -> Plan | None:
 
 
 def table_starts(space: Space, plan: Plan, count: int, is_rough: bool) -> StartingPoints:
-    """Return seeds for at least `count` peaks of the first priors.
+    """Return starting points for at least `count` peaks of the first priors.
 
     A weak signal may be far down among the peaks of noise. But where one peak is near the noise
     threshold, it is what the original search found, and a coarse scan is enough. So it is for a

@@ -71,9 +71,9 @@ def test_a_report_of_a_sample_has_every_signal_and_whole_counts(in_parts):
     page = (in_parts / "report" / "index.html").read_text()
     assert "Signal: 2. Line: 0. Noise: 9. Failed: 1." in page
     assert "one in 3 of the rest" in page
-    ladders = cwfu.read_run("out").groupby("name")["nsegs"].agg(list).tolist()
-    usual = max(ladders, key=ladders.count)
-    assert f"{', '.join(map(str, usual))}</td><td>{ladders.count(usual)}<" in page
+    stage_lists = cwfu.read_run("out").groupby("name")["nsegs"].agg(list).tolist()
+    usual = max(stage_lists, key=stage_lists.count)
+    assert f"{', '.join(map(str, usual))}</td><td>{stage_lists.count(usual)}<" in page
 
 
 def test_each_candidate_has_one_row_and_signals_lead(whole):
