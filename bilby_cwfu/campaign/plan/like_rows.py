@@ -23,7 +23,7 @@ def is_grouped(table: pd.DataFrame) -> bool:
 
 
 def group_regions(plan: Plan, rows_drawn: pd.DataFrame, lenders: Array) -> pd.DataFrame:
-    """Return, for each drawn row, the region and the number of `rows` of a group like its lender's."""
+    """Give each drawn row the region and the number of `rows` of a group like its lender's."""
     table = plan.table.drop(columns="name")
     leaders = table[GROUP].to_numpy()
     groups, places = np.unique(leaders[lenders], return_inverse=True)

@@ -101,6 +101,14 @@ def test_a_run_folder_of_format_8_opens():
     assert any(isinstance(notch, Bump) for notch in from_arrays(result.meta_data["notches"])[0])
 
 
+def test_a_run_folder_of_format_9_opens():
+    last = opened("format9", "F0", "log_evidence", "rho2_pyfstat", "h0").iloc[-1]
+    assert (last["verdict"], last["model"]) == ("signal", "steady")
+    result = cwfu.read_results("out", "signal")[-1]
+    assert result.meta_data["verdict"] == "signal"
+    assert cwfu.next_stage_priors(result)["F0"].contains(POINT, 0.999)
+
+
 @pytest.mark.parametrize("folder", [f"format{number}" for number in range(1, FORMAT + 1)])
 def test_reading_a_run_loads_no_lalsuite_numba_or_bilby(folder):
     script = f"""
