@@ -1,4 +1,4 @@
-"""A whole follow-up: its stages, a look beyond the candidate's region, and the wider models."""
+"""The stages to their end, with a look beyond the candidate's region, and the wider models."""
 
 import time
 from collections.abc import Iterator, Mapping, Sequence

@@ -1,7 +1,7 @@
 """The tables that `read_run`, `report` and `merge` give for a folder of ``tests/stored``.
 
-To keep those of a new folder, run ``python store/stored_tables.py format9`` in ``tests``, with that
-folder on ``PYTHONPATH``. Never run it again for an old folder, whose tables must stay as they are.
+To keep those of a new folder, run ``python campaign/store/stored_tables.py NAME`` in ``tests``,
+with that folder on ``PYTHONPATH``. Never run it again for an old folder, whose tables must stay.
 """
 
 import html
