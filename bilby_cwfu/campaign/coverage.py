@@ -25,7 +25,8 @@ _NEIGHBOUR_BINS = 500  # candidates whose bands start within this are read toget
 
 def frequency_ranges(table: pd.DataFrame, data: SFTData) -> Array:
     """Return each candidate's lowest and highest detector-frame frequency, to about a bin."""
-    spins, ends = np.column_stack([column(table, name) for name in SPINS]), []
+    spins = np.column_stack([column(table, name) for name in SPINS])
+    ends = []
     widths = np.column_stack([column(table, f"delta_{name.lower()}") for name in SPINS])
     doppler = np.full(len(table), MAX_DOPPLER)
     if "asini" in table:
@@ -45,9 +46,11 @@ def frequency_ranges(table: pd.DataFrame, data: SFTData) -> Array:
 
 def group_ranges(table: pd.DataFrame, data: SFTData) -> dict[str, Array]:
     """Return the same for the region of each row's group, as the columns `low` and `high`."""
-    numbers, (low, high) = table.drop(columns="name"), np.empty((2, len(table)))
+    numbers = table.drop(columns="name")
+    low, high = np.empty((2, len(table)))
     for places, starts in in_groups(table):
-        rows, sizes = numbers.iloc[places], np.diff(starts, append=len(places))
+        rows = numbers.iloc[places]
+        sizes = np.diff(starts, append=len(places))
         ranges = frequency_ranges(hulls(rows, starts) if sizes.max() > 1 else rows, data)
         low[places], high[places] = np.repeat(ranges, sizes, axis=0).T
     return {"low": low, "high": high}
@@ -55,7 +58,8 @@ def group_ranges(table: pd.DataFrame, data: SFTData) -> dict[str, Array]:
 
 def overlaps_any(ranges: Array, others: Array, margin: Array | float = 0.0) -> Array:
     """Return whether each row of low and high frequencies is within `margin` of one of `others`."""
-    (low, high), (starts, ends) = ranges.T, np.sort(others, axis=0).T
+    low, high = ranges.T
+    starts, ends = np.sort(others, axis=0).T
     return np.searchsorted(starts, high + margin) > np.searchsorted(ends, low - margin, "right")
 
 
@@ -96,7 +100,8 @@ def _covered(setup: Setup, data: SFTData, table: pd.DataFrame) -> Array:
 
 def _held(data: SFTData, ranges: Array, in_part: bool = False) -> Array:
     """Return whether every detector's files hold each range of frequency, or any part of it."""
-    held, lengths = np.ones(len(ranges), bool), lengths_at(data, ranges.mean(axis=1))
+    held = np.ones(len(ranges), bool)
+    lengths = lengths_at(data, ranges.mean(axis=1))
     for tsft, detector in itertools.product(set(data.lengths), data.detectors):
         first, end = in_bins(ranges, tsft).T
         if in_part:  # the files need only begin before its end, and end after its start

@@ -47,7 +47,8 @@ def read_results(outdir: Folder, name: str, save: bool = False) -> list[Result]:
 
 def stored_results(store: OpenRun, name: str, save: bool = False) -> list[Result]:
     """Do what `read_results` does, in a store that is open already."""
-    record, folder = store.record(store.row_named(name)), store.folder / "results"
+    record = store.record(store.row_named(name))
+    folder = store.folder / "results"
     name = store.candidates.names[record.row]
     stored = np.frombuffer(record.numbers, "<f8").reshape(-1, len(store.columns))
     if not len(stored):

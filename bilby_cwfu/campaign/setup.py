@@ -140,7 +140,8 @@ class Setup(RunSettings):
         data: SFTData | None = None,
     ) -> SemiCoherentLikelihood:
         """Return the likelihood of a row's `stage` and `nsegs`, and any glitch or window in it."""
-        listed, nsegs = self.follow_settings.listed(row["stage"]), row["nsegs"]
+        listed = self.follow_settings.listed(row["stage"])
+        nsegs = row["nsegs"]
         changes = {name: row[name] for name in (*GLITCH, *TRANSIENT) if pd.notna(row.get(name))}
         return FittedLikelihood(
             data or self.data,
@@ -225,11 +226,10 @@ class Setup(RunSettings):
 
     def grouped(self, plan: Plan) -> Plan:
         """Return a plan with its rows in groups that suit the first stage."""
-        follow_settings, metrics = self.follow_settings, RowMetrics(self._sft_times(plan).geometry)
-        limits = Limits.of(
-            follow_settings.surveys, follow_settings.max_nstar, metrics.geometry.tsft
-        )
-        return plan.grouped(metrics, follow_settings.listed(0) or 1, limits)
+        settings = self.follow_settings
+        metrics = RowMetrics(self._sft_times(plan).geometry)
+        limits = Limits.of(settings.surveys, settings.max_nstar, metrics.geometry.tsft)
+        return plan.grouped(metrics, settings.listed(0) or 1, limits)
 
     def _sft_times(self, plan: Plan) -> SFTTimes:
         """Bands rarely differ in their times, so any row that the SFTs hold serves for all."""
@@ -272,8 +272,10 @@ def resolve(config: Config) -> Setup:
         nsegs = config.nsegs or (*(counts or [segment_count(searched)]), AUTO)
         is_searchs = not listed and nsegs[0] == segment_count(searched) and len(nsegs) > 1
         if is_searchs:
-            listed, counts = [searched], [segment_count(searched)]
-    knows_segments, nsegs = bool(nsegs), nsegs or PAPER_NSEGS
+            listed = [searched]
+            counts = [segment_count(searched)]
+    knows_segments = bool(nsegs)
+    nsegs = nsegs or PAPER_NSEGS
     if list(nsegs[: len(counts)]) != counts:
         raise InputError(
             f"nsegs is {list(nsegs)}, but the segment lists have {counts} segments; "

@@ -135,7 +135,8 @@ def _first_effort(start: Start) -> Effort:
 
 
 def _assessed(stages: Sequence[Stage], region: Mapping[str, float] | None) -> FollowUp:
-    judged, last = judge(stages), stages[-1]
+    judged = judge(stages)
+    last = stages[-1]
     request = last.setup.start.request
     is_fixed = last.setup.dimension == 0
     is_asked_for = last.setup.is_last and (is_fixed or bool(request and request.is_forced))
@@ -165,7 +166,8 @@ def _add_amplitudes(last: Stage) -> bool:
 
 
 def _ending_entries(judged: Judged) -> dict[str, Any]:
-    last, assessment = judged.stages[-1], judged.assessment
+    last = judged.stages[-1]
+    assessment = judged.assessment
     entries: dict[str, Any] = {"verdict": assessment.verdict, "reason": assessment.reason}
     measured = [name for veto in assessment.vetoes for name in veto.columns if name in judged.last]
     entries |= {name: judged.last[name] for name in measured}

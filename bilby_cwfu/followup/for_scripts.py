@@ -149,25 +149,21 @@ def scrambled_rho2(
     They show what this candidate would come to if it were noise with the same ρ² at the first
     stage. Those of many candidates make a `Background`. The rest is as for `follow_up`.
     """
-    follow_settings = FollowUpSettings(
+    settings = FollowUpSettings(
         reference_time,
         *stage_settings(nsegs, None),
         sampling_seed=sampling_seed,
         remove_lines=remove_lines,
     )
     priors = without_amplitudes(without_changes(priors) if change_names(priors) else priors)
-    count, first = (
-        whole_number("count", count, 1),
-        next(stages_to_end(begin(data, priors, follow_settings, "scrambled"))),
-    )
-    if not can_randomise(
-        first.likelihood.nsegs, len(first.outcome.posterior.names), follow_settings
-    ):
+    count = whole_number("count", count, 1)
+    first = next(stages_to_end(begin(data, priors, settings, "scrambled")))
+    if not can_randomise(first.likelihood.nsegs, len(first.outcome.posterior.names), settings):
         raise InputError(
             "Phase randomisation needs a later stage, and a first one of 2.5 segments for each "
             "sampled parameter and at least 10; give more segments."
         )
-    rng = np.random.default_rng(seed_sequence(follow_settings, first.result.priors))
+    rng = np.random.default_rng(seed_sequence(settings, first.result.priors))
     return np.array([randomised_rho2(first, rng) for _ in range(count)])
 
 
@@ -180,7 +176,9 @@ def _make_way(outdir: Path, label: str) -> None:
 
 def _log(stage: Stage) -> None:
     """Give the stage a line in bilby's log, whose level the user has set already."""
-    result, point, rho2 = stage.result, stage.outcome.point, stage.outcome.rho2
+    result = stage.result
+    point = stage.outcome.point
+    rho2 = stage.outcome.rho2
     logger.info(
         f"{result.label}: nsegs = {stage.likelihood.nsegs}, ln Z = {result.log_evidence:.2f}, "
         f"rho2 = {rho2:.1f} at F0 = {point['F0']:.9f} Hz, {stage.seconds:.1f} s"
@@ -196,7 +194,8 @@ def _log(stage: Stage) -> None:
 def _add_extras(
     stage: Stage, truth: Mapping[str, Any] | None, convert: Callable[..., Any] | None
 ) -> None:
-    result, likelihood = stage.result, stage.likelihood
+    result = stage.result
+    likelihood = stage.likelihood
     result.injection_parameters = None if truth is None else dict(truth)
     if convert is not None:
         drawn = result.posterior.filter(AMPLITUDES)

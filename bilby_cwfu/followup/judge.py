@@ -46,7 +46,8 @@ class Judged:
 
 def judge(stages: Sequence[Stage]) -> Judged:
     """Measure the first and the last of some stages for the vetoes, and assess them."""
-    first, last = stages[0], stages[-1]
+    first = stages[0]
+    last = stages[-1]
     last_row = stage_row(last, first)
     last_row |= {key: last.lines[key] for key in _OF_LINE_REMOVAL if key in last.lines}
     if last_row["rho2"] > thresholds.NEARLY_ABOVE * last.setup.threshold:
@@ -62,7 +63,8 @@ def judge(stages: Sequence[Stage]) -> Judged:
 
 def stage_row(stage: Stage, first: Stage) -> Row:
     """Return what every stage has, without the vetoes' own columns."""
-    setup, outcome = stage.setup, stage.outcome
+    setup = stage.setup
+    outcome = stage.outcome
     first_evidence = first.outcome.ln_evidence
     gain = outcome.ln_evidence - first_evidence
     split = _split_two_f(stage)

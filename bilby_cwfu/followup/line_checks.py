@@ -28,7 +28,8 @@ _CUMULATIVE_STEPS = 100
 
 def split_two_f(likelihood: SemiCoherentLikelihood, point: Mapping[str, float]) -> dict[str, Array]:
     """Return each segment's 2F for each detector alone, and for "all" together."""
-    track, rows = track_of(likelihood, point), statistic_of(likelihood).segments.rows
+    track = track_of(likelihood, point)
+    rows = statistic_of(likelihood).segments.rows
     names = enumerate(likelihood.data.detectors)
     split = {name: track.two_f(rows, track.geometry.detector == index) for index, name in names}
     return split | {ALL: track.two_f(rows)}
@@ -41,11 +42,13 @@ def line_robust_statistic(split: Mapping[str, Array], nstar: float) -> float:
     than Gaussian noise, is the noise threshold of a region with N★ = `nstar`. All detectors have
     the same prior odds of a line. With one detector the result is NaN.
     """
-    singles, nsegs = [each.sum() for name, each in split.items() if name != ALL], len(split[ALL])
+    singles = [each.sum() for name, each in split.items() if name != ALL]
+    nsegs = len(split[ALL])
     if len(singles) < 2:
         return math.nan
     padded, odds = np.zeros((2, lalpulsar.PULSAR_MAX_DETECTORS), np.float32)
-    padded[: len(singles)], odds[: len(singles)] = singles, 1 / len(singles)
+    padded[: len(singles)] = singles
+    odds[: len(singles)] = 1 / len(singles)
     transition = float(noise_threshold(nsegs, nstar) + NOISE_TWO_F * nsegs) / 2
     setup = lalpulsar.CreateBSGLSetup(len(singles), transition, odds, True, nsegs)
     return float(lalpulsar.ComputeBSGL(float(split[ALL].sum()), padded, setup))
@@ -99,8 +102,10 @@ def line_checks(
     """
     if finite_number("nstar", nstar) < 0:
         raise InputError(f"nstar is {nstar}; give the region's N*, which cannot be negative.")
-    split, track = split_two_f(likelihood, point), track_of(likelihood, point)
-    geometry, times = track.geometry, statistic_of(likelihood).segments.times
+    split = split_two_f(likelihood, point)
+    track = track_of(likelihood, point)
+    geometry = track.geometry
+    times = statistic_of(likelihood).segments.times
     ends = np.unique(np.linspace(0, len(geometry.start), _CUMULATIVE_STEPS + 1).astype(int))[1:]
     rows = np.column_stack([np.zeros_like(ends), ends])
     cumulative = {"time": geometry.start[ends - 1] + geometry.tsft}
@@ -110,5 +115,6 @@ def line_checks(
     rho2 = cumulative[ALL][-1] - NOISE_TWO_F
     cumulative["expected"] = NOISE_TWO_F + rho2 * np.cumsum(track.expected_shares())[ends - 1]
     segments = pd.DataFrame({"start": times[:, 0], "end": times[:, 1], **split})
-    fit, bsgl = fit_lines(track), line_robust_statistic(split, nstar)
+    fit = fit_lines(track)
+    bsgl = line_robust_statistic(split, nstar)
     return LineChecks(segments, pd.DataFrame(cumulative), bsgl, fit.rho2, is_line(fit))

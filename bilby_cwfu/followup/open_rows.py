@@ -58,14 +58,15 @@ def remainder(judged: Judged, templates: Array) -> Remainder:
     taken for one. Other peaks only hide the rows that lie apart from them, and are notable
     without the lines.
     """
-    first, last, start = judged.stages[0], judged.stages[-1], judged.stages[0].setup.start
-    ends_above_threshold, outcome = judged.assessment.is_above_threshold, first.outcome
+    first = judged.stages[0]
+    last = judged.stages[-1]
+    start = judged.stages[0].setup.start
+    ends_above_threshold = judged.assessment.is_above_threshold
+    outcome = first.outcome
     if not ends_above_threshold and could_be_noise(outcome.rho2, outcome.nsegs, SEARCHED_TEMPLATES):
         return Remainder(np.zeros(len(templates), bool), np.zeros(len(templates)))
-    is_star, statistic = (
-        ends_above_threshold and bool(judged.strong_stages),
-        statistic_of(start.likelihood),
-    )
+    is_star = ends_above_threshold and bool(judged.strong_stages)
+    statistic = statistic_of(start.likelihood)
     data = start.data if is_star else start.screening.data
     track = (last if ends_above_threshold else first).track
     # Later stages use all the SFTs, and would find a star again wherever it was not subtracted.
@@ -120,7 +121,8 @@ def _without_peak(track: Track, segments: Array, band: Band) -> Band:
 
 def _subtraction(stage: Stage, segments: Array) -> Subtraction:
     """Return the subtraction of a stage's best point, fitted in some ranges of its SFTs."""
-    point, likelihood = stage.outcome.point, stage.likelihood
+    point = stage.outcome.point
+    likelihood = stage.likelihood
     walk = stage.result.meta_data.get("walk") if stage.model_likelihood else None
     if walk is not None:  # single precision halves what must be stored
         walk = np.array([walk[0] - likelihood.reference_time, walk[1]], np.float32)

@@ -23,10 +23,10 @@ from .stages.stage import Stage
 _SEGMENTS_PER_PARAMETER, _LEAST_PARAMETERS = 2.5, 4
 
 
-def can_randomise(nsegs: float, dimension: float, follow_settings: FollowUpSettings) -> bool:
+def can_randomise(nsegs: float, dimension: float, settings: FollowUpSettings) -> bool:
     """Return whether there are later stages, and enough first segments to randomise."""
     enough = _SEGMENTS_PER_PARAMETER * max(dimension, _LEAST_PARAMETERS)
-    return len(follow_settings.nsegs) > 1 and nsegs >= enough
+    return len(settings.nsegs) > 1 and nsegs >= enough
 
 
 def randomised_rho2(first: Stage, rng: np.random.Generator) -> float:
@@ -40,13 +40,9 @@ def randomised_rho2(first: Stage, rng: np.random.Generator) -> float:
     data = start.screening.data.edited(rotation, f"phases rotated by {turns}")
     if space := start.space:
         space = replace(space, engines=space.engines.randomised(data, turns))
-    screening, follow_settings = (
-        replace(start.screening, data=data),
-        replace(start.follow_settings, engine="fast"),
-    )
+    screening = replace(start.screening, data=data)
+    settings = replace(start.follow_settings, engine="fast")
     seeds = np.random.SeedSequence(int(rng.integers(2**63)))
-    start = replace(
-        start, screening=screening, follow_settings=follow_settings, seeds=seeds, space=space
-    )
+    start = replace(start, screening=screening, follow_settings=settings, seeds=seeds, space=space)
     *_, last = run_stages(setup_after(replace(first.setup, start=start), first.outcome), PEAKS_ONLY)
     return last.outcome.rho2

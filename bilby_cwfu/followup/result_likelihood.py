@@ -14,7 +14,8 @@ def likelihood_of(
     result: Result, data: SFTData, nsegs: int | None = None
 ) -> SemiCoherentLikelihood:
     """Return it without any wandering, in the Result's own segments or in `nsegs`."""
-    stage, priors = stage_data(result), without_amplitudes(result.priors)
+    stage = stage_data(result)
+    priors = without_amplitudes(result.priors)
     priors = without_changes(priors) if WANDER in priors else priors
     segments = nsegs or stage.get("segments", stage["nsegs"])
     settings = stage.get("transient_window", "rect"), stage.get("orbit_drift", False)

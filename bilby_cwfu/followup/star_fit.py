@@ -92,7 +92,8 @@ def _amplitudes(star: Star, band: Band, edges: Array) -> Array:
 
 def _normal_equations(star: Star, band: Band) -> tuple[Array, Array]:
     """Return each SFT's w h*·hᵀ and w h*·x."""
-    raw, held = band.raw(), band.catalogue.held
+    raw = band.raw()
+    held = band.catalogue.held
     # Bins beyond the SFTs' edge are only mirror images.
     raw = raw.cut(max(raw.first, held[0]), min(raw.first + raw.bins.shape[1], held[1]))
     places = star.places(band.geometry)
@@ -107,5 +108,6 @@ def _normal_equations(star: Star, band: Band) -> tuple[Array, Array]:
 
 def _solved(matrices: Array, projections: Array) -> Array:
     """Return v for some SFTs, without any polarisation that they hardly see."""
-    matrix, projection = matrices.sum(axis=0), projections.sum(axis=0)
+    matrix = matrices.sum(axis=0)
+    projection = projections.sum(axis=0)
     return np.linalg.lstsq(matrix, projection, rcond=1 / MAX_CONDITION)[0]

@@ -68,7 +68,8 @@ def read_candidates(config: Config, span: Span | None = None) -> Listing:
     paths = matching_files(config.candidates or ())
     if not paths:
         raise InputError("There are no candidates; set candidates to their file.")
-    frames, toplists = dict[Path, pd.DataFrame](), list[Toplist]()
+    frames = dict[Path, pd.DataFrame]()
+    toplists = list[Toplist]()
     prefixes = file_prefixes(paths) if len(paths) > 1 else {paths[0]: "candidate"}
     with noting() as note_for:
         for path in paths:
@@ -99,7 +100,8 @@ def _checked_table(table: pd.DataFrame, toplists: list[Toplist], config: Config)
     kept = "name", *COLUMNS, TOPLIST, STATISTIC
     checked = with_columns(table, _optional_columns(table, config, place), kept)
     for column in checked.columns.drop(["name", STATISTIC], errors="ignore"):
-        if (absurd := np.abs(checked[column].to_numpy(float)) > _LARGEST_NUMBER).any():
+        absurd = np.abs(checked[column].to_numpy(float)) > _LARGEST_NUMBER
+        if absurd.any():
             raise InputError(f"{place(absurd.argmax())}: {column} is far too large; correct it.")
     for row in np.flatnonzero(table.get("units_assumed", 0) == 1).tolist():
         moved = moved_by_units(checked.iloc[row].fillna(0.0).to_dict(), config.reference_time)
@@ -113,12 +115,14 @@ def _checked_table(table: pd.DataFrame, toplists: list[Toplist], config: Config)
 
 
 def _check_names(names: Names, place: Callable[[int], str]) -> None:
-    if (long := np.fromiter(map(len, names), int, len(names)) > MAX_NAME_LENGTH).any():
+    long = np.fromiter(map(len, names), int, len(names)) > MAX_NAME_LENGTH
+    if long.any():
         raise InputError(
             f"{place(int(long.argmax()))}: shorten the name to {MAX_NAME_LENGTH} letters."
         )
     hashes = np.sort(np.fromiter(map(hash, names), int, len(names)))  # a set would take a gigabyte
-    shared, first = set(hashes[1:][hashes[1:] == hashes[:-1]].tolist()), dict[str, int]()
+    shared = set(hashes[1:][hashes[1:] == hashes[:-1]].tolist())
+    first = dict[str, int]()
     for row, name in enumerate(names if shared else ()):
         if hash(name) in shared and first.setdefault(name, row) != row:
             raise InputError(
@@ -153,7 +157,8 @@ def _optional_columns(
         columns |= {name: filled(name) * binary for name in ORBIT}
         columns |= {key: np.where(binary, width(key), 0.0) for key in ORBIT_WIDTHS}
         for name, headings in ("period", "period"), ("tp", "tp or tasc"):
-            if (missing := binary & (columns[name] == 0)).any():
+            missing = binary & (columns[name] == 0)
+            if missing.any():
                 raise InputError(
                     f"{place(missing.argmax())}: the orbit has no {name}; give it under the "
                     f"heading {headings}."
@@ -201,7 +206,8 @@ def read_file(
 
 def stated_widths(config: Config) -> dict[str, float | None]:
     """Return the settings' `REGION_COLUMNS`. One is 0 where a prior takes its place."""
-    widths, priors = {key: getattr(config, key) for key in REGION_COLUMNS}, config.prior_dict or {}
+    widths = {key: getattr(config, key) for key in REGION_COLUMNS}
+    priors = config.prior_dict or {}
     for column, name in _REPLACED_BY.items():
         is_replaced = name in priors
         if column == "sky_radius" and config.sky_radius:  # which bounds an angle without a prior
@@ -213,7 +219,8 @@ def stated_widths(config: Config) -> dict[str, float | None]:
 def first_toplist(path: Path) -> Toplist:
     """Return what the top of a file says of its search, without reading the rows."""
     raws = byte_blocks(path)
-    if is_fits(raw := next(raws)):
+    raw = next(raws)
+    if is_fits(raw):
         return parse_fits(b"".join([raw, *raws]), path).toplist
     return read_header(next(comment_runs(decoded(raw, path)), (0, ""))[1], path, 0)
 
@@ -228,12 +235,14 @@ def _parse(path: Path, config: Config, purpose: Purpose) -> tuple[pd.DataFrame, 
         leave_out=purpose.leave_out,
     )
     raws = byte_blocks(path)
-    if is_fits(raw := next(raws)):
+    raw = next(raws)
+    if is_fits(raw):
         file = parse_fits(b"".join([raw, *raws]), path)
         if file.weave_time is None and (pulsars := _pulsars(file.tables, path, purpose)):
             return pulsars
         return read_fits(file, reading), [file.toplist]
-    blocks = itertools.chain([text := decoded(raw, path)], (decoded(each, path) for each in raws))
+    text = decoded(raw, path)
+    blocks = itertools.chain([text], (decoded(each, path) for each in raws))
     if kind := typed_format(text):
         table = parse_typed("".join(blocks), kind, path)
         if pulsars := _pulsars([table], path, purpose):

@@ -57,7 +57,8 @@ def _folders(paths: Sequence[Path]) -> dict[Path, str]:
     for group in _namesakes(paths):
         # From each file upwards. A link keeps the name that the user knows it by.
         ways = [Path(os.path.normpath(path.absolute())).parts[-2:0:-1] for path in group]
-        depth, distinct = max(map(len, ways)), len(set(ways))
+        depth = max(map(len, ways))
+        distinct = len(set(ways))
         windows = (
             [way[start : start + size] for way in ways]
             for size in range(1, depth + 1)

@@ -110,7 +110,8 @@ def conversion(name: str, unit: str | None) -> Conversion:
     """Return what takes the quantity `name` from a `unit` to ours, or refuse that unit."""
     if not unit or is_ours(name, unit):
         return Conversion()
-    ours, key = _OURS[name], _squeezed(unit)
+    ours = _OURS[name]
+    key = _squeezed(unit)
     if ours == "rad" and (_DEGREES.fullmatch(key) or is_for_sexagesimal(unit)):
         return Conversion(math.pi / 180)
     if name in TIMES:

@@ -97,7 +97,8 @@ class Background:
             The numbers, in the shape of `rho2`.
         """
         ranks = np.arange(1, len(self.samples) + 1.0)
-        size, (shape, scale) = self._tail_size, self._rate
+        size = self._tail_size
+        shape, scale = self._rate
         steepest = max(_CHI2_RATE * scale / shape, 1)
         excess = self._stretched(np.maximum(np.asarray(rho2) - self.samples[size], 0), steepest)
         if quantile is None:
@@ -130,7 +131,8 @@ class Background:
         for _ in range(_SEARCH_ROUNDS):
             rho2_values = np.linspace(low, high, _SEARCH_STEPS + 1)
             first_rare = np.argmax(self.false_alarms(rho2_values, quantile) <= false_alarms)
-            low, high = rho2_values[first_rare - 1], rho2_values[first_rare]
+            low = rho2_values[first_rare - 1]
+            high = rho2_values[first_rare]
         return float(high)
 
     @cached_property
@@ -141,7 +143,8 @@ class Background:
     @cached_property
     def _rate(self) -> tuple[float, float]:
         """The shape a and the rate b of the gamma posterior of λ."""
-        tail, start = self.samples[: self._tail_size], self.samples[self._tail_size]
+        tail = self.samples[: self._tail_size]
+        start = self.samples[self._tail_size]
         prior = _PRIOR_SAMPLES * _PRIOR_SCALE * max(start, _LEAST_START)
         return _PRIOR_SAMPLES + len(tail), float(prior + self._stretched(tail - start).sum())
 
@@ -165,7 +168,8 @@ def false_alarms_text(figure: float, background: Background | None) -> str:
         return f"{float(f'{figure:.2g}'):g}"
     if background and figure > _LEAST_BOUND:
         figure = max(figure, float(background.false_alarms(background.threshold(figure), 0.95)))
-    step = 10 ** np.floor(np.log10(figure := max(figure, _LEAST_BOUND)))
+    figure = max(figure, _LEAST_BOUND)
+    step = 10 ** np.floor(np.log10(figure))
     return f"< {np.ceil(round(figure / step, 6)) * step:g}"
 
 
@@ -182,7 +186,8 @@ def false_alarms(
         The number of candidates in the run, and its background. Without a background, the run
         counts as `total` regions of Gaussian noise that no search selected.
     """
-    rho2, nsegs = last["rho2"].to_numpy(), last["nsegs"].to_numpy()
+    rho2 = last["rho2"].to_numpy()
+    nsegs = last["nsegs"].to_numpy()
     if "rho2_equivalent" in last:
         # A wider model finds more in noise than the steady model of the background does.
         is_compared = last["rho2_equivalent"].notna().to_numpy()

@@ -23,7 +23,8 @@ def efficiency_table(rows: pd.DataFrame) -> pd.DataFrame:
     An injection whose follow-up failed or was given up counts as missed. It has no credible level
     at that stage, so `levels_count` says how many the test had.
     """
-    count, table = rows["name"].nunique(), []
+    count = rows["name"].nunique()
+    table = []
     for stage, group in rows[rows["status"] == "ok"].groupby("stage"):
         found = int(group["recovered"].sum())
         interval = stats.binomtest(found, count).proportion_ci(CONFIDENCE)

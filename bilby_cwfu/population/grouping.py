@@ -35,7 +35,8 @@ def group_sources(results: Mapping[str, Result], data: SFTData) -> pd.DataFrame:
     times = {stage["reference_time"] for stage in stages}
     if len(times) != 1:
         raise InputError("Grouping needs one or more Results, all with the same reference time.")
-    bests, time = [best_point(each) for each in results.values()], times.pop()
+    bests = [best_point(each) for each in results.values()]
+    time = times.pop()
     above = pd.DataFrame([point | {"rho2_total": rho2} for point, rho2 in bests]).assign(
         name=list(results),
         nsegs=[stage["nsegs"] for stage in stages],

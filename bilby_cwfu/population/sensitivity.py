@@ -67,7 +67,8 @@ def sensitivity(signals: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame] | No
         return None
     signals, count = signals.sort_values("F0"), min(len(signals) // _BAND_SIGNALS, _MOST_BANDS)
     bands = [signals, *(_equal_parts(signals, count) if count > 1 else ())]
-    depths, points = [], []
+    depths = []
+    points = []
     for band in bands:
         edges = {"f0_low": band["F0"].min(), "f0_high": band["F0"].max()}
         depths.append(edges | {"signals": len(band)} | _reached(band))
@@ -96,7 +97,8 @@ def _equal_parts(table: pd.DataFrame, count: int) -> list[pd.DataFrame]:
 
 
 def _point(signals: pd.DataFrame) -> dict[str, float]:
-    found, count = int(signals["found"].sum()), len(signals)
+    found = int(signals["found"].sum())
+    count = len(signals)
     interval = stats.binomtest(found, count).proportion_ci(CONFIDENCE)
     counts = {"depth": signals["depth"].mean(), "signals": count, "found": found}
     return counts | {

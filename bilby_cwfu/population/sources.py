@@ -101,9 +101,12 @@ class _Grouping:
     """
 
     def __init__(self, table: pd.DataFrame, known: int, geometry: Geometry, time: float) -> None:
-        self.known, self.geometry, self.time = known, geometry, time
+        self.known = known
+        self.geometry = geometry
+        self.time = time
         self.points = table.reindex(columns=list(PARAMETERS)).fillna(0.0).to_numpy(float)
-        self.names, self.rho2 = table["name"].to_numpy(), table["rho2_total"].to_numpy(float)
+        self.names = table["name"].to_numpy()
+        self.rho2 = table["rho2_total"].to_numpy(float)
         self.is_signal, self.was_notched = (
             table[key].eq(True).to_numpy() for key in ("is_signal", "was_notched")
         )
@@ -120,7 +123,8 @@ class _Grouping:
 
     def run(self) -> dict[int, Attribution]:
         by_low = np.argsort(self.lows, kind="stable")
-        lows, widest = self.lows[by_low], np.max(self.highs - self.lows, initial=0)
+        lows = self.lows[by_low]
+        widest = np.max(self.highs - self.lows, initial=0)
         signals = np.flatnonzero(self.is_signal & self.is_free)
         for donor in [
             *range(self.known),
@@ -152,7 +156,8 @@ class _Grouping:
         for place, each in self.found.items():
             groups[each.source].append(place)
         for name in groups.keys() - set(self.names[: self.known]):
-            members, leader = groups[name], places[name]
+            members = groups[name]
+            leader = places[name]
             same = sorted([leader, *(k for k in members if self.found[k].kind == SAME)])
             rho2_values = np.minimum(self.first_rho2[same], self.rho2[same])
             is_strong = rho2_values >= _AS_STRONG * rho2_values.max()
@@ -165,7 +170,8 @@ class _Grouping:
 
     def _claim(self, donor: int, name: str, near: Array) -> None:
         """Attribute to the source `name` those of the candidates `near` that `donor` explains."""
-        gaps, tsft = self.tracks[near] - self.tracks[donor], self.geometry.tsft
+        gaps = self.tracks[near] - self.tracks[donor]
+        tsft = self.geometry.tsft
         shared = np.mean(np.sinc(gaps) ** 2, axis=1)
         same = (
             np.abs(gaps).max(axis=1) / tsft * (self.geometry.end - self.geometry.epoch)
@@ -179,7 +185,8 @@ class _Grouping:
             near[same | possible].tolist(), same[same | possible], strict=True
         ):
             if kind := SAME if is_same else self._relation(donor, place):
-                self.found[place], self.is_free[place] = Attribution(name, kind), False
+                self.found[place] = Attribution(name, kind)
+                self.is_free[place] = False
 
     def _relation(self, donor: int, place: int) -> str | None:
         """Return a candidate's `kind` or None, by its overlap with the donor."""

@@ -83,7 +83,8 @@ def settle(store: Store, shard: int | None, cluster: int, status: int) -> tuple[
     `status` is DAGMan's $RETURN, which is negative if the job did not end by itself. Return whether
     the node is to run again, and a sentence that says why.
     """
-    folder, node = store.folder / SUBMIT, MERGE if shard is None else node_name(shard)
+    folder = store.folder / SUBMIT
+    node = MERGE if shard is None else node_name(shard)
     if shard is not None:
         collect(store, [shard], clears=True, goes_on=status != 0)
     if status == 0 or (shard is None and status > 0):  # the merge's status tells of the candidates
@@ -94,7 +95,8 @@ def settle(store: Store, shard: int | None, cluster: int, status: int) -> tuple[
     progress = 0 if shard is None else _progress(store, shard)
     has_gained = progress > attempts.progress
     if has_gained:
-        attempts.progress, attempts.stalls = progress, 0
+        attempts.progress = progress
+        attempts.stalls = 0
     if status == _NOT_SUBMITTED:
         attempts.remedy = f"Mend the cause, which {folder / 'run.dag.dagman.out'} shows"
     elif stop and (resource := stop.lacking(attempts.memory)):

@@ -75,7 +75,8 @@ def check_idle(folder: Path) -> None:
                 f"The last DAG's jobs are still sending their results to {folder}; "
                 "try again once condor_q no longer shows them."
             )
-    if (lock := folder / f"{_DAG}.lock").exists():
+    lock = folder / f"{_DAG}.lock"
+    if lock.exists():
         raise InputError(
             f"The DAG in {folder} is still running; wait for it or remove it with condor_rm. "
             f"If condor_q does not show it, delete {lock.name}."

@@ -43,7 +43,8 @@ class Stop:
 def last_stop(log: Path, cluster: int) -> Stop | None:
     """Return the hold that a job was not released from, or else its removal."""
     text = log.read_text("utf-8", "replace") if log.is_file() else ""
-    found, megabytes = None, 0
+    found = None
+    megabytes = 0
     for kind, number, body in _EVENT.findall(text):
         if int(number) != cluster:
             continue

@@ -43,7 +43,8 @@ def condor_jobs(folder: Path) -> list[QueuedJob]:
 
 
 def _condor_job(ad: dict[str, Any]) -> QueuedJob:
-    name, state = ad.get("DAGNodeName", DAGMAN), _CONDOR_STATES.get(ad["JobStatus"], RUNNING)
+    name = ad.get("DAGNodeName", DAGMAN)
+    state = _CONDOR_STATES.get(ad["JobStatus"], RUNNING)
     reason = remedy = ""
     if state == HELD:
         reason = ad.get("HoldReason", "")

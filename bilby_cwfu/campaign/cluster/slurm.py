@@ -18,7 +18,8 @@ def write(folder: Path, jobs: Sequence[Job], config: Config, shards: Sequence[in
 
 def submit(folder: Path, any_shards: bool) -> str:
     """Submit the scripts, and return the jobs' numbers."""
-    sbatch, jobs = ["sbatch", "--parsable"], list[str]()
+    sbatch = ["sbatch", "--parsable"]
+    jobs = list[str]()
     if any_shards:
         jobs.append(call([*sbatch, "shard.sh"], folder).split(";")[0])
         sbatch.append(f"--dependency=afterany:{jobs[0]}")

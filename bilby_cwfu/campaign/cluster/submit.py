@@ -37,7 +37,8 @@ def check_submittable(config: Config, run_folder: Path) -> None:
 
 def write_jobs(store: OpenRun, shards: Sequence[int], retry_failed: bool) -> Path:
     """Write the files that run `shards` and then the merge, and return their folder."""
-    config, folder = store.settings.config, store.folder / SUBMIT
+    config = store.settings.config
+    folder = store.folder / SUBMIT
     (folder / "logs").mkdir(parents=True, exist_ok=True)
     collect(store, clears=True)
     memory = config.request_memory or _GB_PER_WORKER * config.request_cpus

@@ -56,7 +56,8 @@ def pack(
         shutil.rmtree(old)
     if not shards:
         return {}
-    config, packer = store.setup.config, Packer(store)
+    config = store.setup.config
+    packer = Packer(store)
     if not (config.container or Path(python_of(config)).is_relative_to("/cvmfs")):
         logger.warning(
             f"The jobs will run {python_of(config)}, which is not on CVMFS; unless the workers "
@@ -85,7 +86,8 @@ def python_of(config: Config) -> str:
 
 def job_lines(config: Config) -> tuple[str, str]:
     """Return the shell's lines that prepare a job's folder, and its command. `$1` is the shard."""
-    returned, python = returned_name("$1"), shlex.quote(python_of(config))
+    returned = returned_name("$1")
+    python = shlex.quote(python_of(config))
     parcel = parcel_name("$1")
     earlier = f"{parcel}/{EARLIER}"
     kernels = os.pathsep.join(f"$PWD/{place}/{KERNELS}" for place in (returned, earlier, "."))
@@ -117,7 +119,8 @@ def _copy_code(folder: Path) -> None:
     shutil.copytree(package, folder / package.name, ignore=shutil.ignore_patterns("__pycache__"))
     for path in folder, *folder.rglob("*"):  # an installed copy may be read-only
         path.chmod(path.stat().st_mode | 0o200)
-    (about := folder / f"{package.name}-{__version__}.dist-info").mkdir()
+    about = folder / f"{package.name}-{__version__}.dist-info"
+    about.mkdir()
     write_text(
         about / "METADATA", f"Metadata-Version: 2.1\nName: bilby_cwfu\nVersion: {__version__}\n"
     )
@@ -133,7 +136,8 @@ def _compile(store: OpenRun, shard: int) -> None:
 
 
 def _shipment(store: OpenRun, parcel: Parcel, shard: int) -> Shipment:
-    config, count = store.setup.config, len(store.rows_of(shard))
+    config = store.setup.config
+    count = len(store.rows_of(shard))
     saved = {"all": count, "signals": min(count, 100), "none": 0}
     saved_count = saved[save_policy(store.setup, store.group_count, store.holds_injections)]
     size = sum(path.stat().st_size for path in parcel.folder.rglob("*"))

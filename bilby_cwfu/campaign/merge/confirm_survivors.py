@@ -42,10 +42,11 @@ _MEASURES = *_IN_NEW_DATA, "log_evidence_both", "rho2_both"
 
 def confirm_survivors(store: OpenRun, setup: Setup, rows: pd.DataFrame, journal: Path) -> None:
     """Confirm, in the new data of `setup`, each signal of `rows` that has no outcome there yet."""
-    new_data, own = setup.new_data, store.setup
+    new_data = setup.new_data
+    own = store.setup
     assert new_data is not None
     time = _reference_time(store, setup)
-    follow_settings = dataclasses.replace(
+    settings = dataclasses.replace(
         own.follow_settings,
         reference_time=time,
         nsegs=(1,),
@@ -64,7 +65,7 @@ def confirm_survivors(store: OpenRun, setup: Setup, rows: pd.DataFrame, journal:
     def work(task: int) -> list[tuple[Record, str]]:
         last = todo.iloc[task]
         try:
-            found = _confirmed(store, last, records[last.name], new_data, follow_settings)
+            found = _confirmed(store, last, records[last.name], new_data, settings)
             return [(_record(int(last.name), found, names, folder), "")]
         except OSError:
             raise
@@ -109,10 +110,12 @@ def _confirmed(
     last: pd.Series,
     record: Record,
     new_data: SFTData,
-    follow_settings: FollowUpSettings,
+    settings: FollowUpSettings,
 ) -> Confirmation:
-    setup, candidate = store.setup, as_followed(store.candidates.row(int(last.name)), last)
-    truth, time = data_for(setup, candidate)[1], setup.config.reference_time
+    setup = store.setup
+    candidate = as_followed(store.candidates.row(int(last.name)), last)
+    truth = data_for(setup, candidate)[1]
+    time = setup.config.reference_time
     priors = setup.priors(candidate)
     posterior = unpack_mixtures(record.mixtures)[-1]
     checks = record.details.get(CHECKS, {})
@@ -125,7 +128,7 @@ def _confirmed(
         finding = Finding.of(result)
         data = kept_data(result, data_for(setup, candidate)[0])
     fresh = new_data.with_signal(truth, time) if truth else new_data
-    return confirm_finding(finding, data, fresh, follow_settings, file_label(candidate["name"]))
+    return confirm_finding(finding, data, fresh, settings, file_label(candidate["name"]))
 
 
 def _record(row: int, found: Confirmation, names: list[str], results: Path | None) -> Record:

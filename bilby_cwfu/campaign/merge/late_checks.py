@@ -64,7 +64,8 @@ def late_checks(
     bar = tqdm(order, "checks", unit="candidate", leave=False, disable=not len(order))
     for done, index in enumerate(bar):
         expect_next(setup.data, ranges[done:])
-        place, row = places[index], int(table.index[index])
+        place = places[index]
+        row = int(table.index[index])
         suspect = _Suspect(
             setup=setup,
             candidate=as_followed(table.loc[row].to_dict(), last.iloc[place]),
@@ -112,7 +113,8 @@ class _Suspect:
         return self.setup.likelihood(self.candidate, self.stage.to_dict(), data=data)
 
     def _against_lines(self) -> Checks:
-        veto, lines = ListedLines(), self.setup.known_lines
+        veto = ListedLines()
+        lines = self.setup.known_lines
         key = line_key(self.stage["stage"], lines)
         if (values := self.known.get(key)) is None:
             probe = Probe(
@@ -128,12 +130,14 @@ class _Suspect:
         return found
 
     def _against_lalsuite(self) -> Checks:
-        stage, known = self.stage, self.known
+        stage = self.stage
+        known = self.known
         if not known.keys() >= {*OPINION_KEYS, *["rho2"] * bool(stage.get("subtracted"))}:
             known = second_opinion(self._likelihood, whole_point(stage), stage["model"] == "wander")
         found = {key: known[key] for key in (*OPINION_KEYS, "rho2") if key in known}
         # An earlier release kept no stars to subtract, so both engines are compared without that.
         ours = found["rho2"] if stage.get("subtracted") else stage["rho2"]
-        if not agrees(ours, theirs := found["rho2_pyfstat"]):
+        theirs = found["rho2_pyfstat"]
+        if not agrees(ours, theirs):
             found["warning"] = f"; but PyFstat gives rho2 = {theirs:.1f} at its best point"
         return found

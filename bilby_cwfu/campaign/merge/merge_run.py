@@ -47,7 +47,8 @@ def merge_run(store: OpenRun, setup: Setup) -> tuple[Overview, str, pd.DataFrame
     collect(store)
     with holding_folder(store.path):
         store.clear_partial_files()
-        ledger, efficiency = Ledger(store), None
+        ledger = Ledger(store)
+        efficiency = None
         earlier = earlier_judgement(store)
         check_journals(ledger, earlier)
         # First, as the verdicts read the index of confirmations, which this may have to make again.
@@ -66,7 +67,8 @@ def merge_run(store: OpenRun, setup: Setup) -> tuple[Overview, str, pd.DataFrame
             judgement |= _checks(store, ledger, judgement, earlier)
             suspects = ledger.rows(np.array(sorted(map(int, judgement["checks"])), int))
             sources, remark = _sources(store, ledger, suspects, judgement, earlier)
-            judgement, note = judgement | sources, f"{note} {remark}".strip()
+            judgement = judgement | sources
+            note = f"{note} {remark}".strip()
         signals = of_verdicts(with_verdicts(ledger, suspects, judgement), [SIGNAL])
         if not store.holds_injections:
             stars = source_rows(signals, judgement["known"])
@@ -92,7 +94,8 @@ def _checks(
     off_lines = np.zeros(ledger.total, bool)
     for rows in judged_parts(ledger, judgement):
         found, clear = late_checks(store, ledger, rows, earlier["checks"])
-        checks, off_lines[clear] = checks | found, True
+        checks = checks | found
+        off_lines[clear] = True
     return {"checks": checks} | ({"off_lines": as_bits(off_lines)} if off_lines.any() else {})
 
 
@@ -116,7 +119,8 @@ def _sources(
 
 
 def _thresholds(store: OpenRun) -> tuple[Thresholds | None, str]:
-    rate, fallback = store.setup.config.false_dismissal, "The default verdicts are used."
+    rate = store.setup.config.false_dismissal
+    fallback = "The default verdicts are used."
     if rate is None:
         return None, ""
     if not Store.exists(store.folder / INJECTIONS):

@@ -35,10 +35,8 @@ def name_sources(
     `suspects` has the rows of all candidates that may be signals. Of the others, only those that
     share frequencies with a source are read.
     """
-    setup, checked = (
-        store.setup,
-        _candidates_above_threshold(with_verdicts(ledger, suspects, judgement)),
-    )
+    setup = store.setup
+    checked = _candidates_above_threshold(with_verdicts(ledger, suspects, judgement))
     donors = checked[checked["is_signal"]]
     if not (len(donors) or setup.config.known_sources):
         return {}
@@ -48,13 +46,16 @@ def name_sources(
         sources = np.vstack([sources, frequency_ranges(setup.known_sources, setup.data)])
     near = overlaps_any(ranges, sources, 1 / min(setup.data.lengths))
     near[donors.index] = False
-    others, untried = donors[:0], 0
+    others = donors[:0]
+    untried = 0
     for rows in judged_parts(ledger, judgement, np.flatnonzero(near)):
         above = _candidates_above_threshold(rows)
-        others, untried = pd.concat([others, above]), untried + len(above)
+        others = pd.concat([others, above])
+        untried = untried + len(above)
         if untried > _AT_ONCE:  # only signals lend power, so the rest can be tried in turns
             found = _attributed(store, pd.concat([donors, others]).sort_index(), ranges)
-            others, untried = others[others.index.isin(found)], 0
+            others = others[others.index.isin(found)]
+            untried = 0
     found = _attributed(store, pd.concat([donors, others]).sort_index(), ranges)
     return {str(row): [each.source, each.kind] for row, each in found.items()}
 
@@ -75,7 +76,9 @@ def name_lines(ledger: Ledger, judgement: dict[str, Any], tsft: float) -> dict[s
 
 
 def _attributed(store: OpenRun, above: pd.DataFrame, ranges: Array) -> dict[int, Attribution]:
-    setup, own, found = store.setup, ranges[above.index], dict[int, Attribution]()
+    setup = store.setup
+    own = ranges[above.index]
+    found = dict[int, Attribution]()
     lengths = np.searchsorted(setup.data.length_changes, own.mean(axis=1))
     for length in np.unique(lengths):
         group = above[lengths == length]
@@ -88,7 +91,8 @@ def _attributed(store: OpenRun, above: pd.DataFrame, ranges: Array) -> dict[int,
 
 def _candidates_above_threshold(rows: pd.DataFrame) -> pd.DataFrame:
     first, last = first_and_last(rows)
-    first_rows, last_rows = Rows(first), Rows(last)
+    first_rows = Rows(first)
+    last_rows = Rows(last)
     is_signal = (last["verdict"] == SIGNAL).to_numpy()
     above = was_above_threshold(first_rows, last_rows)
     columns = ["name", "nsegs", "rho2", *last.columns.intersection(PARAMETERS)]
@@ -106,7 +110,8 @@ def _candidates_above_threshold(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _known_near(setup: Setup, ranges: Array) -> pd.DataFrame:
     """Return the known sources that share frequencies with `ranges`, and their power."""
-    known, time = setup.known_sources, setup.config.reference_time
+    known = setup.known_sources
+    time = setup.config.reference_time
     if len(known):
         known = known[overlaps_any(frequency_ranges(known, setup.data), ranges)]
         spins = carried_spins(
@@ -118,7 +123,8 @@ def _known_near(setup: Setup, ranges: Array) -> pd.DataFrame:
 
 
 def _rho2(setup: Setup, source: dict[str, Any]) -> float:
-    point, time = whole_point(source), setup.config.reference_time
+    point = whole_point(source)
+    time = setup.config.reference_time
     bounds = [(point[name], point[name]) for name in (*SPINS, *ORBIT[:3]) if name in point]
     with suppress(InputError):  # its band may reach beyond the SFTs
         data, cover = choose_band(setup.data, bounds, time)

@@ -42,7 +42,8 @@ class Boxes:
     @classmethod
     def of(cls, table: pd.DataFrame) -> "Boxes":
         """Return the regions of a table's rows."""
-        centres, node_widths = templates(table), column(table, "delta_tasc")
+        centres = templates(table)
+        node_widths = column(table, "delta_tasc")
         widths = np.column_stack([column(table, key) for key in WIDTH_OF.values()]).astype(float)
         directions = sky.direction(*centres[:, PLANE].T)
         centres[:, PLANE] = directions[:, :2]
@@ -59,10 +60,12 @@ def hulls(table: pd.DataFrame, starts: Array) -> pd.DataFrame:
     The groups' rows follow each other in the table, and begin at the places `starts`. They must
     share their epoch, their hemisphere and whatever is fixed.
     """
-    boxes, first = Boxes.of(table), table.iloc[starts]
+    boxes = Boxes.of(table)
+    first = table.iloc[starts]
     lows = np.minimum.reduceat(boxes.centres - boxes.widths, starts)
     highs = np.maximum.reduceat(boxes.centres + boxes.widths, starts)
-    middles, halves = (lows + highs) / 2, (highs - lows) / 2
+    middles = (lows + highs) / 2
+    halves = (highs - lows) / 2
     plane = boxes.centres[:, PLANE]  # its middle must not be pushed beyond the ecliptic
     middle = (np.minimum.reduceat(plane, starts) + np.maximum.reduceat(plane, starts)) / 2
     offsets = plane - np.repeat(middle, np.diff(starts, append=len(table)), axis=0)
@@ -70,7 +73,8 @@ def hulls(table: pd.DataFrame, starts: Array) -> pd.DataFrame:
     middles[:, PLANE] = np.column_stack(sky.equatorial(sky.lift(middle, boxes.sides[starts])))
     halves[:, PLANE] = (radii * middles[:, 0] / SKY_RADIUS_FREQUENCY)[:, None]
     is_sampled = boxes.widths[starts] > 0
-    middles, halves = np.where(is_sampled, middles, templates(first)), halves * is_sampled
+    middles = np.where(is_sampled, middles, templates(first))
+    halves = halves * is_sampled
     values = dict(zip(PARAMETERS, middles.T, strict=True))
     values |= dict(zip(WIDTH_OF.values(), halves.T, strict=True))
     by_node = column(first, "delta_tasc") > 0

@@ -64,7 +64,8 @@ def axis_of(name: str) -> str:
 def fixed_axes(listing: Listing) -> dict[Search, FixedAxes]:
     """Return those of each different search. F0 is never fixed."""
     shared, at_zero = _shared_axes(listing)
-    varied, found = _varied_axes(listing), {}
+    varied = _varied_axes(listing)
+    found = {}
     for search in dict.fromkeys(toplist.search for toplist in listing.toplists):
         ranges = dict(search.ranges)
         by_header = [axis for axis in AXES[1:] if ranges.get(axis) == 0]
@@ -104,7 +105,8 @@ def _values(listing: Listing, name: str) -> Array:
 
 def _shared_axes(listing: Listing) -> tuple[set[str], set[str]]:
     """Return the axes along which enough rows all have one value, and those that need no guess."""
-    shared, at_zero = set[str](), set[str]()
+    shared = set[str]()
+    at_zero = set[str]()
     for name in PARAMETERS[1:]:
         is_used = name in listing.table or (name in ORBIT and "asini" in listing.table)
         values = _values(listing, name) if is_used else np.zeros(0)
@@ -127,7 +129,8 @@ def _varied_axes(listing: Listing) -> dict[Search, set[str]]:
     varied = defaultdict[Search, set[str]](set)
     for name in (name for name in PARAMETERS[1:] if name in listing.table):
         values = _values(listing, name)
-        lows, highs = np.fmin.reduceat(values, firsts), np.fmax.reduceat(values, firsts)
+        lows = np.fmin.reduceat(values, firsts)
+        highs = np.fmax.reduceat(values, firsts)
         for search, own in jobs.items():
             if np.fmax.reduce(highs[own]) - np.fmin.reduce(lows[own]) > _ROUNDING[name]:
                 varied[search].add(axis_of(name))

@@ -53,14 +53,17 @@ def group_leaders(
     table: pd.DataFrame, metrics: RowMetrics, segmentation: Segmentation, limits: Limits
 ) -> Array:
     """Return the place of each row's leader, for a first stage with this `segmentation`."""
-    frequencies, numbers = table["F0"].to_numpy(), table.drop(columns="name")
-    order, leaders = np.argsort(frequencies, kind="stable"), np.empty(len(table), np.int32)
+    frequencies = table["F0"].to_numpy()
+    numbers = table.drop(columns="name")
+    order = np.argsort(frequencies, kind="stable")
+    leaders = np.empty(len(table), np.int32)
     while len(order):
         end = len(order)
         if end > ROWS_AT_ONCE:  # a cut like any other, but its sets are too large to look at whole
             half = ROWS_AT_ONCE // 2
             end = half + 1 + int(np.diff(frequencies[order[half : ROWS_AT_ONCE + 1]]).argmax())
-        places, order = np.sort(order[:end]), order[end:]
+        places = np.sort(order[:end])
+        order = order[end:]
         rows = numbers.iloc[places]
         leaders[places] = places[
             _leaders(*_boxes(rows), _nstars(rows, metrics, segmentation), limits)
@@ -85,7 +88,8 @@ def in_groups(table: pd.DataFrame) -> Iterator[tuple[Array, Array]]:
 
 def halves(rows: pd.DataFrame) -> list[pd.DataFrame]:
     """Return two parts of two or more rows, cut as a group that is too large would be."""
-    (centres, widths), starts = _boxes(rows), np.zeros(1, int)
+    centres, widths = _boxes(rows)
+    starts = np.zeros(1, int)
     order, (segmentation,) = _segmentations(centres, _growth(centres, widths, starts), starts)
     return [rows.iloc[np.sort(part)] for part in np.split(order, [segmentation])]
 
@@ -127,11 +131,15 @@ def _nstars(rows: pd.DataFrame, metrics: RowMetrics, segmentation: Segmentation)
 
 def _leaders(centres: Array, widths: Array, nstars: Array, limits: Limits) -> Array:
     """Cut all the sets that are too large at once, until none is left."""
-    rows, starts = np.arange(len(centres)), np.zeros(1, int)
+    rows = np.arange(len(centres))
+    starts = np.zeros(1, int)
     leaders = np.empty(len(centres), int)
     while len(rows):
-        counts, own, own_widths = np.diff(starts, append=len(rows)), centres[rows], widths[rows]
-        growth, nstar = _growth(own, own_widths, starts), np.maximum.reduceat(nstars[rows], starts)
+        counts = np.diff(starts, append=len(rows))
+        own = centres[rows]
+        own_widths = widths[rows]
+        growth = _growth(own, own_widths, starts)
+        nstar = np.maximum.reduceat(nstars[rows], starts)
         width = 2 * np.maximum.reduceat(own_widths[:, 0], starts)
         together = np.minimum(counts, _MOST_ROWS_OF_VOLUME)
         room = np.maximum(np.minimum(limits.nstar_per_row * counts, MOST_NSTAR), together * nstar)
@@ -144,11 +152,13 @@ def _leaders(centres: Array, widths: Array, nstars: Array, limits: Limits) -> Ar
         )
         is_done = np.repeat(is_whole, counts)
         leaders[rows[is_done]] = np.repeat(np.minimum.reduceat(rows, starts), counts)[is_done]
-        rows, counts = rows[~is_done], counts[~is_whole]
+        rows = rows[~is_done]
+        counts = counts[~is_whole]
         if len(rows):
             starts = np.cumsum(counts) - counts
             order, segmentations = _segmentations(own[~is_done], growth[~is_whole], starts)
-            rows, starts = rows[order], np.column_stack([starts, segmentations]).ravel()
+            rows = rows[order]
+            starts = np.column_stack([starts, segmentations]).ravel()
     return leaders
 
 

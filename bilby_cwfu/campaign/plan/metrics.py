@@ -54,7 +54,9 @@ class RowMetrics:
 
     def __init__(self, geometry: Geometry, times: Span | None = None) -> None:
         start, end = times or (geometry.epoch, geometry.end)
-        self.geometry, self.span, self.middle = geometry, end - start, (start + end) / 2
+        self.geometry = geometry
+        self.span = end - start
+        self.middle = (start + end) / 2
         self._segments = cache(self._segments_of)
         self._phase_metric = cache(self._phase_metric_at)
 

@@ -68,7 +68,8 @@ class Reading:
 
 def reproduce(samples: Sequence[RowSample], data: SFTData, reading: Reading) -> list[Reproduction]:
     """Return the comparisons for as many samples as are affordable, of those that the SFTs hold."""
-    found, spent = list[Reproduction](), 0
+    found = list[Reproduction]()
+    spent = 0
     for sample in samples:
         if spent >= _SFT_BUDGET or len(found) == _MOST_COMPARED:
             break
@@ -99,7 +100,8 @@ class _Rows:
 
     @classmethod
     def of(cls, sample: RowSample, data: SFTData, reading: Reading) -> "_Rows | None":
-        templates, epoch = _whole_templates(sample, reading.priors), float(sample.epochs[0])
+        templates = _whole_templates(sample, reading.priors)
+        epoch = float(sample.epochs[0])
         is_binary = templates[:, PARAMETERS.index("asini")] != 0
         is_usable = np.isfinite(templates).all(axis=1) & (is_binary == is_binary[0])
         if is_binary[0]:
@@ -117,7 +119,8 @@ class _Rows:
         return cls(sample, band, sample.values[is_usable][is_held], tracks) if tracks else None
 
     def compared(self, first: Segmentation | None) -> Reproduction:
-        toplist, sfts = self.sample.toplist, SFTTimes(self.band.geometry, self.band.detectors)
+        toplist = self.sample.toplist
+        sfts = SFTTimes(self.band.geometry, self.band.detectors)
         segments = segments_of(toplist.search.times, sfts, first)
         kept = sfts.of_detectors(toplist.search.times.detectors)
         outcome = two_f = self._by_two_f(segments, sfts, kept) if segments else None
@@ -139,7 +142,8 @@ class _Rows:
 
     def _by_two_f(self, segments: SearchSegments, sfts: SFTTimes, kept: Array) -> _Outcome | None:
         """Compare the rows' 2F, or return None if the file has another statistic."""
-        toplist, nsegs = self.sample.toplist, segment_count(segments.segmentation)
+        toplist = self.sample.toplist
+        nsegs = segment_count(segments.segmentation)
         if not (factors := toplist.sum_factors(nsegs)):
             return None
         sums = self._two_f_sums(segments.segmentation, kept)
@@ -160,7 +164,8 @@ class _Rows:
 
     def _significances(self, segments: SearchSegments | None, kept: Array) -> Array:
         """Return each row's highest significance, from one segment down to single SFTs."""
-        geometry, level = self.band.geometry, _noise_level(self.band)
+        geometry = self.band.geometry
+        level = _noise_level(self.band)
         span = geometry.end - geometry.epoch
         most = min(span / (_LEAST_SEGMENT_SFTS * geometry.tsft), math.sqrt(span))
         segmentations: list[Segmentation] = [2**k for k in range(int(math.log2(max(most, 1))) + 1)]
@@ -220,8 +225,10 @@ def _agree(stated: Array, computed: Array, nsegs: int, mismatch: float) -> Array
     independent noise for the rest. Given a sum x, the other therefore has the mean
     (1 − μ)·(x − 4N) + 4N, and the variance 4μ(1 − μ)·x + 8Nμ². Either may be the higher.
     """
-    lost, noise = min(mismatch + _PROGRAM_MISMATCH, _MOST_MISMATCH), NOISE_TWO_F * nsegs
-    higher, lower = np.maximum(stated, computed), np.minimum(stated, computed)
+    lost = min(mismatch + _PROGRAM_MISMATCH, _MOST_MISMATCH)
+    noise = NOISE_TWO_F * nsegs
+    higher = np.maximum(stated, computed)
+    lower = np.minimum(stated, computed)
     expected = (1 - lost) * (higher - noise) + noise
     variance = 4 * lost * (1 - lost) * higher + 2 * noise * lost**2
     return lower >= expected - _SIGMAS * np.sqrt(variance)
@@ -229,7 +236,8 @@ def _agree(stated: Array, computed: Array, nsegs: int, mismatch: float) -> Array
 
 def _noise_level(band: Band) -> float:
     """Return the mean power of noise on a track. The SFTs' window and normalisation move it."""
-    rng, (count, width) = np.random.default_rng(0), band.bins.shape
+    rng = np.random.default_rng(0)
+    count, width = band.bins.shape
     places = rng.uniform(KERNEL_BINS, width - KERNEL_BINS - 1, (_NOISE_TRACKS, count))
     powers = np.abs([atoms_at(band.bins, each, band.first_bin) for each in places]) ** 2
     return max(float(np.median(powers)) / math.log(2), 1.0)

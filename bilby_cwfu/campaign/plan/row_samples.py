@@ -60,7 +60,8 @@ def _in_turn(sources: list[Iterator[Item]]) -> Iterator[Item]:
 
 def _spread(places: list[int]) -> Iterator[int]:
     """Yield the first, the last, the middle one, and so on, as files often go by frequency."""
-    seen, count = set[int](), 2
+    seen = set[int]()
+    count = 2
     while len(seen) < len(places):
         for index in np.linspace(0, len(places) - 1, count).round().astype(int).tolist():
             if index not in seen:
@@ -80,7 +81,8 @@ def _samples_of(listing: Listing, place: int) -> Iterator[RowSample]:
     rows = rows.sort_values(STATISTIC, ascending=False, kind="stable")
     while len(rows):
         is_near = np.abs(rows["F0"] - rows["F0"].iat[0]) <= _REACH
-        near, rows = rows[is_near], rows[~is_near]
+        near = rows[is_near]
+        rows = rows[~is_near]
         # The ranks grow as squares, so that most rows are strong, but not all on one peak.
         ranks = np.unique(np.linspace(0, np.sqrt(len(near) - 1), _ROWS) ** 2 // 1).astype(int)
         chosen = near.iloc[ranks] if len(near) > _ROWS else near

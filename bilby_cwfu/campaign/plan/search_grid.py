@@ -16,7 +16,8 @@ def fine_steps(search: Search, edges: Array) -> dict[str, float]:
     the data, in segment lengths (Pletsch, PRD 82, 042002). It rounds both up to an odd number.
     """
     distances = (edges.mean(axis=1) - (edges.min() + edges.max()) / 2) / np.diff(edges).max()
-    second, fourth = np.mean(distances**2), np.mean(distances**4)
+    second = np.mean(distances**2)
+    fourth = np.mean(distances**4)
     by_segments = {"F1": 1 + 60 * second, "F2": 2100 * max(fourth - second**2, 0)}
     steps = dict(search.steps)
     for name, stated in search.refinements:
@@ -35,7 +36,8 @@ def coherent_mismatch(search: Search, edges: Array) -> float | None:
         return search.coherent_mismatch
     if not (search.refinements and search.steps):
         return None
-    steps, length = dict(search.steps), np.diff(edges).max()
+    steps = dict(search.steps)
+    length = np.diff(edges).max()
     offset_f0 = steps.get("F0", 0.0) / 2
     offset_f1 = steps.get("F1", 0.0) / 2 + steps.get("F2", 0.0) / 2 * np.ptp(edges) / 2
     return float((np.pi * length * offset_f0) ** 2 / 3 + (np.pi * length**2 * offset_f1) ** 2 / 180)

@@ -110,12 +110,15 @@ def _from_file(times: Times) -> Segmentation | None:
 
 def _stacks(times: Times, sfts: SFTTimes) -> Segmentation | None:
     """Each of the GCT search's segments has the SFTs that end within its length of its first."""
-    starts, seconds, tsft = sfts.starts(times), times.stack_seconds or 0, sfts.geometry.tsft
+    starts = sfts.starts(times)
+    seconds = times.stack_seconds or 0
+    tsft = sfts.geometry.tsft
     if seconds < tsft:
         return None
     if not len(starts):
         return _back_to_back(times, seconds)
-    segments, first = list[list[float]](), 0
+    segments = list[list[float]]()
+    first = 0
     while first < len(starts) and len(segments) < (times.nsegs or 1):
         end = int(np.searchsorted(starts, starts[first] + seconds - tsft, "right"))
         following = starts[end] if end < len(starts) else times.end or math.inf
@@ -137,14 +140,17 @@ def _back_to_back(times: Times, seconds: float) -> Segmentation | None:
 
 def _even(times: Times, sfts: SFTTimes) -> Segmentation | None:
     """Return equal segments between a search's limits, cut at the SFTs as PyFstat does."""
-    count, starts, tsft = times.nsegs or 1, sfts.starts(times), sfts.geometry.tsft
+    count = times.nsegs or 1
+    starts = sfts.starts(times)
+    tsft = sfts.geometry.tsft
     if count > _MOST_SEGMENTS:
         return None
     has_all = len(starts) == len(sfts.geometry.start)
     if has_all and count == 1:
         return 1
     own = (starts[0], starts[-1] + tsft) if len(starts) else (None, None)
-    start, end = times.start or own[0], times.end or own[1]
+    start = times.start or own[0]
+    end = times.end or own[1]
     if (start, end) == sfts.span:
         return count
     if not (start and end) or end - start < count * tsft:

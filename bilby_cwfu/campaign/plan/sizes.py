@@ -86,7 +86,9 @@ class Sizer:
         free: Collection[str],
         reference_time: float,
     ) -> None:
-        self._table, self._metrics, self._free = listing.table, metrics, free
+        self._table = listing.table
+        self._metrics = metrics
+        self._free = free
         self.searches = searches
         places = {known.search: place for place, known in enumerate(searches)}
         self._search_of = np.array([places[each.search] for each in listing.toplists])
@@ -103,7 +105,8 @@ class Sizer:
 
     def sized(self) -> pd.DataFrame:
         """Return the table with all its half-widths and any `GUESSED`, but without a statistic."""
-        table, changed = self._table, dict[str, Array]()
+        table = self._table
+        changed = dict[str, Array]()
         for slab in slabs(len(table)):
             rows = self._centred(self._with_fixed(table.iloc[slab, 1:]))
             for key, values in (dict(rows.items()) | self._widths(rows)).items():
@@ -114,7 +117,8 @@ class Sizer:
         changed = {key: compact(changed.pop(key)) for key in list(changed)}
         unused = {key for key in WIDTHS[3:] if key in changed and not changed[key].any()}
         kept = {key: values for key, values in changed.items() if key not in unused}
-        if (guessed := self._guessed()).any():
+        guessed = self._guessed()
+        if guessed.any():
             kept[GUESSED] = compact(guessed)
         return with_columns(table, kept, table.columns.drop([*unused, STATISTIC], errors="ignore"))
 
@@ -128,7 +132,8 @@ class Sizer:
         """Return random offsets along all axes, as of a signal from its nearest template."""
 
         def root(kind: Kind) -> Array:
-            whole, (names, _, spread) = np.zeros((len(PARAMETERS),) * 2), self._spread(kind)
+            whole = np.zeros((len(PARAMETERS),) * 2)
+            names, _, spread = self._spread(kind)
             places = [PARAMETERS.index(name) for name in names]
             whole[np.ix_(places, places)] = np.linalg.cholesky(spread)
             return whole
@@ -146,7 +151,8 @@ class Sizer:
 
     def _guessed(self) -> Array:
         """Return, for each row, the axes that have no width only because all rows share them."""
-        table, bits = self._table, np.zeros(len(self._table), np.int16)
+        table = self._table
+        bits = np.zeros(len(self._table), np.int16)
         for name, key in WIDTH_OF.items():
             is_guess = np.array([axis_of(name) in each.fixed.guessed for each in self.searches])
             if is_guess.any() and key in table:
@@ -168,7 +174,8 @@ class Sizer:
             if key in rows
         }
         if widths.keys() >= {"delta_tp", "delta_tasc"}:
-            plain, node = widths["delta_tp"], widths["delta_tasc"]
+            plain = widths["delta_tp"]
+            node = widths["delta_tasc"]
             by_node = (node > 0) | (~(plain > 0) & (widths.get("delta_argp", 0) != 0))
             widths["delta_tp"] = np.where(by_node & np.isnan(plain), 0.0, plain)
             widths["delta_tasc"] = np.where(~by_node & np.isnan(node), 0.0, node)
@@ -188,7 +195,8 @@ class Sizer:
         spins = carried_spins(spins, epochs - rows["epoch"].to_numpy())
         values = dict(zip(SPINS, spins.T, strict=True)) | {"epoch": epochs}
         if "tp" in rows:
-            periods, times = rows["period"].to_numpy(), rows["tp"].to_numpy()
+            periods = rows["period"].to_numpy()
+            times = rows["tp"].to_numpy()
             moves = np.isnan(column(rows, "delta_period")) & (periods > 0)
             moves &= np.isnan(column(rows, "delta_tp") + column(rows, "delta_tasc"))
             turns = np.rint((self._metrics.middle - times) / np.where(moves, periods, np.inf))
@@ -212,7 +220,8 @@ class Sizer:
 
     def _kinds(self, rows: pd.DataFrame) -> dict[str, Array]:
         """Return what a row's region depends on, beside its template."""
-        searches, nsegs = self._search_of[rows[TOPLIST]], self._nsegs_of[rows[TOPLIST]]
+        searches = self._search_of[rows[TOPLIST]]
+        nsegs = self._nsegs_of[rows[TOPLIST]]
         rho2_values = (
             column(rows, STATISTIC) * self._sum_factor_of[rows[TOPLIST]] - NOISE_TWO_F * nsegs
         )
@@ -249,7 +258,8 @@ class Sizer:
         metric = self._metrics.metric(
             kind, known.segments.segmentation, names, kind["delta_tasc"] != 0
         )
-        axes, ranges = [*map(axis_of, names)], dict(known.search.ranges)
+        axes = [*map(axis_of, names)]
+        ranges = dict(known.search.ranges)
         steps = np.array([self.steps(known).get(axis, 0.0) for axis in axes])
         natural = {SKY_AXIS: 1.0, "ecc": 1.0, "argp": np.pi, "asini": kind["asini"]}
         natural |= dict.fromkeys(["period", "tp"], kind["period"] / 2) | dict.fromkeys(SPINS, 1.0)

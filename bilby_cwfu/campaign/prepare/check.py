@@ -26,7 +26,8 @@ Table = dict[str, list[str]]  # the cells under each heading
 
 def check_setup(setup: Setup) -> Iterator[str | Table]:
     """Yield lines and tables that describe the run. Raise at the first input that is unusable."""
-    config, table = setup.config, setup.candidates()
+    config = setup.config
+    table = setup.candidates()
     check_shared_priors(setup, table)
     yield f"{len(table)} candidates from {table['F0'].min():.4f} to {table['F0'].max():.4f} Hz"
     yield from setup.plan.account
@@ -73,7 +74,8 @@ def _reproductions(setup: Setup) -> Iterator[str]:
 def _costs(setup: Setup) -> Iterator[str]:
     """Yield the estimated cost, and advice if grouping would at least halve it."""
     table = setup.candidates()
-    cost, unit = estimate(setup, table), "group" if GROUP in table else "candidate"
+    cost = estimate(setup, table)
+    unit = "group" if GROUP in table else "candidate"
     basis = f"following up {cost.tried} of them" if cost.tried else "a formula for noise"
     yield (
         f"\nEstimated cost: {cost.seconds / group_count(table):.2g} s a {unit}, "
@@ -92,7 +94,8 @@ def _costs(setup: Setup) -> Iterator[str]:
 
 
 def _describe(setup: Setup, candidate: pd.Series) -> Iterator[str | Table]:
-    priors, data = extent.checked_priors(setup.priors(candidate.to_dict())), setup.data
+    priors = extent.checked_priors(setup.priors(candidate.to_dict()))
+    data = setup.data
     stages = defaultdict[str, list[str]](list)
     for stage in range(len(setup.segmentations)):
         row = {"stage": stage, "nsegs": setup.nsegs[stage]}
@@ -102,7 +105,8 @@ def _describe(setup: Setup, candidate: pd.Series) -> Iterator[str | Table]:
         if stage == 0:
             counts = zip(data.detectors, np.bincount(geometry.detector), strict=True)
             yield f"SFTs of {geometry.tsft:g} s: " + ", ".join(f"{n} of {of}" for of, n in counts)
-            first, end = geometry.epoch, geometry.end
+            first = geometry.epoch
+            end = geometry.end
             days = (end - first) / 86400
             start = datetime(*lal.GPSToUTC(first)[:5])
             yield f"Data span: {days:.1f} days from {start:%F}, GPS {first} to {end}"

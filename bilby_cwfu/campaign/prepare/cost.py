@@ -49,7 +49,8 @@ class Cost:
 
 def by_size(setup: Setup, table: pd.DataFrame) -> tuple[Array, Array]:
     """Return the places of the usable candidates, smallest first, and those of the others."""
-    bad, sizes = ~covered(setup, setup.data, table), np.ones(len(table))
+    bad = ~covered(setup, setup.data, table)
+    sizes = np.ones(len(table))
     for key in [*table.columns.intersection(WIDTHS), "sky_radius"]:  # which counts twice
         widths = table[key].to_numpy()
         bad |= widths < 0
@@ -60,12 +61,13 @@ def by_size(setup: Setup, table: pd.DataFrame) -> tuple[Array, Array]:
 
 def cost_of(setup: Setup, candidate: pd.Series, count: int = 1, is_signal: bool = False) -> Cost:
     """Return the cost of one of `count` candidates."""
-    row, follow_settings = candidate.to_dict(), setup.follow_settings
+    row = candidate.to_dict()
+    settings = setup.follow_settings
     priors = extent.checked_priors(setup.priors(row))
-    first = setup.likelihood(row, {"stage": 0, "nsegs": setup.nsegs[0]}, follow_settings.engine)
-    randomised = background_share(follow_settings, count, "asini" in priors)
-    follow_settings = replace(follow_settings, by_need=False) if is_signal else follow_settings
-    cost = _expected_cost(first, priors, follow_settings, randomised)
+    first = setup.likelihood(row, {"stage": 0, "nsegs": setup.nsegs[0]}, settings.engine)
+    randomised = background_share(settings, count, "asini" in priors)
+    settings = replace(settings, by_need=False) if is_signal else settings
+    cost = _expected_cost(first, priors, settings, randomised)
     return replace(cost, seconds=cost.seconds + _MODEL_SECONDS * is_signal)
 
 
@@ -83,36 +85,38 @@ def typical_seconds(setup: Setup, table: pd.DataFrame, are_signals: bool = False
 def _expected_cost(
     first: SemiCoherentLikelihood,
     priors: PriorDict,
-    follow_settings: FollowUpSettings,
+    settings: FollowUpSettings,
     randomised: float,
 ) -> Cost:
     """Return the cost, if a share of candidates is `randomised`. Refuse what the survey would."""
-    each, nlive, chart = (
-        _seconds_each(first, priors),
-        follow_settings.nlive,
-        extent.sampled_chart(priors),
-    )
-    is_ours = follow_settings.sampler.lower() == "cwfu"
+    each = _seconds_each(first, priors)
+    nlive = settings.nlive
+    chart = extent.sampled_chart(priors)
+    is_ours = settings.sampler.lower() == "cwfu"
     first_nested, later_nested = _NESTED_EVALUATIONS
     first_nested *= max(len(chart.names) // 4, 1) * nlive[0]
-    if not is_ours or follow_settings.sampler_kwargs.get("method") == "nested":
+    if not is_ours or settings.sampler_kwargs.get("method") == "nested":
         evaluations = first_nested + later_nested * sum(nlive[1:])
         each += _FOREIGN_SECONDS * (not is_ours)
         return Cost(evaluations * each * (1 + _BACKGROUND), first.nsegs)
     nstar = extent.nstar(priors, first.meta_data["metric"])
-    check_size(nstar, nstar, follow_settings.max_nstar)
-    is_blocked, stages = obstacle(first, priors), len(nlive)
-    is_quick = not (follow_settings.why_full_effort or is_blocked)
+    check_size(nstar, nstar, settings.max_nstar)
+    is_blocked = obstacle(first, priors)
+    stages = len(nlive)
+    is_quick = not (settings.why_full_effort or is_blocked)
     full = _FULL_SECONDS + _FULL_EVALUATIONS * each
     if not chart.orbit or is_blocked:
         later = stages * _QUICK_SECONDS + _QUICK_EVALUATIONS * each if is_quick else stages * full
         return Cost((_SECONDS_PER_NSTAR * nstar + later) * (1 + _BACKGROUND), first.nsegs)
-    space, nsegs = Space.of(first, priors), first.nsegs
+    space = Space.of(first, priors)
+    nsegs = first.nsegs
     search = each * min(draws_needed(nstar), first_nested)
     with suppress(Uncovered):
-        if isinstance(plan := plan_search(space, follow_settings.max_nstar)[1], OrbitPlan):
-            search, nsegs = scan_seconds(space.statistic, plan), plan.nsegs
-    if follow_settings.nsegs[-1] == AUTO:
+        plan = plan_search(space, settings.max_nstar)[1]
+        if isinstance(plan, OrbitPlan):
+            search = scan_seconds(space.statistic, plan)
+            nsegs = plan.nsegs
+    if settings.nsegs[-1] == AUTO:
         stages = 1 + len(route(first.nsegs, 1))
     peaks = peak_count(space) * max(len(chart.names) / _ORBIT_PARAMETERS, 1) ** 2
     later = stages * (_ORBIT_SECONDS + full * (not is_quick)) + _ORBIT_EVALUATIONS * peaks * each

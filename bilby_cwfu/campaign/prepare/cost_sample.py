@@ -56,8 +56,10 @@ def estimate(setup: Setup, table: pd.DataFrame) -> Estimate:
     sizes = np.bincount(leaders)
     groups = np.flatnonzero(sizes)
     groups = groups[np.argsort(table["F0"].to_numpy()[groups], kind="stable")]
-    ends, run = np.cumsum(np.sqrt(sizes[groups])), _Trial(setup, table)
-    seconds, rates = dict[int, float](), list[float]()
+    ends = np.cumsum(np.sqrt(sizes[groups]))
+    run = _Trial(setup, table)
+    seconds = dict[int, float]()
+    rates = list[float]()
     for pick in range(_MOST_PICKS):
         leader = int(groups[np.searchsorted(ends, ends[-1] * ((0.5 + pick * _GOLDEN) % 1))])
         if leader not in seconds:
@@ -73,9 +75,11 @@ def estimate(setup: Setup, table: pd.DataFrame) -> Estimate:
 def _timed(run: OpenRun, rows: pd.DataFrame) -> float:
     """Return a group's CPU seconds, less the time in which kernels were compiled or loaded."""
     compiling: list[float] = []
-    wall, cpu = time.perf_counter(), time.process_time()
+    wall = time.perf_counter()
+    cpu = time.process_time()
     with threadpool_limits(1), event.install_timer("numba:compiler_lock", compiling.append):
         records = follow_group(run, rows, "none")
-    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+    wall = time.perf_counter() - wall
+    cpu = time.process_time() - cpu
     has_signal = any("model" in record.details for record, _ in records)
     return cpu * (1 - sum(compiling) / wall) * (1 + _MERGE_SHARE * has_signal)

@@ -37,7 +37,8 @@ def draw_population(setup: Setup) -> pd.DataFrame:
         raise InputError("The software injections' depth or h0 is not positive; correct it.")
     rng = np.random.default_rng([config.sampling_seed or 0, 1])
     table = _draw_centres(setup, rng)
-    truths, nearby = [], [dict[str, float]()] * len(table)
+    truths = []
+    nearby = [dict[str, float]()] * len(table)
     if config.candidates and setup.plan.sizer and setup.shared_priors.keys().isdisjoint(PARAMETERS):
         nearby = near_templates(setup.plan, table, config.reference_time, rng).to_dict("records")
     for centre, near in zip(table.to_dict("records"), nearby, strict=True):
@@ -66,7 +67,8 @@ def _unsteady_parameters(
 ) -> dict[str, float]:
     """Draw what the `injection-model`, or the model that the priors ask for, adds to a template."""
     asked = models_with(truth)
-    model, span = setup.config.injection_model, setup.data.rough_span()
+    model = setup.config.injection_model
+    span = setup.data.rough_span()
     if asked and model not in ("steady", *asked):
         raise InputError(
             f"injection-model is {model}, but the priors are a {asked[0]}'s; keep one."
@@ -90,7 +92,9 @@ def _unsteady_parameters(
 
 
 def _draw_centres(setup: Setup, rng: np.random.Generator) -> pd.DataFrame:
-    config, data, count = setup.config, setup.data, setup.config.n_injections
+    config = setup.config
+    data = setup.data
+    count = setup.config.n_injections
     alphas = config.injection_alpha or (0, 2 * np.pi)
     deltas = config.injection_delta or (-np.pi / 2, np.pi / 2)
     if max(map(abs, alphas)) > 2 * np.pi + 1e-3 or max(map(abs, deltas)) > np.pi / 2 + 1e-3:

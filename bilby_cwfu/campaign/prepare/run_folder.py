@@ -150,7 +150,8 @@ def _clear(old: Store, changes: list[str]) -> None:
 def _lay_out(folder: Path, setup: Setup, plan: Plan, injections: bool) -> dict[str, Any]:
     for sentence in plan.account:
         logger.warning(sentence)
-    table, groups = plan.table, group_count(plan.table)
+    table = plan.table
+    groups = group_count(plan.table)
     CandidateFile(folder / "store").write(with_columns(table, group_ranges(table, setup.data)))
     write_toplists(
         folder / "store", plan.toplists if is_grouped(table) or plan.has_searches else []

@@ -96,7 +96,8 @@ def _check_timing(setup: Setup, table: pd.DataFrame) -> None:
 
 def _remarks(setup: Setup, table: pd.DataFrame) -> Iterator[str]:
     """Yield what a user should know of the regions that the priors leave."""
-    config, shared = setup.config, setup.shared_priors
+    config = setup.config
+    shared = setup.shared_priors
     if not (names := [name for name in PARAMETERS if name in shared]):
         return
     if config.candidates:
@@ -113,7 +114,8 @@ def _remarks(setup: Setup, table: pd.DataFrame) -> Iterator[str]:
         yield f"The priors take the place of {', '.join(unused)}."
     if not config.candidates:
         return
-    if len(others := [name for name in SKY if name not in shared]) == 1:
+    others = [name for name in SKY if name not in shared]
+    if len(others) == 1:
         radii = column(table, "sky_radius")
         if radii.any():
             yield f"{others[0]} is sampled over the whole range that it has in each sky region."
@@ -124,7 +126,8 @@ def _remarks(setup: Setup, table: pd.DataFrame) -> Iterator[str]:
 
 
 def _orbit_remarks(setup: Setup, table: pd.DataFrame) -> Iterator[str]:
-    shared, is_binary = setup.shared_priors, column(table, "asini") != 0
+    shared = setup.shared_priors
+    is_binary = column(table, "asini") != 0
     if "asini" not in shared and shared.keys() & set(ORBIT) and not is_binary.all():
         yield "The priors on the orbit apply only to the candidates that have one."
     if "argp" in shared and "tp" not in shared:

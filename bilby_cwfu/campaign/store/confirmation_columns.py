@@ -42,7 +42,8 @@ def with_confirmations(store: Store, rows: pd.DataFrame) -> pd.DataFrame:
     for place in np.flatnonzero(rows["verdict"] == SIGNAL).tolist():
         if (record := records.get(rows.index[place])) is None:
             continue
-        outcomes[place], reasons[place] = FAILED, record.message
+        outcomes[place] = FAILED
+        reasons[place] = record.message
         if record.ok:
             outcomes[place], reasons[place] = record.message.split(" ", 1)
             values = np.frombuffer(record.numbers, "<f8")

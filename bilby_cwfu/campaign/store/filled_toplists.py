@@ -84,7 +84,8 @@ def causes_of(rows: pd.DataFrame) -> pd.Series:
 
 def filled_toplists(ledger: Ledger, causes: pd.Series) -> list[FilledToplist]:
     """Return the filled toplists in order of frequency, given all the run's `causes_of`."""
-    store, filled = ledger.store, []
+    store = ledger.store
+    filled = []
     if not (len(causes) and TOPLIST in store.candidates.keys):
         return []
     places = store.candidates.column(TOPLIST)
@@ -94,7 +95,8 @@ def filled_toplists(ledger: Ledger, causes: pd.Series) -> list[FilledToplist]:
     counts, caused = (
         np.bincount(each, minlength=len(entries)) for each in (places, places[is_caused])
     )
-    ends, frequencies = np.cumsum(counts), store.candidates.column("F0")  # its rows are together
+    ends = np.cumsum(counts)  # a toplist's rows are together
+    frequencies = store.candidates.column("F0")
     for place in np.flatnonzero((counts >= _LEAST_ROWS) & (caused >= _FILLED_SHARE * counts)):
         rows: Array = np.arange(ends[place] - counts[place], ends[place])
         low, high = entries[place]["band"] or (frequencies[rows].min(), frequencies[rows].max())

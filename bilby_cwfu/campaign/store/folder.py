@@ -155,7 +155,8 @@ class Store:
 
     def whole_records(self, rows: Iterable[int]) -> dict[int, Record]:
         """Return the same for some rows, reading each journal once."""
-        wanted, found = set(rows), dict[int, Record]()
+        wanted = set(rows)
+        found = dict[int, Record]()
         leaders = dict(zip(wanted, self.leaders()[list(wanted)].tolist(), strict=True))
         for shard in self.shards:
             if np.isin(self._rows[shard], list(leaders.values())).any():

@@ -53,7 +53,8 @@ def changed_settings(
 ) -> list[str]:
     """Return the differences in the keys that shape results, in words."""
     defaults = {key: field.default for key, field in KEYS.items()}
-    before, after = defaults | old["settings"], defaults | new["settings"]
+    before = defaults | old["settings"]
+    after = defaults | new["settings"]
     changes = [
         f"{spelled(key)} was {written(before[key])} and is now {written(after[key])}"
         for key, field in KEYS.items()
@@ -96,7 +97,9 @@ def changed_candidates(
     for column in (key for key in columns if key not in ("name", *ignored)):
         was = old.column(column) if column in old.keys else np.zeros(len(new))
         now = new[column].to_numpy() if column in new else np.zeros(len(new))
-        if len(rows := np.flatnonzero(was != now)):
-            row, name = rows[0], old.names[rows[0]]
+        rows = np.flatnonzero(was != now)
+        if len(rows):
+            row = rows[0]
+            name = old.names[rows[0]]
             return [f"{column} of candidate {name!r} was {was[row]} and is now {now[row]}"]
     return []

@@ -44,7 +44,8 @@ def placed_records(path: Path, with_mixtures: bool = False) -> Iterator[tuple[in
     """Yield the same, each after the place at which it begins."""
     if path.exists():
         with path.open("rb") as file:
-            size, place = os.fstat(file.fileno()).st_size, 0
+            size = os.fstat(file.fileno()).st_size
+            place = 0
             while record := _next_record(file, size, with_mixtures):
                 yield place, record
                 place = file.tell()
@@ -62,7 +63,8 @@ def records_at(path: Path, places: Iterable[int]) -> Iterator[Record]:
 
 
 def _next_record(file: BinaryIO, size: int, with_mixtures: bool) -> Record | None:
-    if len(header := file.read(_HEADER.size)) < _HEADER.size:
+    header = file.read(_HEADER.size)
+    if len(header) < _HEADER.size:
         return None
     checksum, row, ok, numbers, message, mixtures, mixture_sum = _HEADER.unpack(header)
     end = file.tell() + numbers + message + mixtures
@@ -85,12 +87,14 @@ def _next_record(file: BinaryIO, size: int, with_mixtures: bool) -> Record | Non
 
 def drop_torn_tail(path: Path) -> dict[int, bool]:
     """Cut a journal after its last whole record, and return whether each of its rows finished."""
-    outcomes, end = {}, 0
+    outcomes = {}
+    end = 0
     if path.exists():
         with path.open("r+b") as file:
             size = os.fstat(file.fileno()).st_size
             while record := _next_record(file, size, with_mixtures=True):
-                outcomes[record.row], end = record.ok, file.tell()
+                outcomes[record.row] = record.ok
+                end = file.tell()
             if end < size:
                 file.truncate(end)
     return outcomes

@@ -134,7 +134,8 @@ def run_criteria(
 
 def with_verdicts(ledger: Ledger, rows: pd.DataFrame, judgement: dict[str, Any]) -> pd.DataFrame:
     """Add the verdict, its reason and the checks to each finished candidate's last row."""
-    store, last = ledger.store, last_places(rows)
+    store = ledger.store
+    last = last_places(rows)
     first_rows, last_rows = first_and_last(rows)
     figures = np.full(len(rows), np.nan)
     criteria = run_criteria(ledger, judgement, first_rows, last_rows)
@@ -144,7 +145,8 @@ def with_verdicts(ledger: Ledger, rows: pd.DataFrame, judgement: dict[str, Any])
         criteria = dataclasses.replace(criteria, false_alarms=None)
     ends = Rows(first_rows), Rows(last_rows)
     assessed = assess(*ends, was_stopped=was_stopped(last_rows), criteria=criteria)
-    verdicts, reasons = assessed.verdicts, assessed.reasons
+    verdicts = assessed.verdicts
+    reasons = assessed.reasons
     numbers = np.full((len(CHECK_COLUMNS), len(rows)), np.nan)
     if "off_lines" in judgement:
         numbers[0, last[_bits_at(judgement["off_lines"], last_rows.index.to_numpy())]] = 0
@@ -156,10 +158,8 @@ def with_verdicts(ledger: Ledger, rows: pd.DataFrame, judgement: dict[str, Any])
     for found, (source, kind) in _entries(judgement.get("sources", {}), last_rows.index):
         sources[found] = source
         if kind == SECONDARY_MAXIMUM:
-            verdicts[found], reasons[found] = (
-                NOISE,
-                "it is a secondary maximum of a stronger source",
-            )
+            verdicts[found] = NOISE
+            reasons[found] = "it is a secondary maximum of a stronger source"
     if "region" in rows:
         reasons[last_rows["region"] != ""] += "; it lies outside its region, and was followed there"
     if "subtracted" in rows:

@@ -48,12 +48,16 @@ class Ledger:
     """
 
     def __init__(self, store: Store) -> None:
-        self.store, self.total = store, int(store.manifest["candidates"])
+        self.store = store
+        self.total = int(store.manifest["candidates"])
         self._shards = np.full(self.total, -1, np.min_scalar_type(-len(store.shards) - 1))
         self._places = np.zeros(self.total, np.int64)
-        self.owners, self.follow_ups = store.leaders(), store.group_count
+        self.owners = store.leaders()
+        self.follow_ups = store.group_count
         details: set[tuple[str, type]] = {("model", str)}  # each name, with its values' types
-        samples, finished, plain = [np.empty(0)], 0, 0
+        samples = [np.empty(0)]
+        finished = 0
+        plain = 0
         for shard in store.shards:
             groups = store.groups(shard).values()
             latest = {each.row: (at, each) for own in groups for at, each in own}
@@ -88,13 +92,16 @@ class Ledger:
 
         The index is the candidate's row of the table.
         """
-        store, wanted = self.store, np.arange(self.total) if candidates is None else candidates
+        store = self.store
+        wanted = np.arange(self.total) if candidates is None else candidates
         wanted = wanted[self._shards[wanted] >= 0]
-        records, blank = self._records(wanted), np.full(len(store.columns), np.nan, "<f8").tobytes()
+        records = self._records(wanted)
+        blank = np.full(len(store.columns), np.nan, "<f8").tobytes()
         parts = [each.numbers if each.ok else each.numbers + blank for each in records]
         stages = np.fromiter(map(len, parts), int, len(parts)) // len(blank)
         numbers = np.frombuffer(bytearray().join(parts), "<f8").reshape(-1, len(store.columns))
-        owner, ends = np.repeat(np.arange(len(wanted)), stages), np.cumsum(stages) - 1
+        owner = np.repeat(np.arange(len(wanted)), stages)
+        ends = np.cumsum(stages) - 1
         stage = np.arange(len(owner)) - (ends + 1 - stages)[owner]
         rows = pd.DataFrame(numbers, wanted[owner], store.columns, copy=False)
         leading = {
@@ -153,7 +160,8 @@ class Ledger:
 
     def _with_details(self, rows: pd.DataFrame, details: dict[int, dict[str, Any]]) -> pd.DataFrame:
         """Add the columns that any record of the run has. `details` are by place in `rows`."""
-        places, added = np.array(list(details), int), {}
+        places = np.array(list(details), int)
+        added = {}
         for name in self._details:
             values = [own.get(name) for own in details.values()]
             cells = [value if isinstance(value, _CELL_TYPES) else None for value in values]

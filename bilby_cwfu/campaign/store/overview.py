@@ -24,24 +24,31 @@ class Overview:
     """
 
     def __init__(self, ledger: Ledger) -> None:
-        self._ledger, self._sizes = ledger, np.bincount(ledger.owners, minlength=ledger.total)
-        self.background, self.follow_ups = ledger.background, ledger.follow_ups
-        self.settled, self.source_rows = Counter[str](), Counter[str]()
+        self._ledger = ledger
+        self._sizes = np.bincount(ledger.owners, minlength=ledger.total)
+        self.background = ledger.background
+        self.follow_ups = ledger.follow_ups
+        self.settled = Counter[str]()
+        self.source_rows = Counter[str]()
         self._causes: list[pd.Series] = []
         self.stride = 1 if ledger.store.holds_injections else math.ceil(ledger.follow_ups / _SAMPLE)
-        self.verdicts, self.stage_lists = Counter[str](), Counter[tuple[int, ...]]()
-        self.failed, self.line_frequencies = 0, set[float]()
+        self.verdicts = Counter[str]()
+        self.stage_lists = Counter[tuple[int, ...]]()
+        self.failed = 0
+        self.line_frequencies = set[float]()
         self.failures: dict[str, tuple[str, int]] = {}  # by message: the first name, and the count
         self._sample: list[pd.DataFrame] = []
         self._notable: pd.DataFrame | None = None
 
     def add(self, rows: pd.DataFrame) -> None:
-        last, failed = rows[rows["verdict"] != ""], rows[rows["status"] != "ok"]
+        last = rows[rows["verdict"] != ""]
+        failed = rows[rows["status"] != "ok"]
         self.verdicts.update(last["verdict"].tolist())
         sizes = pd.Series(self._sizes[last.index], last.index)
         self.settled.update(sizes.groupby(last["verdict"]).sum().to_dict())
         if "source" in last:
-            self._causes.append(causes := causes_of(rows))
+            causes = causes_of(rows)
+            self._causes.append(causes)
             self.source_rows.update(sizes[causes.index].groupby(causes).sum().to_dict())
         self.line_frequencies.update(last.get("line_frequency", last["F0"][:0]).dropna().round(3))
         self.failed += len(failed)
@@ -50,7 +57,8 @@ class Overview:
                 first, count = self.failures.get(message, (name, 0))
                 self.failures[message] = first, count + 1
         finished = rows.loc[rows.index.isin(last.index), ["stage", "nsegs"]]
-        nsegs, starts = finished["nsegs"].tolist(), np.flatnonzero(finished["stage"] == 0).tolist()
+        nsegs = finished["nsegs"].tolist()
+        starts = np.flatnonzero(finished["stage"] == 0).tolist()
         self.stage_lists.update(tuple(nsegs[a:b]) for a, b in pairwise([*starts, len(nsegs)]))
         self._sample.append(rows[rows.index % self.stride == 0])
         if self.stride > 1:

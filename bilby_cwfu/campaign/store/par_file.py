@@ -25,13 +25,15 @@ Line = tuple[str, str, float | None]  # a key, its value, and its error if it wa
 
 def par_text(row: Mapping[str, Any], found: Mapping[str, Any], reference_time: float) -> str:
     """Return the file for a source's last `row`, with the errors of its `estimates`."""
-    point, errors = whole_point(row), found["errors"]
+    point = whole_point(row)
+    errors = found["errors"]
     alpha, delta = sky.in_range(point["Alpha"], point["Delta"])
     start, end = found["span"]
     if row.get("transient_window") == "rect":
         start = max(start, row["transient_tstart"])
         end = min(end, row["transient_tstart"] + row["transient_duration"])
-    hours, degrees = 12 / math.pi, 180 / math.pi
+    hours = 12 / math.pi
+    degrees = 180 / math.pi
     lines = [
         ("PSRJ", file_label(row["source"]), None),
         ("RAJ", sky.hours_text(alpha, _POSITION_DIGITS), _scaled(errors, "Alpha", hours * 3600)),
@@ -73,7 +75,8 @@ def _line(key: str, value: float, errors: Mapping[str, float], name: str, factor
 
 
 def _orbit(point: Mapping[str, float], errors: Mapping[str, float]) -> list[Line]:
-    ecc, argp = point["ecc"], point["argp"]
+    ecc = point["ecc"]
+    argp = point["argp"]
     shared = [
         _line("PB", point["period"], errors, "period", 1 / DAY),
         _line("A1", point["asini"], errors, "asini", 1),

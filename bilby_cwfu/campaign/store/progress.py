@@ -28,7 +28,9 @@ class Progress:
 def read_progress(store: Store) -> Progress:
     """Count the records of each shard."""
     finished, failed = np.zeros((2, store.manifest["candidates"]), bool)
-    failures, seconds, column = dict[int, str](), 0.0, store.columns.index("seconds")
+    failures = dict[int, str]()
+    seconds = 0.0
+    column = store.columns.index("seconds")
     for shard in store.shards:
         for leader, own in store.groups(shard).items():
             (finished if all_ok(own) else failed)[leader] = True

@@ -82,8 +82,10 @@ def _empty(folder: Path, kept: list[Path]) -> None:
 def _take_records(journals: list[Path], store: Store, shard: int) -> None:
     """Take the records that are news, and the tracebacks of the candidates that stay failed."""
     drop_torn_tail(store.journal(shard))
-    outcomes, fresh = group_outcomes(store.journal(shard)), list[Record]()
-    returned, groups = journals[0].parent, dict[int, list[Placed]]()
+    outcomes = group_outcomes(store.journal(shard))
+    fresh = list[Record]()
+    returned = journals[0].parent
+    groups = dict[int, list[Placed]]()
     for path in journals:
         for leader, own in group_records(path, with_mixtures=True).items():
             if leader not in groups or all_ok(own):

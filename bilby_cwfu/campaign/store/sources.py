@@ -50,7 +50,9 @@ def write_sources(
     store: Store, sources: pd.DataFrame, judgement: Mapping[str, Any], overview: Overview
 ) -> None:
     """Write the table of some `source_rows`, and their ephemerides in place of any earlier ones."""
-    time, lines, files = store.settings.config.reference_time, [], {}
+    time = store.settings.config.reference_time
+    lines = []
+    files = {}
     for place, row in zip(sources.index, sources.to_dict("records"), strict=True):
         found = judgement[ESTIMATES][str(place)]
         line = {key: row[key] for key in ("model", "rho2", "false_alarms", "known")}
@@ -58,7 +60,8 @@ def write_sources(
         line |= {"candidates": overview.source_rows[row["source"]], "reference_time": time}
         lines.append(line | _columns(found) | {"note": as_cell(note_on(row, found))})
         if "intervals" in found:
-            files[name := par_name(row["source"])] = par_text(row, found, time)
+            name = par_name(row["source"])
+            files[name] = par_text(row, found, time)
             lines[-1]["ephemeris"] = f"{EPHEMERIDES}/{name}"
     names = [name for name in ESTIMATED if name in _ALWAYS or any(name in each for each in lines)]
     columns = [*_LEADING, *(name + end for name in names for end in _ENDS)]
@@ -82,7 +85,8 @@ def note_on(row: Mapping[str, Any], found: Mapping[str, Any]) -> str:
     """Return what a reader must know before quoting a source's estimates, as whole sentences."""
     if "intervals" not in found:
         return f"There are no estimates: {found['failure']}"
-    (own, *others), remarks = found["modes"], []
+    own, *others = found["modes"]
+    remarks = []
     if others:
         remarks.append(
             f"The posterior has {len(others) + 1} separate modes. The intervals are those of the "

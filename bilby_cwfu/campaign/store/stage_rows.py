@@ -44,7 +44,8 @@ def per_candidate(rows: pd.DataFrame) -> pd.DataFrame:
     """Return each candidate's last row, with its first stage's power and the cost of all."""
     ends = _ends(rows)
     last = rows.iloc[ends]
-    first, costs = rows.iloc[ends - last["stage"].to_numpy()], rows[COSTS].groupby(level=0)
+    first = rows.iloc[ends - last["stage"].to_numpy()]
+    costs = rows[COSTS].groupby(level=0)
     last = last.assign(
         rho2_first=first["rho2"], log_evidence_first=first["log_evidence"], **costs.sum(min_count=1)
     )

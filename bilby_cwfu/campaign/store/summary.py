@@ -28,10 +28,12 @@ def write_tables(ledger: Ledger, judgement: dict[str, Any], signals: pd.DataFram
 
     `signals` are those candidates' judged rows, which lead the second table.
     """
-    overview, folder = Overview(ledger), ledger.store.folder
+    overview = Overview(ledger)
+    folder = ledger.store.folder
     with _csv_file(folder / SUMMARY) as summary, _csv_file(folder / VERDICTS) as verdicts:
         members = np.flatnonzero(np.isin(ledger.owners, signals.index))
-        owners, rho2_values = ledger.owners[members], stage_rows.per_candidate(signals)["rho2"]
+        owners = ledger.owners[members]
+        rho2_values = stage_rows.per_candidate(signals)["rho2"]
         for part in in_parts(members[np.lexsort((owners, -rho2_values[owners].to_numpy()))]):
             _append(ledger, _per_row(ledger, signals, part), verdicts)
         for part, rows in _judged_for(ledger, judgement, np.arange(ledger.total)):

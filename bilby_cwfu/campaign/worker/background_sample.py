@@ -19,11 +19,9 @@ _MOST = 100_000
 _OWN_RANDOMISATIONS = 4  # of each candidate above threshold
 
 
-def background_share(follow_settings: FollowUpSettings, total: int, has_orbits: bool) -> float:
+def background_share(settings: FollowUpSettings, total: int, has_orbits: bool) -> float:
     """Return the share of a run's candidates that are randomised once."""
-    least = (
-        _SMALL_QUICK_RUN if not follow_settings.why_full_effort and not has_orbits else _SMALL_RUN
-    )
+    least = _SMALL_QUICK_RUN if not settings.why_full_effort and not has_orbits else _SMALL_RUN
     return min(min(least + _SHARE * total, _MOST) / total, 1)
 
 
@@ -31,16 +29,14 @@ def background_columns(
     run: Store, name: str, stage: Stage, first: Mapping[str, float], survives: bool
 ) -> dict[str, float]:
     """Return the background's columns for the candidate `name`, by its `first` row and `stage`."""
-    follow_settings, total, values = (
-        run.settings.follow_settings,
-        run.group_count,
-        dict[str, float](),
-    )
-    if not can_randomise(first["nsegs"], first["dimension"], follow_settings):
+    settings = run.settings.follow_settings
+    total = run.group_count
+    values = dict[str, float]()
+    if not can_randomise(first["nsegs"], first["dimension"], settings):
         return values
     digest = int(hashlib.sha256(name.encode()).hexdigest(), 16)
-    rng = np.random.default_rng([follow_settings.sampling_seed or 0, digest])
-    is_chosen = rng.random() < background_share(follow_settings, total, "asini" in run.columns)
+    rng = np.random.default_rng([settings.sampling_seed or 0, digest])
+    is_chosen = rng.random() < background_share(settings, total, "asini" in run.columns)
     if is_chosen and could_be_noise(first["rho2"], first["nsegs"]):
         values["rho2_background"] = randomised_rho2(stage, rng)
     if survives:

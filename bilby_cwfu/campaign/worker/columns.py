@@ -44,7 +44,8 @@ def stored_columns(setup: Setup, table: pd.DataFrame, injections: bool) -> list[
 
 def run_columns(stage: Stage, truth: Mapping[str, float]) -> Row:
     """Return a stage's sizes and costs. `truth` is a software injection's, or empty."""
-    setup, outcome = stage.setup, stage.outcome
+    setup = stage.setup
+    outcome = stage.outcome
     posterior = outcome.posterior
     point = dict.fromkeys(PARAMETERS, 0.0) | outcome.point
     template = tuple(point[name] for name in setup.start.region.centre)

@@ -51,7 +51,9 @@ class Packer:
     """Files within `osdf_mount` are left to OSDF; of the others, the bands are cut out."""
 
     def __init__(self, store: OpenRun) -> None:
-        self._store, data, mount = store, store.setup.data, Path(store.setup.config.osdf_mount)
+        self._store = store
+        data = store.setup.data
+        mount = Path(store.setup.config.osdf_mount)
         is_public = {file: file.path.is_relative_to(mount.resolve()) for file in data.files}
         self._public = [file for file in data.files if is_public[file]]
         self._cutter = excerpt.Cutter([file for file in data.files if not is_public[file]])
@@ -88,7 +90,8 @@ class Packer:
 
 def _wanted_bins(setup: Setup, table: pd.DataFrame) -> dict[float, list[excerpt.Bins]]:
     """Return the unbroken ranges of bins that some candidates read, for each SFT length."""
-    data, ranges = setup.data, table[["low", "high"]].to_numpy()
+    data = setup.data
+    ranges = table[["low", "high"]].to_numpy()
     if {*BAND_PARAMETERS, *GLITCH} & set(setup.shared_priors):  # which the table does not know
         ranges = np.array([_reach(setup, row) for row in table.to_dict("records")])
     wanted = defaultdict[float, list[excerpt.Bins]](list)
@@ -104,7 +107,8 @@ def _wanted_bins(setup: Setup, table: pd.DataFrame) -> dict[float, list[excerpt.
 
 def _reach(setup: Setup, candidate: dict[str, Any]) -> tuple[float, float]:
     try:
-        priors, data = setup.priors(candidate), setup.data
+        priors = setup.priors(candidate)
+        data = setup.data
         start, end = np.subtract(data.rough_span(), setup.config.reference_time).tolist()
         region = extent.band_region(extent.checked_priors(priors))
         low, high = cover_band(region, (start, end), data.tsft)

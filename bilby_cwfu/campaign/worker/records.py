@@ -66,7 +66,9 @@ def save_results(followed: Followed, setup: Setup, policy: str) -> None:
 def to_record(followed: Followed, run: OpenRun, row: int) -> tuple[Record, str]:
     """Return the record of a follow-up under a `row` of the table, and any failure's traceback."""
     follow_up = followed.follow_up
-    error, rows, details = follow_up.error, list[Row](), dict[str, Any]()
+    error = follow_up.error
+    rows = list[Row]()
+    details = dict[str, Any]()
     try:
         rows = _rows(followed)
         if follow_up.judged:
@@ -86,7 +88,8 @@ def to_record(followed: Followed, run: OpenRun, row: int) -> tuple[Record, str]:
 
 
 def _rows(followed: Followed) -> list[Row]:
-    stages, judged = followed.follow_up.stages, followed.follow_up.judged
+    stages = followed.follow_up.stages
+    judged = followed.follow_up.judged
     known = {0: judged.first, len(stages) - 1: judged.last} if judged else {}
     return [
         (known.get(index) or stage_row(stage, stages[0])) | run_columns(stage, followed.truth)
@@ -103,7 +106,8 @@ def _background(followed: Followed, judged: Judged, run: OpenRun) -> Row:
 
 def _details(followed: Followed, judged: Judged, run: OpenRun) -> dict[str, Any]:
     """Return the further columns of the last row, with any checks, and warn of any doubts."""
-    follow_up, model = followed.follow_up, judged.stages[-1].model
+    follow_up = followed.follow_up
+    model = judged.stages[-1].model
     details: dict[str, Any] = {}
     if model:
         details |= ({"model": model.name} if model.name else {}) | model.columns
@@ -127,7 +131,8 @@ def _details(followed: Followed, judged: Judged, run: OpenRun) -> dict[str, Any]
 
 def _checks(followed: Followed, judged: Judged) -> dict[str, Any]:
     """Return what the merge needs of the data, so that it need not read the SFTs again."""
-    last, checks = judged.stages[-1], dict[str, Any]()
+    last = judged.stages[-1]
+    checks = dict[str, Any]()
     if stars := of_kind(followed.follow_up.edits, Subtraction):
         checks[STARS] = edits_to_text(stars)
     lines = last.setup.start.follow_settings.known_lines

@@ -39,9 +39,11 @@ def run_shards(store: OpenRun, shards: Sequence[int], retry_failed: bool) -> Non
         # A folder without results may be begun anew, and could have been just before the lock.
         if Store(store.folder).manifest.get("id") != store.manifest.get("id"):
             raise InputError(f"Another run has taken over {store.folder}; use another outdir.")
-        todo, total = list[tuple[int, int]](), 0
+        todo = list[tuple[int, int]]()
+        total = 0
         for shard in shards:
-            drop_torn_tail(journal := store.journal(shard))
+            journal = store.journal(shard)
+            drop_torn_tail(journal)
             leaders = store.rows_of(shard).tolist()
             todo += [(shard, row) for row in still_open(journal, leaders, retry_failed)]
             total += len(leaders)
@@ -53,7 +55,8 @@ def run_parcel(run: ParcelRun, seconds: float) -> bool:
     """Go on with a parcel's candidates for about so many `seconds`. Return whether all are done."""
     run.returned.mkdir(exist_ok=True)
     run.setup.data  # noqa: B018 (a fault in what was sent is the job's, and no candidate's)
-    journal, rows = run.journal(run.shard), run.rows_of(run.shard).tolist()
+    journal = run.journal(run.shard)
+    rows = run.rows_of(run.shard).tolist()
     drop_torn_tail(journal)
     if todo := [(run.shard, row) for row in still_open(journal, rows, False)]:
         _work_through(run, todo, len(rows), time.monotonic() + seconds)
@@ -65,12 +68,11 @@ def _work_through(
 ) -> None:
     setup = store.setup
     save = save_policy(setup, store.group_count, store.holds_injections)
-    table = store.members(leaders := [row for _, row in todo])
+    leaders = [row for _, row in todo]
+    table = store.members(leaders)
     remove_stages(Path(setup.config.outdir) / RESULTS, labels=map(file_label, table["name"]))
-    ranges, order = (
-        table[["low", "high"]].loc[leaders].to_numpy(),
-        np.argsort(table[GROUP].to_numpy(), kind="stable"),
-    )
+    ranges = table[["low", "high"]].loc[leaders].to_numpy()
+    order = np.argsort(table[GROUP].to_numpy(), kind="stable")
     starts, ends = (
         np.searchsorted(table[GROUP].to_numpy()[order], leaders, side) for side in ("left", "right")
     )
@@ -108,15 +110,18 @@ def record_tasks(
     """
 
     def quietly(task: int) -> tuple[list[tuple[Record, str]], list[str], set[str]]:
-        warnings, slower = BufferingHandler(10**6), BufferingHandler(10**6)
+        warnings = BufferingHandler(10**6)
+        slower = BufferingHandler(10**6)
         for each, handler in (logger, warnings), (fallbacks.logger, slower):
-            each.handlers, each.propagate = [handler], False  # the parent says each only once
+            each.handlers = [handler]
+        each.propagate = False  # the parent says each only once
         fallbacks.logger.setLevel(logging.INFO)
         done = work(task)
         said = [[record.getMessage() for record in each.buffer] for each in (warnings, slower)]
         return done, said[0], set(said[1])
 
-    counts, count = Counter[str](), 0
+    counts = Counter[str]()
+    count = 0
     with bar, closing(run_tasks(quietly, len(places), setup.config.request_cpus)) as replies:
         for task, reply in replies:
             journal, row = places[task]
@@ -135,7 +140,8 @@ def record_tasks(
                 bar.clear()
                 logger.warning(warning)
             bar.update()
-            counts, count = counts + Counter(slower), count + 1
+            counts = counts + Counter(slower)
+            count = count + 1
             if time.monotonic() > deadline:
                 break
     for fallback, candidates in sorted(counts.items()):

@@ -75,15 +75,26 @@ class Finding:
     @classmethod
     def of(cls, result: Result) -> "Finding":
         """Return what a stage's Result says of its candidate."""
-        stage, (point, rho2) = stage_data(result), best_point(result)
-        first, time = with_first_priors(result.priors), float(stage["reference_time"])
+        stage = stage_data(result)
+        point, rho2 = best_point(result)
+        first = with_first_priors(result.priors)
+        time = float(stage["reference_time"])
         changes = {name: point[name] for name in change_names(first)}
         if WANDER in changes:
             changes[WANDER] = float(result.posterior[WANDER].quantile(_WANDER_QUANTILE))
-        found = fit_posterior(result), whole_point(point), rho2, int(stage["nsegs"]), time
+        posterior = fit_posterior(result)
         after = fit_posterior(_after_glitch(result, time)) if "tglitch" in changes else None
-        window = stage.get("transient_window", "rect")
-        return cls(without_changes(first), *found, changes, window, after)
+        return cls(
+            first=without_changes(first),
+            posterior=posterior,
+            point=whole_point(point),
+            rho2=rho2,
+            nsegs=int(stage["nsegs"]),
+            reference_time=time,
+            changes=changes,
+            window=stage.get("transient_window", "rect"),
+            after_glitch=after,
+        )
 
     def steady_at(self, time: float) -> "Finding":
         """Return the steady star that describes this one around a GPS `time`.
@@ -91,7 +102,8 @@ class Finding:
         It has the spins after a glitch if `time` is later than that, and a wider F0 if the star
         wanders. Its reference time stays the same.
         """
-        steady, changes = replace(self, changes={}, after_glitch=None), self.changes
+        steady = replace(self, changes={}, after_glitch=None)
+        changes = self.changes
         if self.after_glitch and time > changes["tglitch"]:
             step, rate = glitch_step(changes, self.reference_time)[0].tolist()
             spins = {"F0": self.point["F0"] + step, "F1": self.point["F1"] + rate}
@@ -113,8 +125,14 @@ class Finding:
         axes = np.array([[name == spin for name in mixture.names] for spin in SPINS[:2]], float)
         more = np.tile(errors @ axes, (len(mixture.weights), 1, 1))
         roots = np.concatenate([mixture.scales.transpose(0, 2, 1), more], axis=1)
-        given = mixture.chart, mixture.weights, mixture.means + step @ axes, roots
-        return replace(self, posterior=GaussianMixture.from_roots(*given, mixture.hemispheres))
+        posterior = GaussianMixture.from_roots(
+            chart=mixture.chart,
+            weights=mixture.weights,
+            means=mixture.means + step @ axes,
+            roots=roots,
+            hemispheres=mixture.hemispheres,
+        )
+        return replace(self, posterior=posterior)
 
     def next_priors(self) -> PriorDict:
         """Return the priors of a further stage, on data that include those of the finding."""
@@ -124,20 +142,23 @@ class Finding:
 
     def carried_priors(self, reference_time: float) -> PriorDict:
         """Return the priors for independent data, with the spins at `reference_time`."""
-        elapsed, mixture = reference_time - self.reference_time, self._mixture
+        elapsed = reference_time - self.reference_time
+        mixture = self._mixture
         sampled = [name in mixture.names for name in SPINS]
         if elapsed and sampled != sorted(sampled, reverse=True):
             raise InputError(
                 "A fixed spin would not stay fixed at another time, as its derivative is sampled; "
                 "keep the reference time."
             )
-        count, step = sum(sampled), carried_spins(np.eye(len(SPINS)), elapsed)
+        count = sum(sampled)
+        step = carried_spins(np.eye(len(SPINS)), elapsed)
         spins = np.tile([self.point[name] for name in SPINS], (len(mixture.means), 1))
         spins[:, sampled] = mixture.means[:, :count]
         spins = spins @ step
         means = mixture.means.copy()
         means[:, :count] = spins[:, sampled]
-        chart, change = mixture.chart, np.eye(len(mixture.names))
+        chart = mixture.chart
+        change = np.eye(len(mixture.names))
         change[:count, :count] = step[np.ix_(sampled, sampled)]
         if bend := chart.bend:
             bend = replace(bend, gains=bend.gains @ change, slopes=bend.slopes @ change)
@@ -147,7 +168,8 @@ class Finding:
             chart, mixture.weights, means, roots, mixture.hemispheres
         )
         region = self._region
-        middle, reach = region[:4].mean(axis=1) @ step, np.ptp(region[:4], axis=1) / 2 @ abs(step)
+        middle = region[:4].mean(axis=1) @ step
+        reach = np.ptp(region[:4], axis=1) / 2 @ abs(step)
         region[:4] = np.column_stack([middle - reach, middle + reach])
         fixed = {
             name: DeltaFunction(value, **labelled(name))
@@ -175,7 +197,8 @@ class Finding:
 
 def _after_glitch(result: Result, reference_time: float) -> Result:
     """Return a copy whose samples have the spins that follow their glitch."""
-    moved, table = copy(result), best_samples(result)
+    moved = copy(result)
+    table = best_samples(result)
     weights = first_prior_weights(result)[0]
     glitch = {
         name: result.priors[name].peak for name in GLITCH if name in result.fixed_parameter_keys

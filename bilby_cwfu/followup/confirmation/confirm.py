@@ -124,29 +124,28 @@ def confirm(
     time = finding.reference_time if reference_time is None else reference_time
     time = gps_time("reference_time", time)
     segmentations, live = stage_settings([1], nlive)
-    follow_settings = FollowUpSettings(
+    settings = FollowUpSettings(
         time, segmentations, live, engine, sampler, sampler_kwargs, sampling_seed
     )
-    return confirm_finding(
-        finding, kept_data(result, data), new_data, follow_settings, result.label
-    )
+    return confirm_finding(finding, kept_data(result, data), new_data, settings, result.label)
 
 
 def confirm_finding(
     finding: Finding,
     data: SFTData,
     new_data: SFTData,
-    follow_settings: FollowUpSettings,
+    settings: FollowUpSettings,
     label: str,
 ) -> Confirmation:
     """Do what `confirm` does, for a `Finding` and the data as its follow-up kept them.
 
-    `follow_settings` has one coherent stage, at the new reference time. The labels of the Results
+    `settings` has one coherent stage, at the new reference time. The labels of the Results
     begin with `label`.
     """
     if finding.nsegs != 1 and WANDER not in finding.changes:
         raise InputError("Confirmation needs a coherent result; end nsegs with 1 or auto.")
-    old, plain = finding_track(data, finding), finding_track(new_data, replace(finding, changes={}))
+    old = finding_track(data, finding)
+    plain = finding_track(new_data, replace(finding, changes={}))
     _check_independent(old, plain, data.detectors, new_data.detectors)
     _check_same_rho2(finding, old)
     sought = as_expected(finding, old.geometry, plain.geometry)
@@ -156,38 +155,55 @@ def confirm_finding(
     stars = of_kind(data.edits, Subtraction)
     for star in stars:
         new_data = new_data.with_edits([refit(star, new_data)])
-    look, further = look_for(sought, old, new_data, follow_settings, f"{label}_new"), None
-    outcome, reason = look.outcome, look.reason
+    look = look_for(sought, old, new_data, settings, f"{label}_new")
+    further = None
+    outcome = look.outcome
+    reason = look.reason
     is_weak = look.rho2 < look.expected.rho2 - look.expected.error
     if "transient_tstart" in finding.changes:
         if outcome == REFUTED:
-            outcome, reason = INCONCLUSIVE, f"{reason}, but a transient need not last"
+            outcome = INCONCLUSIVE
+            reason = f"{reason}, but a transient need not last"
     elif (outcome != CONFIRMED or is_weak) and (
         glitched := after_a_glitch(sought, old.geometry, plain.geometry)
     ):
         try:
-            further = look_for(glitched, old, new_data, follow_settings, f"{label}_new")
+            further = look_for(glitched, old, new_data, settings, f"{label}_new")
         except InputError as error:
             reason += f"; a glitch in between could not be sought ({str(error).rstrip('.')})"
     if further and further.rho2 > look.rho2 + _GLITCH_GAIN and further.is_above_threshold:
-        look, outcome = further, further.outcome
+        look = further
+        outcome = further.outcome
         reason = f"{further.reason}, if it glitched in between"
-    new, kept = look.stage.result, look.stage.likelihood.data
+    new = look.stage.result
+    kept = look.stage.likelihood.data
     if share := new.meta_data["masked_share"]:
         reason += f"; {share:.0%} of the new data's sensitivity was given up to lines"
-    both, together = None, (math.nan, math.nan)
+    both = None
+    log_evidence_both = rho2_both = math.nan
     if not finding.changes and look is not further:
         # Only a steady star keeps one phase model through both data sets.
         try:
             if stars:
                 _check_apart(old.band, plain.band)
-            joint = replace(follow_settings, reference_time=finding.reference_time)
+            joint = replace(settings, reference_time=finding.reference_time)
             both = sampled(data.joined(kept), finding.next_priors(), joint, f"{label}_both").result
-            together = both.meta_data[EVIDENCE], best_point(both)[1]
+            log_evidence_both = both.meta_data[EVIDENCE]
+            rho2_both = best_point(both)[1]
         except InputError as error:
             reason += f"; the two data sets cannot be used together ({str(error).rstrip('.')})"
-    numbers = new.log_evidence, look.rho2, look.expected.rho2, look.expected.error, *together
-    return Confirmation(outcome, reason, *numbers, new, both)
+    return Confirmation(
+        outcome=outcome,
+        reason=reason,
+        log_evidence_new=new.log_evidence,
+        rho2_new=look.rho2,
+        rho2_expected=look.expected.rho2,
+        rho2_expected_err=look.expected.error,
+        log_evidence_both=log_evidence_both,
+        rho2_both=rho2_both,
+        new=new,
+        both=both,
+    )
 
 
 def _check_same_rho2(finding: Finding, track: Track) -> None:
@@ -203,7 +219,8 @@ def _check_same_rho2(finding: Finding, track: Track) -> None:
 
 def _check_apart(old: Band, new: Band) -> None:
     """Refuse to join one detector's interleaved SFTs, as each set's subtraction would take both."""
-    first, second = old.geometry, new.geometry
+    first = old.geometry
+    second = new.geometry
     is_interleaved = first.epoch < second.end and second.epoch < first.end
     if is_interleaved and set(old.detectors) & set(new.detectors):
         raise InputError("Their times are interleaved, and a star was subtracted from each.")

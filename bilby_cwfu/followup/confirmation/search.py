@@ -68,7 +68,8 @@ def as_expected(finding: Finding, old: Geometry, new: Geometry) -> Finding | Non
     """
     changes = finding.changes
     if "transient_tstart" in changes:
-        start, margin = changes["transient_tstart"], _STILL_ON * (old.end - old.epoch)
+        start = changes["transient_tstart"]
+        margin = _STILL_ON * (old.end - old.epoch)
         end = start + changes["transient_duration"] * (E_FOLDINGS if finding.window == "exp" else 1)
         if finding.window == "rect":  # beyond the old data, its edges are not known
             start = start if start > old.epoch + margin else min(old.epoch, new.epoch)
@@ -89,10 +90,12 @@ def after_a_glitch(sought: Finding, old: Geometry, new: Geometry) -> Finding | N
 
     The result is None if the data sets overlap in time, or if F0 is not sampled.
     """
-    gap, point = (min(old.end, new.end), max(old.epoch, new.epoch)), sought.point
+    gap = (min(old.end, new.end), max(old.epoch, new.epoch))
+    point = sought.point
     if gap[0] > gap[1] + old.tsft or "F0" not in sought.posterior.names:
         return None
-    step, rate = _GLITCH_STEP * point["F0"], _GLITCH_RATE * abs(point["F1"])
+    step = _GLITCH_STEP * point["F0"]
+    rate = _GLITCH_RATE * abs(point["F1"])
     elapsed = sought.reference_time - sum(gap) / 2
     # The rows are independent errors in (F0, F1): the step in F0, the step in F1 carried to the
     # reference time, and the effect on F0 of not knowing when in the gap the glitch was.
@@ -101,18 +104,19 @@ def after_a_glitch(sought: Finding, old: Geometry, new: Geometry) -> Finding | N
 
 
 def look_for(
-    sought: Finding, old: Track, data: SFTData, follow_settings: FollowUpSettings, label: str
+    sought: Finding, old: Track, data: SFTData, settings: FollowUpSettings, label: str
 ) -> Look:
     """Search `data` for the star `sought`, and judge what is found.
 
     `old` is the star's track in the data that it was found in, which gives the expected ρ².
     """
-    dimension, nsegs = len(sought.posterior.names), sought.nsegs
-    priors = changed(sought.carried_priors(follow_settings.reference_time), sought.changes)
+    dimension = len(sought.posterior.names)
+    nsegs = sought.nsegs
+    priors = changed(sought.carried_priors(settings.reference_time), sought.changes)
     stage = sampled(
         data,
         priors,
-        replace(follow_settings, nsegs=(nsegs,), transient_window=sought.window),
+        replace(settings, nsegs=(nsegs,), transient_window=sought.window),
         label,
     )
     rho2 = stage.outcome.rho2
@@ -121,32 +125,34 @@ def look_for(
     is_above = bool(is_above_threshold(rho2, nsegs, _trials(stage, priors), dimension))
     outcome, reason = expected.judge(rho2, is_above)
     if outcome == CONFIRMED and is_line(stage.probe.line_fit):
-        outcome, reason = INCONCLUSIVE, "in the new data, a line with no Doppler shift fits better"
+        outcome = INCONCLUSIVE
+        reason = "in the new data, a line with no Doppler shift fits better"
     return Look(stage, rho2, is_above, expected, outcome, reason)
 
 
-def sampled(
-    data: SFTData, priors: PriorDict, follow_settings: FollowUpSettings, label: str
-) -> Stage:
-    """Run the single stage of `follow_settings`, and return it with its Result labelled `label`."""
-    stage = next(run_stages(StageSetup.first(begin(data, priors, follow_settings, label)), FULL))
+def sampled(data: SFTData, priors: PriorDict, settings: FollowUpSettings, label: str) -> Stage:
+    """Run the single stage of `settings`, and return it with its Result labelled `label`."""
+    stage = next(run_stages(StageSetup.first(begin(data, priors, settings, label)), FULL))
     stage.result.label = label
     return stage
 
 
 def finding_track(data: SFTData, finding: Finding) -> Track:
     """Return the best point's track, in the band that a likelihood of the first priors reads."""
-    region, time = extent.band_region(extent.checked_priors(finding.first)), finding.reference_time
+    region = extent.band_region(extent.checked_priors(finding.first))
+    time = finding.reference_time
     part, cover = choose_band(data, region, time)
     changes = {name: np.array([value]) for name, value in finding.changes.items()}
-    template, geometry = np.array([list(finding.point.values())]), part.band(cover).geometry
+    template = np.array([list(finding.point.values())])
+    geometry = part.band(cover).geometry
     parts = parts_of(template, changes, finding.window, geometry, time)
     return track_of_parts(lambda point: track_in(part, cover, time, point), parts)
 
 
 def _trials(stage: Stage, priors: PriorDict) -> float:
     """Return the N★ within which the new data were searched."""
-    mixture, point = mixture_of(priors), stage.outcome.point
+    mixture = mixture_of(priors)
+    point = stage.outcome.point
     assert mixture is not None
     metric = mixture.chart.metric(statistic_of(stage.likelihood).metric, point)
     return float(mixture.nstars(metric, extent.VOLUME_LEVEL).sum())

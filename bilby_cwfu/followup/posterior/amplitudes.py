@@ -100,15 +100,14 @@ def add_amplitudes(
 ) -> None:
     """Do what `with_amplitudes` does, to the Result itself and with its `likelihood`."""
     # The draws can be repeated, and yet their errors are independent from signal to signal.
-    rng, table = (
-        np.random.default_rng(int(stage_data(result)["prior_digest"], 16)),
-        result.posterior,
-    )
+    rng = np.random.default_rng(int(stage_data(result)["prior_digest"], 16))
+    table = result.posterior
     track = track_of(likelihood, best_point(result)[0])
     if "walk" in result.meta_data:
         # The samples hold no walks, so the likeliest stands for all, and the phase is unknown.
         track = walked(track, np.asarray(result.meta_data["walk"]))
-        rows, sums = np.arange(len(table)), np.tile(track.terms().sum(axis=1), (len(table), 1))
+        rows = np.arange(len(table))
+        sums = np.tile(track.terms().sum(axis=1), (len(table), 1))
         sums[:, :2] *= np.exp(2j * np.pi * rng.random((len(table), 1)))
     else:
         rows, sums = _sums_at(likelihood, table)

@@ -105,14 +105,17 @@ def _labels(samples: pd.DataFrame) -> Array:
 def _with_regular_orbit(samples: pd.DataFrame) -> pd.DataFrame:
     if "tp" not in samples:
         return samples
-    ecc, argp = samples["ecc"], samples["argp"]
+    ecc = samples["ecc"]
+    argp = samples["argp"]
     node = samples["tp"] - periapsis_lag(samples["period"], argp)
     return samples.assign(tasc=node, eps1=ecc * np.sin(argp), eps2=ecc * np.cos(argp))
 
 
 def _with_derived(samples: pd.DataFrame) -> dict[str, Array]:
     columns = {name: each.to_numpy() for name, each in _with_regular_orbit(samples).items()}
-    frequency, spin_down, h0 = columns["F0"], -columns["F1"], columns["h0"]
+    frequency = columns["F0"]
+    spin_down = -columns["F1"]
+    h0 = columns["h0"]
     moment = constants.G * _INERTIA
     columns["ellipticity"] = constants.c**4 * h0 * _KILOPARSEC / (_TURN**2 * moment * frequency**2)
     if np.median(spin_down) > 0 and h0.all():

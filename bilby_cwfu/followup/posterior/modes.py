@@ -21,7 +21,9 @@ _NEIGHBOURS = 16  # whose distance gives the density on the sky, to a quarter
 def mode_labels(columns: Array) -> Array:
     """Return a mode's number for each row of equally weighted samples, counted from 0."""
     window = max(round(_WINDOW_SHARE * len(columns)), _LEAST_WINDOW)
-    labels, todo, count = np.zeros(len(columns), int), [np.arange(len(columns))], 0
+    labels = np.zeros(len(columns), int)
+    todo = [np.arange(len(columns))]
+    count = 0
     while todo:
         rows = todo.pop()
         valleys = [_deepest_valley(column, window) for column in columns[rows].T]
@@ -30,7 +32,8 @@ def mode_labels(columns: Array) -> Array:
             is_above = columns[rows, axis] > valleys[axis][1]
             todo += [rows[is_above], rows[~is_above]]
         else:
-            labels[rows], count = count, count + 1
+            labels[rows] = count
+            count = count + 1
     return labels
 
 
@@ -40,7 +43,8 @@ def _deepest_valley(values: Array, window: int) -> tuple[float, float]:
     if len(ordered) < 3 * window:
         return 0.0, 0.0
     spans = ordered[window:] - ordered[:-window]
-    left, right = np.minimum.accumulate(spans), np.minimum.accumulate(spans[::-1])[::-1]
+    left = np.minimum.accumulate(spans)
+    right = np.minimum.accumulate(spans[::-1])[::-1]
     depths = spans / np.maximum(left, right)
     within = ordered[depths.argmax() :][: window + 1]
     return float(depths.max()), float(within[np.diff(within).argmax()])

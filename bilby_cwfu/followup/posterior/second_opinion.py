@@ -64,10 +64,13 @@ def second_opinion(
     own_rho2, rho2 = (
         float(np.sum(each.two_f(statistic.segments.rows) - NOISE_TWO_F)) for each in (track, theirs)
     )
-    band, sums = track.band, theirs.terms().sum(axis=1)
-    candidate, matrix = lalpulsar.PulsarCandidate(), lalpulsar.AntennaPatternMatrix()
+    band = track.band
+    sums = theirs.terms().sum(axis=1)
+    candidate = lalpulsar.PulsarCandidate()
+    matrix = lalpulsar.AntennaPatternMatrix()
     matrix.Ad, matrix.Bd, matrix.Cd = aa, bb, ab = sums[2:].real
-    matrix.Dd, matrix.Sinv_Tsft = aa * bb - ab**2, band.geometry.tsft / band.sqrt_psd**2
+    matrix.Dd = aa * bb - ab**2
+    matrix.Sinv_Tsft = band.geometry.tsft / band.sqrt_psd**2
     candidate.Doppler.refTime = time = lal.LIGOTimeGPS(likelihood.reference_time)
     with failing_as("LALSuite cannot estimate the amplitude; check the SFTs around the signal."):
         lalpulsar.EstimatePulsarAmplitudeParams(candidate, time, *map(complex, sums[:2]), matrix)
@@ -75,7 +78,8 @@ def second_opinion(
     seen = band.window.gain * (1 - lost_share(track))
     if wanders:
         seen *= (max(track.coherent_rho2(), 1) / max(rho2, 1)) ** 0.5
-    plus, cross = candidate.Amp.aPlus, candidate.Amp.aCross
+    plus = candidate.Amp.aPlus
+    cross = candidate.Amp.aCross
     root = max(plus**2 - cross**2, _LEAST_LINEAR_SHARE * plus**2) ** 0.5
     h0 = plus + root
     return {

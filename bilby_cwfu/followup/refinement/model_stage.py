@@ -30,12 +30,16 @@ def model_stage(
     Like any later stage, it has a mixture as its prior. `steady_best` is the point to report with
     its ``log_likelihood``, if that is not the highest sample.
     """
-    follow_settings, sampling = last.setup.start.follow_settings, last.setup.sampling
+    settings = last.setup.start.follow_settings
+    sampling = last.setup.sampling
     if fit.priors:
         fit.refine(sampling["nlive"])
-    first, samples = comparison.priors, fit.samples()
-    chart, time = comparison.chart, follow_settings.reference_time
-    points, weights = samples.points[:, : len(chart.names)], samples.weights
+    first = comparison.priors
+    samples = fit.samples()
+    chart = comparison.chart
+    time = settings.reference_time
+    points = samples.points[:, : len(chart.names)]
+    weights = samples.weights
     metric = spread_metric(chart, points, weights, fit.rho2)
     mixture = widened(fit_mixture(chart, points, weights, metric, fit.rho2), fit.rho2, 1)
     priors = changed(as_priors(mixture, first, stage_data(last.result)), fit.priors)
@@ -45,7 +49,7 @@ def model_stage(
         without_changes(priors) if isinstance(fit, WanderFit) else priors,
         time,
         segments.times if segments.listed and fit.nsegs == 1 else fit.nsegs,
-        "fast" if fit.priors else follow_settings.engine,
+        "fast" if fit.priors else settings.engine,
         fit.window,
         orbit_drift=True,
     )
@@ -56,7 +60,7 @@ def model_stage(
         keywords = {"label": sampling["label"]}
         result = stage_of_samples(likelihood, priors, samples, fit.keys, "importance", keywords)
     else:
-        result = run_stage(likelihood, priors, follow_settings.sampler, **sampling)
+        result = run_stage(likelihood, priors, settings.sampler, **sampling)
     if isinstance(fit, WanderFit):
         result.meta_data["walk"] = fit.walk(best_point(result)[0])
     if steady_best:
@@ -69,7 +73,8 @@ def model_stage(
 
 def model_columns(result: Result) -> dict[str, Any]:
     """Return the parameters of a Result's model, with 90% intervals, and any braking index."""
-    point, posterior = best_point(result)[0], result.posterior
+    point = best_point(result)[0]
+    posterior = result.posterior
     columns: dict[str, Any] = {name: point[name] for name in ("F3", *CHANGES) if name in point}
     for name in columns.keys() & _WITH_INTERVALS:
         low, high = np.quantile(posterior[name], INTERVAL).tolist()

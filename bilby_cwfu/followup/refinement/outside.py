@@ -50,7 +50,8 @@ def stages_to_end(
     for stage in run_stages(StageSetup.first(start), effort, known):
         stages.append(stage)
         if start.request and stage.setup.is_last and stage.effort is FULL:
-            started, ending = time.perf_counter(), Ending(stages, start.request, moves)
+            started = time.perf_counter()
+            ending = Ending(stages, start.request, moves)
             last = ending.looked_beyond() if moves else ending.within
             stage = replace(last, seconds=stage.seconds + time.perf_counter() - started)
         yield stage
@@ -61,7 +62,9 @@ class Ending:
 
     def __init__(self, stages: Sequence[Stage], request: Request, moves: int) -> None:
         *self._earlier, self._last = stages
-        self._start, self._request, self._moves = self._last.setup.start, request, moves
+        self._start = self._last.setup.start
+        self._request = request
+        self._moves = moves
         self._priors = with_first_priors(self._start.priors)
         self._above = judge(stages).strong_stages
 
@@ -88,7 +91,8 @@ class Ending:
     @cached_property
     def _fit(self) -> SteadyFit:
         """That of the last best point, by the fast engine, as PyFstat would take minutes."""
-        statistic = statistic_of(likelihood := self._last.likelihood)
+        likelihood = self._last.likelihood
+        statistic = statistic_of(likelihood)
         if likelihood.engine != "fast":
             statistic = statistic.on(likelihood.data, "fast")
         return SteadyFit(statistic, self._priors, self._last.outcome.point)
@@ -100,7 +104,8 @@ class Ending:
 
     def _outside(self) -> Outside | None:
         """Return a clearly higher peak beyond the priors. One within them joins the last stage."""
-        last, neighbour = self._last, self._start.screening.neighbour
+        last = self._last
+        neighbour = self._start.screening.neighbour
         if (
             not (self._above or neighbour)
             or why_no_density(self._priors)
@@ -127,25 +132,24 @@ class Ending:
 
     def _followed(self, peak: SteadyPeak) -> Outside:
         """Run all stages anew, in a region that holds the peak, and the priors too if it can."""
-        follow_settings, checked = self._start.follow_settings, extent.checked_priors(self._priors)
-        if not follow_settings.follows_outside:  # these stages only tell where the signal is
+        settings = self._start.follow_settings
+        checked = extent.checked_priors(self._priors)
+        if not settings.follows_outside:  # these stages only tell where the signal is
             fastest: dict[str, Any] = {"engine": "fast", "sampler": "cwfu", "handover": "wide"}
-            follow_settings = replace(
-                follow_settings, sampler_kwargs={"max_nstar": follow_settings.max_nstar}, **fastest
+            settings = replace(
+                settings, sampler_kwargs={"max_nstar": settings.max_nstar}, **fastest
             )
-        known = peak.mode if follow_settings.handover == "wide" else None
+        known = peak.mode if settings.handover == "wide" else None
         template = tuple((extent.centre(checked) | peak.point).values())
         statistic = statistic_of(self._last.likelihood)
-        precision, obstacle = (
-            peak.rho2 * statistic.metric_with(statistic.segmentation, template),
-            "",
-        )
+        precision = peak.rho2 * statistic.metric_with(statistic.segmentation, template)
+        obstacle = ""
         for with_priors in True, False:
             try:
                 region = holding(checked, peak.point, precision, with_priors)
                 priors = changed(with_region(self._priors, region), self._request.priors)
                 start = begin(
-                    self._start.data, priors, follow_settings, self._start.label, self._start.group
+                    self._start.data, priors, settings, self._start.label, self._start.group
                 )
                 stages = tuple(stages_to_end(start, FULL, known, self._moves - 1))
             except InputError as error:

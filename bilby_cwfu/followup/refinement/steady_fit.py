@@ -27,7 +27,10 @@ class SteadyFit:
         point: Mapping[str, float],
         track: Track | None = None,
     ) -> None:
-        self.statistic, self.priors, self.point, self._track = statistic, priors, point, track
+        self.statistic = statistic
+        self.priors = priors
+        self.point = point
+        self._track = track
 
     @cached_property
     def track(self) -> Track:
@@ -51,5 +54,6 @@ class SteadyFit:
     @cached_property
     def _seen(self) -> tuple[Track, Array]:
         """What any notches leave of the track within the segment, and its phase's derivatives."""
-        (first, end), rows = self.statistic.segments.rows[0], np.arange(len(self.track.values))
+        first, end = self.statistic.segments.rows[0]
+        rows = np.arange(len(self.track.values))
         return as_kept(self.track).windowed((first <= rows) & (rows < end)), self._frame.slopes()[1]

@@ -57,7 +57,9 @@ def steady_peak(
         The source of any random templates.
     """
     last = stages[-1]
-    statistic, priors, nsegs = fit.statistic, fit.priors, last.outcome.nsegs
+    statistic = fit.statistic
+    priors = fit.priors
+    nsegs = last.outcome.nsegs
     best = SteadyPeak(last.outcome.point, last.outcome.rho2)
     checked = extent.checked_priors(priors)
     centre = extent.centre(checked)
@@ -77,7 +79,8 @@ def steady_peak(
                     and not could_be_noise(rho2, nsegs, SEARCHED_TEMPLATES)
                     and _accounts_for(statistic, point, above, counts[0])
                 ):
-                    best, start = SteadyPeak(point, rho2, by_mass(peak).modes(nsegs)), point
+                    best = SteadyPeak(point, rho2, by_mass(peak).modes(nsegs))
+                    start = point
                     fit = SteadyFit(statistic, priors, point)
                     break
     return best
@@ -100,7 +103,9 @@ def _is_whole_signal(fit: SteadyFit, point: Mapping[str, float], counts: Sequenc
     """Return whether a coherent template is a peak that fits, and leaves no ρ² over."""
     if fit.p_value < _DOUBTFUL_FIT or fit.rho2_uphill > CLEARLY_HIGHER:
         return False
-    statistic, track, rho2 = fit.statistic, fit.track, _rho2(fit.statistic, point)
+    statistic = fit.statistic
+    track = fit.track
+    rho2 = _rho2(fit.statistic, point)
     for nsegs in counts:
         excess = (
             np.sum(track.two_f(statistic.with_segmentation(nsegs).segments.rows) - NOISE_TWO_F)
@@ -124,10 +129,8 @@ def _accounts_for(
     Otherwise it has a signal of its own, which a stronger neighbour must not displace. The star is
     fitted in `nsegs` segments, as it may be unsteady.
     """
-    other, segmentation = (
-        statistic.track(np.array(list(star.values()))),
-        statistic.with_segmentation(nsegs).segments,
-    )
+    other = statistic.track(np.array(list(star.values())))
+    segmentation = statistic.with_segmentation(nsegs).segments
     for stage in above:
         best = stage.outcome
         own = statistic.track(np.array(list((dict.fromkeys(star, 0.0) | best.point).values())))

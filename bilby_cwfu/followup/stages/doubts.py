@@ -20,7 +20,8 @@ def doubt_about(stages: Sequence[Stage]) -> Doubt | None:
     if outside := stages[-1].outside:
         return Doubt(_left_outside(outside), True)
     for stage in reversed(stages):
-        index, is_last = stage.setup.index, stage is stages[-1]
+        index = stage.setup.index
+        is_last = stage is stages[-1]
         if reason := why_too_few(stage.result, stage.setup.sampling["nlive"]):
             return Doubt(reason if is_last else f"at stage {index}, {reason}", is_last)
     return None

@@ -197,7 +197,8 @@ def as_priors(
     """
     first = None
     if remembers:
-        check_density(first := with_first_priors(priors))
+        first = with_first_priors(priors)
+        check_density(first)
     time = float(stage["reference_time"])
     return changed(priors, mixture_priors(mixture, stage["region"], first, time))
 
@@ -207,7 +208,8 @@ def best_point(result: Result) -> tuple[dict[str, float], float]:
     table = best_samples(result)
     if table["log_likelihood"].isna().all():
         raise InputError("The Result holds no likelihood values; use a sampler that keeps them.")
-    row, priors = table.iloc[table["log_likelihood"].argmax()], result.priors
+    row = table.iloc[table["log_likelihood"].argmax()]
+    priors = result.priors
     if not was_reweighted(result):
         row = result.meta_data.get(STEADY_BEST, row)
     point = {

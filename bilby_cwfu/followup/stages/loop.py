@@ -64,15 +64,16 @@ def run_stages(
         yield replace(stage, seconds=time.perf_counter() - started)
         if setup.is_last:
             return
-        started, effort = time.perf_counter(), stage.effort
+        started = time.perf_counter()
+        effort = stage.effort
         setup = setup_after(setup, stage.outcome)
 
 
 def at_fixed_template(start: Start) -> Stage:
     """Return the last stage for priors that fix every parameter. It needs no earlier ones."""
-    follow_settings = start.follow_settings
-    segmentation = follow_settings.listed(len(follow_settings.nsegs) - 1) or 1
-    likelihood = stage_likelihood(start.screening.data, start.priors, follow_settings, segmentation)
+    settings = start.follow_settings
+    segmentation = settings.listed(len(settings.nsegs) - 1) or 1
+    likelihood = stage_likelihood(start.screening.data, start.priors, settings, segmentation)
     result = run_stage(likelihood, start.priors, "cwfu", label=f"{start.label}_stage0")
     evidences = result.log_evidence, 0.0, result.log_evidence
     outcome = Outcome(likelihood.nsegs, *best_point(result), *evidences, 1, None, None)
@@ -82,7 +83,9 @@ def at_fixed_template(start: Start) -> Stage:
 
 def setup_after(setup: StageSetup, outcome: Outcome) -> StageSetup:
     """Return the next stage. An automatic one has the fewest planned segments that are safe."""
-    start, index, prior = setup.start, setup.index + 1, outcome.next_prior
+    start = setup.start
+    index = setup.index + 1
+    prior = outcome.next_prior
     segmentations = start.routes[min(index, len(start.routes)) - 1]
     if start.follow_settings.listed(index) is None:
         statistic = statistic_of(start.likelihood)
@@ -103,7 +106,8 @@ def with_full_effort(stage: Stage) -> Stage:
     """Return a stage with exact values and all its samples, from the peaks that it has."""
     if stage.effort is FULL:
         return stage
-    started, again = time.perf_counter(), _sampled(stage.setup, stage.found, FULL)
+    started = time.perf_counter()
+    again = _sampled(stage.setup, stage.found, FULL)
     return replace(again, seconds=stage.seconds + time.perf_counter() - started)
 
 
@@ -119,34 +123,39 @@ def _search(setup: StageSetup) -> Found | None:
     """Return the survey's peaks, or None if the stage is left to a bilby sampler."""
     if space := setup.start.space:
         space = space.later(setup.segmentation, setup.prior) if setup.prior else space
-        settings, rng = setup.settings, np.random.default_rng(setup.settings["sampling_seed"])
-        given = (
-            settings["peaks"],
-            settings["max_nstar"],
-            rng,
-            setup.lead,
-            setup.start.group.templates,
-        )
+        settings = setup.settings
+        rng = np.random.default_rng(setup.settings["sampling_seed"])
         with or_nested(settings["method"]):
-            return find_peaks(space, *given)
+            return find_peaks(
+                space,
+                count=settings["peaks"],
+                max_nstar=settings["max_nstar"],
+                rng=rng,
+                lead=setup.lead,
+                starts=setup.start.group.templates,
+            )
     return None
 
 
 def _sampled(setup: StageSetup, found: Found | None, effort: Effort) -> Stage:
     """Sample around some peaks. Without them, or if that fails, a bilby sampler does it all."""
-    follow_settings, sampling = setup.start.follow_settings, setup.sampling
+    settings = setup.start.follow_settings
+    sampling = setup.sampling
     if found and (samples := _drawn(setup, found, effort)):
         make_result = cache(partial(_result_of, setup, samples, effort))
-        given = samples, setup.start.region, found.space.nsegs
-        outcome = Outcome.of_result(make_result()) if effort.is_exact else Outcome.of_peaks(*given)
+        if effort.is_exact:
+            outcome = Outcome.of_result(make_result())
+        else:
+            outcome = Outcome.of_peaks(samples, setup.start.region, found.space.nsegs)
         return Stage(setup, effort, outcome, make_result, found.by_exact_engine())
     sampling = sampling | {"method": "nested"} if setup.start.space else sampling
-    result = run_stage(setup.likelihood, setup.priors, follow_settings.sampler, **sampling)
-    return Stage(setup, FULL, Outcome.of_result(result, follow_settings.handover), lambda: result)
+    result = run_stage(setup.likelihood, setup.priors, settings.sampler, **sampling)
+    return Stage(setup, FULL, Outcome.of_result(result, settings.handover), lambda: result)
 
 
 def _drawn(setup: StageSetup, found: Found, effort: Effort) -> WeightedSamples | None:
-    settings, samples = setup.settings, None
+    settings = setup.settings
+    samples = None
     rng = np.random.default_rng(settings["sampling_seed"]).spawn(1)[0]
     if effort.is_exact:
         found.space.engines.adopt(setup.likelihood)

@@ -51,7 +51,8 @@ class StageSetup:
     @cached_property
     def priors(self) -> PriorDict:
         """The stage's priors, for bilby."""
-        start, is_wide = self.start, self.start.follow_settings.handover == "wide"
+        start = self.start
+        is_wide = self.start.follow_settings.handover == "wide"
         if self.prior is None:
             return start.priors
         return as_priors(self.prior, start.priors, start.likelihood.meta_data, is_wide)
@@ -68,8 +69,10 @@ class StageSetup:
     @cached_property
     def sampling(self) -> dict[str, Any]:
         """The keywords of the stage's sampler."""
-        start, index = self.start, self.index
-        seed, label = int(start.seeds.generate_state(index + 1)[-1]), f"{start.label}_stage{index}"
+        start = self.start
+        index = self.index
+        seed = int(start.seeds.generate_state(index + 1)[-1])
+        label = f"{start.label}_stage{index}"
         own = {
             "label": label,
             "nlive": start.follow_settings.nlive_at(index),

@@ -88,53 +88,60 @@ class Start:
 def begin(
     data: SFTData,
     priors: Mapping[str, Any],
-    follow_settings: FollowUpSettings,
+    settings: FollowUpSettings,
     label: str,
     group: Group = ALONE,
 ) -> Start:
     """Check the priors, take out any lines, and plan the stages."""
-    started, request = time.perf_counter(), None
+    started = time.perf_counter()
+    request = None
     if not isinstance(priors, PriorDict):
         priors = PriorDict(dict(priors))
     extent.checked_priors(priors)
-    if follow_settings.model and isinstance(data, SFTData):
-        request = request_of(priors, follow_settings, data.rough_span())
+    if settings.model and isinstance(data, SFTData):
+        request = request_of(priors, settings, data.rough_span())
         priors = without_changes(priors) if request.priors else priors
     check_samplable(priors, by_bilby=False)
-    if follow_settings.handover == "wide" and len(follow_settings.nsegs) > 1:
+    if settings.handover == "wide" and len(settings.nsegs) > 1:
         check_density(with_first_priors(priors))
-    seeds, screening = (
-        seed_sequence(follow_settings, priors),
-        screened(data, priors, follow_settings),
-    )
-    likelihood = stage_likelihood(
-        screening.data, priors, follow_settings, follow_settings.listed(0)
-    )
+    seeds = seed_sequence(settings, priors)
+    screening = screened(data, priors, settings)
+    likelihood = stage_likelihood(screening.data, priors, settings, settings.listed(0))
     if request and request.priors:
         geometry = statistic_of(likelihood).band.geometry
         check_timing(request.priors, data, geometry, request.window or "rect")
-    segmentations = [
-        follow_settings.listed(index) or 1 for index in range(len(follow_settings.nsegs))
-    ]
-    statistic, space = statistic_of(likelihood), None
+    segmentations = [settings.listed(index) or 1 for index in range(len(settings.nsegs))]
+    statistic = statistic_of(likelihood)
+    space = None
     routes = [
         route(as_equal(statistic, segmentation), end)
         for segmentation, end in itertools.pairwise(segmentations)
     ]
-    if follow_settings.surveys and not obstacle(likelihood, priors):
+    if settings.surveys and not obstacle(likelihood, priors):
         space = Space.of(likelihood, priors, tuple(itertools.chain(*routes)))
     region = space.region if space else Region(priors, extent.centre(extent.checked_priors(priors)))
-    given = follow_settings, label, request, seeds, routes, space, time.perf_counter() - started
-    return Start(data, screening, priors, likelihood, region, *given, group)
+    return Start(
+        data=data,
+        screening=screening,
+        priors=priors,
+        likelihood=likelihood,
+        region=region,
+        follow_settings=settings,
+        label=label,
+        request=request,
+        seeds=seeds,
+        routes=routes,
+        space=space,
+        seconds=time.perf_counter() - started,
+        group=group,
+    )
 
 
-def request_of(
-    priors: PriorDict, follow_settings: FollowUpSettings, span: tuple[float, float]
-) -> Request:
+def request_of(priors: PriorDict, settings: FollowUpSettings, span: tuple[float, float]) -> Request:
     """Return the model that a user asks for, by a setting or by priors on its own parameters."""
     own = {name: priors[name] for name in change_names(priors)}
     models = models_with(own)
-    model = models[0] if models and follow_settings.model == "auto" else str(follow_settings.model)
+    model = models[0] if models and settings.model == "auto" else str(settings.model)
     if other := [name for name in own if name not in UNSTEADY.get(model, ())]:
         raise InputError(
             f"There is a prior on {other[0]}, which the model {model} lacks; keep to one model."
@@ -143,19 +150,19 @@ def request_of(
         check_ranges(PriorDict(dict(own)), span)
         if reason := why_no_models(priors):
             raise InputError(f"The model {model} cannot be fitted, as {reason}; change that.")
-        if not follow_settings.ends_coherent:
+        if not settings.ends_coherent:
             raise InputError(f"The model {model} needs a coherent stage; end nsegs with 1 or auto.")
-    return Request(model, own, follow_settings.transient_window or ("rect" if own else None))
+    return Request(model, own, settings.transient_window or ("rect" if own else None))
 
 
-def screened(data: SFTData, priors: PriorDict, follow_settings: FollowUpSettings) -> Screening:
+def screened(data: SFTData, priors: PriorDict, settings: FollowUpSettings) -> Screening:
     """Return the data that the stages use. With a seed, they are the same each time."""
-    segmentation = follow_settings.listed(0)
-    if not (follow_settings.remove_lines and isinstance(data, SFTData)) or segmentation is None:
+    segmentation = settings.listed(0)
+    if not (settings.remove_lines and isinstance(data, SFTData)) or segmentation is None:
         return Screening(data)
-    rng = np.random.default_rng(seed_sequence(follow_settings, priors).spawn(1)[0])
-    time = finite_number("reference_time", follow_settings.reference_time)
-    return screen(data, priors, time, segmentation, follow_settings.max_nstar, rng)
+    rng = np.random.default_rng(seed_sequence(settings, priors).spawn(1)[0])
+    time = finite_number("reference_time", settings.reference_time)
+    return screen(data, priors, time, segmentation, settings.max_nstar, rng)
 
 
 def stage_likelihood(
@@ -168,9 +175,9 @@ def stage_likelihood(
     )
 
 
-def seed_sequence(follow_settings: FollowUpSettings, priors: PriorDict) -> np.random.SeedSequence:
+def seed_sequence(settings: FollowUpSettings, priors: PriorDict) -> np.random.SeedSequence:
     """Return seeds that depend on the candidate, so that candidates' errors are independent."""
-    if follow_settings.sampling_seed is None:
+    if settings.sampling_seed is None:
         return np.random.SeedSequence()
-    seed = whole_number("sampling_seed", follow_settings.sampling_seed, 0)
+    seed = whole_number("sampling_seed", settings.sampling_seed, 0)
     return np.random.SeedSequence([seed, int(extent.digest(priors), 16)])

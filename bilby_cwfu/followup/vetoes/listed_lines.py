@@ -42,11 +42,13 @@ class ListedLines(Veto):
     def measure(self, probe: "Probe") -> Row:
         if not probe.known_lines:
             return {}
-        geometry, frequency = probe.track.geometry, probe.track.frequency
+        geometry = probe.track.geometry
+        frequency = probe.track.frequency
         margin = LEAKAGE_BINS / geometry.tsft
         is_on_line = np.zeros(len(frequency), bool)
         for detector, edges in enumerate(probe.known_lines.values()):
-            lows, highs = edges[:, 0] - margin, edges[:, 1] + margin
+            lows = edges[:, 0] - margin
+            highs = edges[:, 1] + margin
             is_near = (highs >= frequency.min()) & (lows <= frequency.max())
             for low, high in zip(lows[is_near], highs[is_near], strict=True):
                 is_within = (low <= frequency) & (frequency <= high)

@@ -42,7 +42,8 @@ def read_lines(path: Path, start: int, note: Note = logger.warning) -> Array:
     whole = [line for line, values in rows.items() if len(values) == COLUMNS]
     runs = {int(run) > 3 for run in _RUN.findall(path.stem)}
     is_recent = runs.pop() if len(runs) == 1 else start >= _AFTER_O3
-    edges, count = [np.empty((0, 2))], 0.0
+    edges = [np.empty((0, 2))]
+    count = 0.0
     for line, values in rows.items():
         if len(values) == 1 or (len(values) == 2 and not whole):
             values = [values[0], 0, 0, 1, 1, 0, 0]
@@ -98,7 +99,8 @@ def lines_by_detector(
             if given and not re.fullmatch(r"[A-Z]\d", given):
                 raise InputError(f"line-files names {given!r}; name detectors, such as H1.")
             for path in paths:
-                edges, note = read_lines(path, start, note_for(path)), note_for(path)
+                edges = read_lines(path, start, note_for(path))
+                note = note_for(path)
                 for detector in _owners(path, given, detectors, note):
                     lines[detector] = np.vstack([lines[detector], edges])
     return lines

@@ -27,11 +27,14 @@ _NUMBERS_OF_A_ROW = 5  # among its first cells; a title has fewer
 
 def rows_of(text: str, path: Path, note: Note) -> Iterator[tuple[int, list[float]]]:
     """Yield the line number of each row, and up to `COLUMNS` numbers from its start, in Hz."""
-    has_rows, doubt = False, ""
+    has_rows = False
+    doubt = ""
     for number, line in enumerate(text.split("\n"), 1):
-        place, bare = f"{path}, line {number}", without_comment(line)
+        place = f"{path}, line {number}"
+        bare = without_comment(line)
         cells, separators = _split(bare)
-        values, has_text = _leading_numbers(cells), bool(re.search(r"\w", bare))
+        values = _leading_numbers(cells)
+        has_text = bool(re.search(r"\w", bare))
         if values:
             if doubt:
                 raise InputError(doubt)
@@ -100,7 +103,8 @@ def _heading_fault(line: str, bare: str) -> str:
     """Return how a heading says that the rows below it are not in LIGO's form, if it does."""
     if (unit := _OTHER_UNIT.search(line)) and re.search("freq|width|offset", line, re.IGNORECASE):
         return f"a column is in {unit[1]}; give all in Hz."
-    if _is_heading([commented := line.lstrip("#% ")]):
+    commented = line.lstrip("#% ")
+    if _is_heading([commented]):
         bare = commented
     places = [m.start() for role in _ROLES if (m := re.search(role, bare, re.IGNORECASE))]
     first, *others = re.split("[,;\t]", bare.strip(",;\t "))

@@ -49,7 +49,9 @@ def _fits(key: str, unit: str | None) -> bool:
 
 def is_of_waves(heading: str) -> bool:
     """Return whether a heading, such as freq or Alpha, is ours and none of a catalogue's."""
-    name, key, unit = meaning(heading), key_of(heading), split_unit(heading)[1]
+    name = meaning(heading)
+    key = key_of(heading)
+    unit = split_unit(heading)[1]
     if name is None or name in ("name", "unsupported"):
         return False
     if key is None:
@@ -63,12 +65,14 @@ class CatalogueTable:
     """The `keys` of a table's columns by their places, its `units` if a row has them, its cells."""
 
     def __init__(self, text: str, header: Header) -> None:
-        self._text, self._header = text, header
+        self._text = text
+        self._header = header
         self.keys = {k: key for k, cell in enumerate(header.cells) if (key := key_of(cell))}
         if set(self.keys.values()) & (set(NAME_KEYS) - {"PSR"}):  # then it is "PSR TYPE"
             self.keys = {k: key for k, key in self.keys.items() if key != "PSR"}
         lines = itertools.islice(lines_of(text), header.line - 1, None)
-        self._line, below = next(lines), next(lines, "")
+        self._line = next(lines)
+        below = next(lines, "")
         has_units = _ROW_OF_UNITS.search(below) and not re.search(r"\d[.:]\d", below)
         self.units = split_line(below, header.separator) if has_units else []
         # psrcat numbers its rows under a "#". Before white space, that is not among the headings.
@@ -87,7 +91,8 @@ class CatalogueTable:
             heading = self._header.cells[place].strip()
             if list(self.keys.values()).count(key) > 1:
                 raise InputError(f"two columns are {key}; remove one.")
-            if not _fits(key, unit := split_unit(heading)[1] or below.get(place, "").strip()):
+            unit = split_unit(heading)[1] or below.get(place, "").strip()
+            if not _fits(key, unit):
                 raise InputError(f"{key} is in {unit}; give it in the pulsar catalogue's unit.")
         for heading in self._header.cells if "A1" not in self.keys.values() else ():
             if split_unit(heading)[0].replace("_", "") in ("a0", "ap"):
@@ -103,7 +108,8 @@ class CatalogueTable:
 
     def cells(self, line: str) -> dict[str, str] | None:
         """Return the filled cells of a row by their keys, or None if they cannot be told apart."""
-        cells, width = split_line(line, self._header.separator), len(self._header.cells)
+        cells = split_line(line, self._header.separator)
+        width = len(self._header.cells)
         has_number = self._is_numbered and "".join(cells[:1]).strip().isdigit()
         if has_number and (len(cells) == width + 1 or self._header.separator == "\t"):
             del cells[0]

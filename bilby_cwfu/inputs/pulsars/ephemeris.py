@@ -37,7 +37,8 @@ class Ephemeris:
     def __init__(
         self, entries: Iterable[tuple[int, str, list[str]]], source: str, place: str
     ) -> None:
-        self.source, self.place = source, place
+        self.source = source
+        self.place = place
         self._entries: dict[str, list[tuple[int, list[str]]]] = {}
         for line, key, words in entries:
             self._entries.setdefault(key, []).append((line, words[: par_keys.value_count(key)]))

@@ -55,11 +55,13 @@ def moved_by_units(row: Mapping[str, float], time: float) -> dict[str, str]:
     def lag(gps: float) -> float:
         return TCB_RATE * (gps + (GPS_EPOCH_MJD - TCB_EPOCH_MJD) * DAY)
 
-    moved, shift = {}, TCB_RATE * row["F0"] + abs(row["F1"]) * lag(row["epoch"])
+    moved = {}
+    shift = TCB_RATE * row["F0"] + abs(row["F1"]) * lag(row["epoch"])
     if shift > _TOLERATED_SHARE * row["delta_f0"]:
         moved["F0"] = f"{shift:.2g} Hz"
     if row.get("asini"):
-        shift, width = lag(max(row["tp"], time)), row.get("delta_tp", 0) + row.get("delta_tasc", 0)
+        shift = lag(max(row["tp"], time))
+        width = row.get("delta_tp", 0) + row.get("delta_tasc", 0)
         phase = (2 * np.pi) ** 2 * row["F0"] * row["asini"] * shift / row["period"]
         if shift > _TOLERATED_SHARE * width and phase > _TOLERATED_PHASE:
             moved["tp"] = f"{shift:.0f} s"
@@ -83,9 +85,11 @@ def _rotation(pulsar: Ephemeris) -> Array:
 
 def _template(pulsar: Ephemeris, spins: Array, purpose: Purpose) -> dict[str, float]:
     """Return the spins and any orbit, with what the ephemeris's further terms do to them."""
-    orbit, followed = pulsar_orbit.steady_orbit(pulsar), list[str]()
+    orbit = pulsar_orbit.steady_orbit(pulsar)
+    followed = list[str]()
     if terms := pulsar.further_terms():
-        times, cycles = _times_in(purpose.span), _TOLERATED_PHASE / (2 * np.pi)
+        times = _times_in(purpose.span)
+        cycles = _TOLERATED_PHASE / (2 * np.pi)
         changes, followed = spin_changes(pulsar, spins[0] / 2, times, cycles / 2)
         spins = spins + 2 * changes
         of_orbit = [key for key in pulsar.keys(pulsar_orbit.KEYS) if key in terms]

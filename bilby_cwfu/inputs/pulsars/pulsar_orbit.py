@@ -78,13 +78,15 @@ def _rate(pulsar: Ephemeris, *keys: str) -> float:
 
 def _periapsis(pulsar: Ephemeris, elapsed: float) -> tuple[float, float]:
     """Return ecc and argp, `elapsed` seconds after the orbit's epoch."""
-    ecc, argp = pulsar.number("ECC", pulsar.number("E", 0.0)), math.radians(pulsar.number("OM", 0))
+    ecc = pulsar.number("ECC", pulsar.number("E", 0.0))
+    argp = math.radians(pulsar.number("OM", 0))
     if _by_node(pulsar):
         sine, cosine = (
             pulsar.number(f"EPS{k}", 0) + _rate(pulsar, f"EPS{k}DOT") * elapsed for k in "12"
         )
         if sine or cosine or not ecc:
-            ecc, argp = math.hypot(sine, cosine), math.atan2(sine, cosine)
+            ecc = math.hypot(sine, cosine)
+            argp = math.atan2(sine, cosine)
     return ecc + _rate(pulsar, "EDOT", "ECCDOT") * elapsed, argp + _advance(pulsar) * elapsed
 
 

@@ -97,7 +97,8 @@ def spin_changes(
         for pattern, turns_of in _KINDS.items():
             if match := re.fullmatch(pattern, key):
                 terms.setdefault((turns_of, match[1]), []).append(key)
-    changes, followed = np.zeros(len(SPINS)), []
+    changes = np.zeros(len(SPINS))
+    followed = []
     for (turns_of, number), keys in terms.items():
         with suppress(InputError):  # a term that lacks its epoch, say, cannot be followed either
             fit = _simplest_fit(times, turns_of(pulsar, number, frequency, times), tolerance)

@@ -34,7 +34,9 @@ def read_ini(path: Path) -> dict[str, tuple[str, str]]:
 
 def _logical_lines(text: str) -> Iterator[tuple[int, str]]:
     """Yield lines without comments, joining those of a list or dict that is still open."""
-    first, depth, pending = 0, 0, list[str]()
+    first = 0
+    depth = 0
+    pending = list[str]()
     for number, raw in enumerate(text.split("\n"), 1):
         comment = re.search(r"(^|\s)[#;]", _masked(raw))
         line = (raw[: comment.start()] if comment else raw).strip()
@@ -46,7 +48,8 @@ def _logical_lines(text: str) -> Iterator[tuple[int, str]]:
             pending.append(line)
         if pending and depth <= 0:
             yield first, " ".join(pending)
-            depth, pending = 0, []
+            depth = 0
+            pending = []
     if pending:
         yield first, f"[unclosed] {' '.join(pending)}"
 
@@ -57,7 +60,8 @@ def _masked(text: str) -> str:
 
 def _split(text: str, separator: str) -> list[str]:
     """Split at separators that are outside all quotes and brackets."""
-    cuts, depth = [-1], 0
+    cuts = [-1]
+    depth = 0
     for index, character in enumerate(_masked(text)):
         depth += (character in "([{") - (character in ")]}")
         if depth > _MAX_DEPTH:

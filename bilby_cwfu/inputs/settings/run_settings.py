@@ -34,7 +34,8 @@ class RunSettings:
 
     @cached_property
     def follow_settings(self) -> FollowUpSettings:
-        config, kwargs = self.config, dict(self.config.sampler_kwargs or {})
+        config = self.config
+        kwargs = dict(self.config.sampler_kwargs or {})
         if config.max_nstar is not None and config.sampler.lower() == "cwfu":
             kwargs["max_nstar"] = config.max_nstar
         return FollowUpSettings(

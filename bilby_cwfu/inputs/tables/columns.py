@@ -130,7 +130,8 @@ def glitch_columns(headings: list[str], has_glitch: bool = False) -> list[int]:
     table has a glitch's time or phase, or that half-width too, or if its comments say `has_glitch`.
     """
     words = [re.split(r"[(\[]", heading)[0].strip() for heading in headings]
-    has_glitch, places = has_glitch or any(map(_GLITCH.fullmatch, words)), []
+    has_glitch = has_glitch or any(map(_GLITCH.fullmatch, words))
+    places = []
     widths = {meaning(word) for word in words if word.islower()} - {None}
     for place, word in enumerate(words):
         name = meaning(word) or ""

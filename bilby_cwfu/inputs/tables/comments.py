@@ -72,7 +72,8 @@ class Statement:
 def read_statement(comments: str, context: Context | None = None) -> Statement:
     """Return what a run of comments says."""
     comments = _INJECTED.sub("", trimmed(comments))
-    is_toplist, is_pyfstat = bool(_TOPLIST.search(comments)), bool(_PYFSTAT.search(comments))
+    is_toplist = bool(_TOPLIST.search(comments))
+    is_pyfstat = bool(_PYFSTAT.search(comments))
     command = "".join(f" {word}{line}" for word, line in _WORDS.findall(comments))
     if is_toplist or is_pyfstat:
         pairs = _FLAG.findall(command) if is_toplist else _DICT_ENTRY.findall(comments)
@@ -140,7 +141,9 @@ def trimmed(comments: str) -> str:
 
 def comment_runs(text: str) -> Iterator[tuple[int, str]]:
     """Yield the first line's number, and the trimmed text, of each run of comments."""
-    line, counted = 1, 0
+    line = 1
+    counted = 0
     for match in _COMMENTS.finditer(text):
-        line, counted = line + text.count("\n", counted, match.start()), match.start()
+        line = line + text.count("\n", counted, match.start())
+        counted = match.start()
         yield line, trimmed(match[0])

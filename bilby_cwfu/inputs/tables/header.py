@@ -58,7 +58,9 @@ def find_header(
     text: str, count: Callable[[list[str]], int] = count_known
 ) -> tuple[Header | None, int]:
     """Return the line that names most columns before the rows of numbers, and any row before it."""
-    best, most, first_row = None, 1, 0
+    best = None
+    most = 1
+    first_row = 0
     for number, line in enumerate(itertools.islice(lines_of(text), _HEADER_LINES), 1):
         bare = line.lstrip("#% \t") if line.lstrip().startswith(("#", "%")) else line
         bare = re.sub(r"^columns:", "", bare)[:10_000]
@@ -70,5 +72,6 @@ def find_header(
         for separator in _SEPARATORS:
             cells = _spaced_headings(bare) if separator == " " else split_line(bare, separator)
             if (known := count(cells)) > most:
-                best, most = Header(number, separator, cells), known
+                best = Header(number, separator, cells)
+                most = known
     return best, first_row

@@ -93,7 +93,8 @@ def _complete(source: dict[str, float], note: Note) -> None:
         source["epoch"] = gps_time("startTime", start)
     if len(source.keys() & {"tp", "tasc", "arrival"}) > 1:
         raise InputError("the orbit's phase is given twice; keep one.")
-    argp, ecc = source.get("argp", 0.0), source.get("ecc", 0.0)
+    argp = source.get("argp", 0.0)
+    ecc = source.get("ecc", 0.0)
     if "tasc" in source:
         source["tp"] = source.pop("tasc") + float(periapsis_lag(source.get("period", 0.0), argp))
     if "arrival" in source:  # of the wave that left at periapsis, later by its way across the orbit

@@ -39,7 +39,9 @@ def stated_time(path: Path, note: Note) -> dict[str, float]:
 def last_points(rows: Iterable[Row], header: Header, note: Note) -> Iterator[Row]:
     """Yield the last row of each candidate that has a best point, which a failed stage lacks."""
     headings = [cell.strip() for cell in header.cells]
-    name, frequency, lost = headings.index("name"), headings.index("F0"), []
+    name = headings.index("name")
+    frequency = headings.index("F0")
+    lost = []
     for label, own in itertools.groupby(rows, lambda row: row[1][name]):
         finished = [row for row in own if row[1][frequency].strip()]
         if not finished:

@@ -21,7 +21,8 @@ def note_columns(
     headings: list[str], columns: list[Column], cells: Cells, reading: Reading
 ) -> None:
     """Say which units and meanings are assumed, judging by one row, and what is not used."""
-    note, first = reading.note, cells.only([0])
+    note = reading.note
+    first = cells.only([0])
     plain = [each for each in columns if not each.unit]
     plain = [each for each in plain if not angles.is_sexagesimal(first.texts(each.index)[0])]
     in_radians = [each.heading for each in plain if each.name in ANGLES]

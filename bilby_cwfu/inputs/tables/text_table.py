@@ -47,12 +47,16 @@ def read_table(blocks: Iterable[str], reading: Reading) -> tuple[pd.DataFrame, l
 
     The text comes in `blocks` of whole lines.
     """
-    blocks, path, note = iter(blocks), reading.path, reading.note
-    top = _top(text := next(blocks), path)
+    blocks = iter(blocks)
+    path = reading.path
+    note = reading.note
+    text = next(blocks)
+    top = _top(text, path)
     header = top.header
     above = f"{path}, above line {header.line + 1}"
     first = checked_statement(top.preamble, header.cells, above, reading)
-    given, is_run_table = first.values.given, run_tables.is_run_table(header)
+    given = first.values.given
+    is_run_table = run_tables.is_run_table(header)
     implied: dict[str, float] = {}
     if header.cells is crosscorr.HEADINGS:
         implied = crosscorr.missing_values(path, reading.has_sky or set(SKY) <= set(given), note)
@@ -74,12 +78,14 @@ def read_table(blocks: Iterable[str], reading: Reading) -> tuple[pd.DataFrame, l
         frames += frames_of(chunk, layout, reading)
     if not frames:
         raise InputError(f"{path} has no candidates; add a row for each.")
-    stated, orbital = {0: implied | given}, list(first.values.orbital)
+    stated = {0: implied | given}
+    orbital = list(first.values.orbital)
     toplists = [read_header(trimmed(top.preamble), path, 0)]
     if header.cells is crosscorr.HEADINGS:
         toplists = [Toplist(path, search=crosscorr.SEARCH)]
     for line, run in later:  # as where files were joined
-        place, earlier = f"{path}, line {line}", stated[max(stated)]
+        place = f"{path}, line {line}"
+        earlier = stated[max(stated)]
         _check_same_columns(run, top, place)
         more = checked_statement(run, header.cells, place, reading, is_binary="asini" in earlier)
         if more.is_search or more.values.given:
@@ -156,7 +162,8 @@ def _check_same_columns(comments: str, top: _Top, place: str) -> None:
 
 
 def _rows(lines: Iterator[str], top: _Top, reading: Reading) -> Iterator[Row]:
-    header, path = top.header, reading.path
+    header = top.header
+    path = reading.path
     # Joined files repeat the headings and their units.
     own_lines = top.heading_line, top.unit_line
     repeated = [cells for line in own_lines if (cells := split_line(line, header.separator))]

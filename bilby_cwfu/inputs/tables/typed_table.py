@@ -154,7 +154,8 @@ def read_typed(
 
     A search's own table needs no notes, and gives `of_search` values for what it has no column.
     """
-    path, headings = reading.path, table.headings
+    path = reading.path
+    headings = table.headings
     if not len(table.lines):
         raise InputError(f"{path} has no candidates; add a row for each.")
     statement = checked_statement(table.comments, headings, str(path), reading)

@@ -81,7 +81,8 @@ def _cells(line: str, header: Header) -> list[str]:
         cells = split_line(text, header.separator)
     else:
         text = re.sub(r",(?=\s)", "", text)
-        if len(cells := split_words(text)) != len(header.cells):
+        cells = split_words(text)
+        if len(cells) != len(header.cells):
             cells = split_words(_TWO_WORDS.sub(r"\1_", text))
     return [_unit(cell) for cell in cells]
 

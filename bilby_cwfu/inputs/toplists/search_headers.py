@@ -124,7 +124,8 @@ def _of_gct(options: Options, path: Path, line: int) -> Toplist:
 
 
 def _of_coherent_search(options: Options, comments: str, path: Path, line: int) -> Toplist:
-    flags, grid = _FLAGS | _ORBIT_FLAGS, options.number("gridType")
+    flags = _FLAGS | _ORBIT_FLAGS
+    grid = options.number("gridType")
     steps = {name: options.number(f"d{flag}") for name, flag in flags.items()}
     ranges = {name: options.reach(f"{flag}Band") for name, flag in flags.items()}
     sky = _sky_grid(options, grid, "gridFile", path)
@@ -136,7 +137,8 @@ def _of_coherent_search(options: Options, comments: str, path: Path, line: int) 
     is_lattice = grid in (_SQUARE_LATTICE, _AGE_BRAKING_LATTICE)
     parts = _METRIC_GRID_PARTS if grid == _METRIC_GRID else int(is_lattice)
     mismatch = options.number("metricMismatch", _COHERENT_MISMATCH) * parts
-    start, end = options.number("minStartTime"), options.number("maxStartTime")
+    start = options.number("minStartTime")
+    end = options.number("maxStartTime")
     if spanned := _SPANNED.search(comments):
         start = float(spanned[1])
         end = start + float(spanned[2])
@@ -156,7 +158,8 @@ def _of_coherent_search(options: Options, comments: str, path: Path, line: int) 
 
 def _of_pyfstat(entries: Mapping[str, str], kind: str, path: Path, line: int) -> Toplist:
     """A grid of three numbers is the lowest, the highest and the step, unless `input_arrays`."""
-    ends, steps = dict[str, tuple[float, float]](), dict[str, float]()
+    ends = dict[str, tuple[float, float]]()
+    steps = dict[str, float]()
     for name in (*SPINS, *SKY):
         text = entries.get(f"{name}s", "").partition("shape=")[0]
         grid = _numbers(text)
@@ -217,7 +220,8 @@ def _sky_grid(options: Options, grid: float, file_key: str, path: Path) -> SkyGr
 
 
 def _band(options: Options) -> tuple[float, float] | None:
-    low, width = options.number("Freq"), options.number("FreqBand")
+    low = options.number("Freq")
+    width = options.number("FreqBand")
     return (low, low + width) if low > 0 < width else None
 
 
