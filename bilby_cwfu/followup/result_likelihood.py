@@ -18,5 +18,12 @@ def likelihood_of(
     priors = without_amplitudes(result.priors)
     priors = without_changes(priors) if WANDER in priors else priors
     segments = nsegs or stage.get("segments", stage["nsegs"])
-    settings = stage.get("transient_window", "rect"), stage.get("orbit_drift", False)
-    return FittedLikelihood(data, priors, stage["reference_time"], segments, "fast", *settings)
+    return FittedLikelihood(
+        data,
+        priors,
+        stage["reference_time"],
+        segments,
+        engine="fast",
+        transient_window=stage.get("transient_window", "rect"),
+        orbit_drift=stage.get("orbit_drift", False),
+    )

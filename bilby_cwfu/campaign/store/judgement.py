@@ -143,8 +143,9 @@ def with_verdicts(ledger: Ledger, rows: pd.DataFrame, judgement: dict[str, Any])
         figures[last] = criteria.false_alarms
     if not store.limits_false_alarms:
         criteria = dataclasses.replace(criteria, false_alarms=None)
-    ends = Rows(first_rows), Rows(last_rows)
-    assessed = assess(*ends, was_stopped=was_stopped(last_rows), criteria=criteria)
+    at_first = Rows(first_rows)
+    at_last = Rows(last_rows)
+    assessed = assess(at_first, at_last, was_stopped=was_stopped(last_rows), criteria=criteria)
     verdicts = assessed.verdicts
     reasons = assessed.reasons
     numbers = np.full((len(CHECK_COLUMNS), len(rows)), np.nan)
@@ -154,7 +155,9 @@ def with_verdicts(ledger: Ledger, rows: pd.DataFrame, judgement: dict[str, Any])
         verdicts[found] = checks.get("verdict", verdicts[found])
         reasons[found] = checks.get("reason", reasons[found]) + checks.get("warning", "")
         numbers[:, last[found]] = [checks.get(column, np.nan) for column in CHECK_COLUMNS]
-    sources = np.where(was_above_threshold(*ends) | (verdicts == SIGNAL), last_rows["name"], "")
+    sources = np.where(
+        was_above_threshold(at_first, at_last) | (verdicts == SIGNAL), last_rows["name"], ""
+    )
     for found, (source, kind) in _entries(judgement.get("sources", {}), last_rows.index):
         sources[found] = source
         if kind == SECONDARY_MAXIMUM:

@@ -96,9 +96,17 @@ class Outcome:
     @classmethod
     def of_peaks(cls, samples: WeightedSamples, region: Region, nsegs: int) -> "Outcome":
         """Return that of a survey whose samples are too few to fit."""
-        best = region.named(samples.points[-1]), 2 * float(samples.ln_likelihood[-1])
-        evidences = samples.ln_evidence, samples.ln_evidence_error, samples.ln_evidence_first
-        return cls(nsegs, *best, *evidences, samples.evaluations, None, samples.peaks)
+        return cls(
+            nsegs=nsegs,
+            point=region.named(samples.points[-1]),
+            rho2=2 * float(samples.ln_likelihood[-1]),
+            ln_evidence=samples.ln_evidence,
+            ln_evidence_error=samples.ln_evidence_error,
+            ln_evidence_first=samples.ln_evidence_first,
+            evaluations=samples.evaluations,
+            fitted=None,
+            peaks=samples.peaks,
+        )
 
     @cached_property
     def posterior(self) -> GaussianMixture:

@@ -75,8 +75,18 @@ def at_fixed_template(start: Start) -> Stage:
     segmentation = settings.listed(len(settings.nsegs) - 1) or 1
     likelihood = stage_likelihood(start.screening.data, start.priors, settings, segmentation)
     result = run_stage(likelihood, start.priors, "cwfu", label=f"{start.label}_stage0")
-    evidences = result.log_evidence, 0.0, result.log_evidence
-    outcome = Outcome(likelihood.nsegs, *best_point(result), *evidences, 1, None, None)
+    point, rho2 = best_point(result)
+    outcome = Outcome(
+        nsegs=likelihood.nsegs,
+        point=point,
+        rho2=rho2,
+        ln_evidence=result.log_evidence,
+        ln_evidence_error=0.0,
+        ln_evidence_first=result.log_evidence,
+        evaluations=1,
+        fitted=None,
+        peaks=None,
+    )
     setup = StageSetup(start, 0, segmentation, True)
     return Stage(setup, FULL, outcome, lambda: result, model_likelihood=likelihood)
 

@@ -169,9 +169,14 @@ def stage_likelihood(
     data: SFTData, priors: PriorDict, follow_settings: FollowUpSettings, segmentation: Any
 ) -> SemiCoherentLikelihood:
     """Return the likelihood of a stage with some priors and the segments `segmentation`."""
-    settings = follow_settings.engine, follow_settings.transient_window or "rect"
     return SemiCoherentLikelihood(
-        data, priors, follow_settings.reference_time, segmentation, *settings, orbit_drift=True
+        data,
+        priors,
+        follow_settings.reference_time,
+        segmentation,
+        engine=follow_settings.engine,
+        transient_window=follow_settings.transient_window or "rect",
+        orbit_drift=True,
     )
 
 
