@@ -161,5 +161,5 @@ def undocumented_columns(outdir):
 def test_every_key_column_and_public_name_is_documented(demo):
     keys, api = ((ROOT / "docs" / page).read_text() for page in ("ini.md", "api.md"))
     assert [key for key in KEYS if f"`{spelled(key)}`" not in keys] == []
-    assert undocumented_columns(demo / "out") == []
+    assert undocumented_columns(demo / "out") == [], "describe these in docs/output.md"
     assert [name for name in cwfu.__all__ if name not in api] == []

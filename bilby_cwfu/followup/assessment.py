@@ -1,8 +1,9 @@
 """The verdict on a candidate, from the numbers of its first and last stage.
 
-This is the one place that says what is a signal. A follow-up asks it about one candidate. The merge
-asks it again about whole tables, and adds what only a whole run knows: false alarms, and thresholds
-from software injections. `docs/verdicts.md` has the rules in full.
+A follow-up asks `assess` about one candidate. The merge asks it again about whole tables, with what
+only a whole run knows: false alarms, and thresholds from software injections. Afterwards the merge
+sets aside secondary maxima of stronger sources, and candidates on lines that were listed later.
+`docs/verdicts.md` has the rules in full.
 """
 
 from collections.abc import Mapping

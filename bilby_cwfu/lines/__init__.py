@@ -1,1 +1,1 @@
-"""Instrumental lines: finding them, removing them without harm to a signal, and the line vetoes."""
+"""Instrumental lines: finding them, fitting them, and removing them without harm to a signal."""

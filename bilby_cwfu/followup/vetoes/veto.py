@@ -28,7 +28,9 @@ class Veto:
         Whether it also tests the first stage, for a candidate that is above threshold there but is
         no signal.
     denies_models
-        Whether a candidate that it rejects is spared the comparison of wider models.
+        Whether a candidate that it rejects is spared the comparison of wider models. If so, the
+        best unsteady model must pass it too. That model's row has only ``nsegs``, ``rho2``, each
+        detector's ``twoF`` and the vetoes' columns.
     """
 
     name = ""
