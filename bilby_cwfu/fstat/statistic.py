@@ -157,7 +157,7 @@ class Statistic:
         """Return whether each template stays within the search's own band."""
         return served_by(self.band, self.reference_time, templates)
 
-    def can_recut(self, nsegs: int, sfts: int = _LEAST_SEGMENT_SFTS) -> bool:
+    def can_segment(self, nsegs: int, sfts: int = _LEAST_SEGMENT_SFTS) -> bool:
         """Return whether each of `nsegs` segments would be longer than so many `sfts`.
 
         They must also be longer than `nsegs` seconds, or `make_segments` refuses them.

@@ -126,7 +126,7 @@ class WanderFit:
         The sampled parameters: the template's, and then `wander` unless it is fixed.
     places : Array
         The template's likeliest place at each strength.
-    power : float
+    rho2 : float
         The coherent ρ² of the likeliest walk.
     nsegs : int
         The fewest segments in which a steady template keeps most of that ρ².
@@ -238,7 +238,7 @@ class WanderFit:
             )
             steps = np.linalg.lstsq(columns[:, :-1], columns[:, -1], rcond=None)[0]
             loss = np.sum((columns[:, -1] - columns[:, :-1] @ steps) ** 2)
-            if loss < _MOST_MISMATCH or not frame.statistic.can_recut(nsegs + 1):
+            if loss < _MOST_MISMATCH or not frame.statistic.can_segment(nsegs + 1):
                 break
         return nsegs, place + steps @ moves
 

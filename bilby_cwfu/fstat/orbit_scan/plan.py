@@ -128,7 +128,7 @@ def orbit_plan(statistic: Statistic, region: BinaryRegion) -> OrbitPlan | None:
     """
     segmentations, plans = [statistic.segmentation], []
     nsegs = math.ceil(_SHORTER * statistic.span / statistic.segments.duration)
-    while nsegs <= _MOST_SEGMENTS and statistic.can_recut(nsegs, _SEGMENT_SFTS):
+    while nsegs <= _MOST_SEGMENTS and statistic.can_segment(nsegs, _SEGMENT_SFTS):
         segmentations, nsegs = [*segmentations, nsegs], math.ceil(_SHORTER * nsegs)
     for segmentation in segmentations:
         if plan := _plan_with(statistic, region, segmentation):

@@ -74,7 +74,9 @@ class Engines:
         self._engine_of = partial(engine_of, likelihood, changes)
         self.statistic, self.evaluations = statistic_of(likelihood), 0
         self.fallbacks: set[str] = set()
-        self._recut: dict[Segmentation, Statistic] = {self.statistic.segmentation: self.statistic}
+        self._statistics: dict[Segmentation, Statistic] = {
+            self.statistic.segmentation: self.statistic
+        }
         geometry, may_share = self.statistic.band.geometry, not (region.chart.orbit or changes)
         long = (
             segmentation
@@ -86,9 +88,9 @@ class Engines:
 
     def statistic_in(self, segmentation: Segmentation) -> Statistic:
         """Return the statistic of steady signals in some segments."""
-        if segmentation not in self._recut:
-            self._recut[segmentation] = self.statistic.with_segmentation(segmentation)
-        return self._recut[segmentation]
+        if segmentation not in self._statistics:
+            self._statistics[segmentation] = self.statistic.with_segmentation(segmentation)
+        return self._statistics[segmentation]
 
     def adopt(self, likelihood: SemiCoherentLikelihood) -> None:
         """Take the exact values in a later stage's segments from that stage's own likelihood.
@@ -97,7 +99,7 @@ class Engines:
         values should be those of the likelihood that it names.
         """
         statistic = statistic_of(likelihood)
-        self._recut[statistic.segmentation] = statistic
+        self._statistics[statistic.segmentation] = statistic
 
     def exact(self, segmentation: Segmentation) -> Engine:
         """Return the likelihood's own engine in some segments."""

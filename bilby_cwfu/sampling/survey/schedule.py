@@ -45,7 +45,7 @@ def over_all_data(statistic: Statistic) -> Segmentation:
     if statistic.segments.counts.sum() >= _NEARLY_ALL * len(statistic.band.bins):
         return statistic.segmentation
     count = as_equal(statistic, statistic.segmentation)
-    return count if statistic.can_recut(count, _LEAST_SEGMENT_SFTS) else statistic.segmentation
+    return count if statistic.can_segment(count, _LEAST_SEGMENT_SFTS) else statistic.segmentation
 
 
 def route(first: Segmentation, last: Segmentation) -> tuple[Segmentation, ...]:
@@ -77,7 +77,7 @@ def safe_route(
     """Return a route to `last` for modes of unknown origin, which begins where they are safe."""
     segmentations = (last,)
     while not is_safe(statistic, centre, modes, segmentations[0]):
-        if not statistic.can_recut(
+        if not statistic.can_segment(
             more := int(STEP * segment_count(segmentations[0])), _LEAST_SEGMENT_SFTS
         ):
             break

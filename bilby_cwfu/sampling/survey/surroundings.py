@@ -67,7 +67,7 @@ def secondary_maxima(point: Mapping[str, float], names: tuple[str, ...]) -> Arra
 def segment_counts(statistic: Statistic, first: int) -> list[int]:
     """Return the numbers of segments, from about `first` up, for scans that reach ever further."""
     counts = [max(first, math.ceil(statistic.span / _LONGEST_SEGMENT))]
-    while statistic.can_recut(_SHORTENING * counts[-1]):
+    while statistic.can_segment(_SHORTENING * counts[-1]):
         counts.append(_SHORTENING * counts[-1])
     return counts
 
