@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..fstat.noise_threshold import SEARCHED_TEMPLATES, could_be_noise
 from ..parameters import PARAMETERS
-from . import thresholds, vetoes
+from . import tuning, vetoes
 from .assessment import Assessment, assess
 from .line_checks import ALL, line_robust_statistic, split_two_f
 from .rows import Row, Rows
@@ -50,7 +50,7 @@ def judge(stages: Sequence[Stage]) -> Judged:
     last = stages[-1]
     last_row = stage_row(last, first)
     last_row |= {key: last.lines[key] for key in _OF_LINE_REMOVAL if key in last.lines}
-    if last_row["rho2"] > thresholds.NEARLY_ABOVE * last.setup.threshold:
+    if last_row["rho2"] > tuning.NEARLY_ABOVE * last.setup.threshold:
         for veto in vetoes.VETOES:
             last_row |= veto.measure(last.probe)
     first_row = last_row if first is last else stage_row(first, first)

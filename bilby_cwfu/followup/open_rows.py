@@ -23,17 +23,11 @@ from ..fstat.track import Track
 from ..likelihood import statistic_of
 from ..parameters import GLITCH, TRANSIENT, whole_point
 from ..sampling.survey.schedule import over_all_data
+from . import tuning
 from .judge import Judged
 from .stages.stage import Stage
 from .star_fit import fit_star
-from .thresholds import PERSISTENCE
 
-# A row whose ρ² is this many standard deviations of noise might be in a toplist in its own right. A
-# lower value costs more follow-ups of noise, and a higher one may lose a weak signal; empirical.
-_NOTABLE_SIGMAS = 3.0
-# A row that keeps within this many SFT bins of a disturbance's track would meet it again in a
-# region of its own, so a further follow-up gains nothing; empirical.
-_APART_BINS = 4.0
 # A peak's bins fall off as 1/(π·distance). Beyond this many, 0.6% of its power is left.
 _REACH_BINS = 2 * KERNEL_BINS
 
@@ -73,7 +67,7 @@ def remainder(judged: Judged, templates: Array) -> Remainder:
     segments = statistic.with_segmentation(over_all_data(statistic)).segments.rows
     templates = start.region.with_fixed(templates)
     is_held = statistic.in_band(templates)
-    notable = _NOTABLE_SIGMAS * math.sqrt(2 * NOISE_TWO_F * outcome.nsegs)
+    notable = tuning.NOTABLE_SIGMAS * math.sqrt(2 * NOISE_TWO_F * outcome.nsegs)
 
     def rho2_in(edited: SFTData) -> Array:
         rho2 = np.zeros(len(templates))
@@ -82,7 +76,7 @@ def remainder(judged: Judged, templates: Array) -> Remainder:
         return rho2
 
     def left_by_star(after: Array) -> Array:
-        persists = before - after < PERSISTENCE * np.abs(before)
+        persists = before - after < tuning.PERSISTENCE * np.abs(before)
         return persists | (after > notable)
 
     before = rho2_in(data)
@@ -94,14 +88,15 @@ def remainder(judged: Judged, templates: Array) -> Remainder:
         star = _subtraction(last if ends_above_threshold else first, segments)
         after = rho2_in(data.with_edits([star]))
         return Remainder(left_by_star(after), after, star)
-    was_outshone = (
-        ends_above_threshold or before < PERSISTENCE * outcome.rho2
-    )  # or else it went to the end
+    # A row that was not outshone went to the end.
+    was_outshone = ends_above_threshold or before < tuning.PERSISTENCE * outcome.rho2
     is_open = (after > notable) & was_outshone
     places = track.kappa + track.band.first_bin
     for row in np.flatnonzero(is_open):
         own = places_in(statistic.band, statistic.reference_time, templates[row])
-        is_open[row] = np.median(np.abs(own + statistic.band.first_bin - places)) > _APART_BINS
+        is_open[row] = (
+            np.median(np.abs(own + statistic.band.first_bin - places)) > tuning.APART_BINS
+        )
     return Remainder(is_open, after)
 
 

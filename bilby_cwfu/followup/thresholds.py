@@ -1,4 +1,4 @@
-"""The tests of significance in a verdict, with all the values that they depend on.
+"""The tests of significance in a verdict. The values that they depend on are in `tuning`.
 
 ρ² = Σ 2F − 4N is the recovered squared SNR in N segments. In Gaussian noise, its standard deviation
 is √(8N). The arguments may be numbers or arrays.
@@ -13,19 +13,11 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..fstat.noise_threshold import noise_threshold, nstar_per_row
+from . import tuning
 
 # The default limit on a signal's expected false alarms, at which about one run in ten has a false
 # signal, whatever its size.
 MAX_FALSE_ALARMS = 0.1
-# A signal's ρ² depends neither on the number of segments nor on lines. So it must keep this share
-# of its ρ² at the last stage, and when lines or other stars are subtracted.
-PERSISTENCE = 0.5
-# The first stage's best point has gained from noise, which need not persist. So this many standard
-# deviations are forgiven. More would let more disturbances pass, and fewer would lose weak signals.
-FIRST_STAGE_SIGMAS = 3.0
-# From this share of the noise threshold on, the vetoes are measured. The user's own limit on false
-# alarms, or the thresholds from injections, may let such a candidate pass.
-NEARLY_ABOVE = 0.85
 
 _ROUNDING = 1e-9  # keeps a ratio that should be a whole number from being rounded the wrong way
 
@@ -39,8 +31,8 @@ def threshold_per_row(
 
 def persists(first_rho2: Array, first_nsegs: Array, last_rho2: Array) -> Array:
     """Return whether the last stage keeps as much of the first stage's ρ² as a signal would."""
-    from_noise = FIRST_STAGE_SIGMAS * np.sqrt(8 * first_nsegs)
-    return last_rho2 >= PERSISTENCE * (first_rho2 - from_noise)
+    from_noise = tuning.FIRST_STAGE_SIGMAS * np.sqrt(8 * first_nsegs)
+    return last_rho2 >= tuning.PERSISTENCE * (first_rho2 - from_noise)
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from ..arrays import Array
 from ..data.band import Band
 from ..data.notch import Bump, noise_levels
 from ..fstat.spectrogram import summed_power
+from . import tuning
 from .patches import SCALES, block_edges
 
 # All are empirical, and `benchmarks/artefacts.py` measures the ρ² that signals then keep.
@@ -23,12 +24,6 @@ from .patches import SCALES, block_edges
 # Bumps are sought in a running median over this many bins, which a line is too narrow to raise.
 _SMOOTHED_BINS = 5
 _LEVEL_KERNEL = np.array([1, 2, 1]) / 4  # smooths the power in a bump into L
-# A bin holds a line if its power is this many times that median, which is six standard deviations
-# of noise in the shortest blocks. It also does if it is above the second value, as a line that
-# moves quickly looks smooth. Whitening such a bin would leave little of a signal anyway.
-_SPIKE, _HIGHEST_LEVEL = 1.75, 12.0
-# In standard deviations of the median: the least height of a bump, and of the bins that join it.
-_PEAK_SIGMAS, _FLANK_SIGMAS = 6.0, 2.0
 _MEDIAN_SCATTER = 1.2  # of the median of five values, over that of their mean
 _LEVEL_ERROR = 0.01  # added to that standard deviation, for the error of the level around a bump
 _ALONG_FREQUENCY = np.array([[0, 0, 0], [1, 1, 1], [0, 0, 0]])
@@ -77,15 +72,17 @@ def bump_levels(means: Array, counts: Array, marked: Array | bool = True) -> Arr
         that a mere slope of the spectrum is left to the running median.
     """
     in_bump = np.zeros(means.shape, bool)
-    is_line = means > np.minimum(_SPIKE * np.maximum(_smoothed(means), 1), _HIGHEST_LEVEL)
+    is_line = means > np.minimum(
+        tuning.SPIKE * np.maximum(_smoothed(means), 1), tuning.HIGHEST_LEVEL
+    )
     for size in SCALES:  # longer blocks show lower bumps, and the flanks of high ones
         edges = block_edges(len(means), size / SCALES[0])
         sfts = np.add.reduceat(counts, edges[:-1])[:, None]
         excess = _smoothed(np.add.reduceat(means * counts[:, None], edges[:-1]) / sfts) - 1
         sigmas = excess / (_MEDIAN_SCATTER / np.sqrt(_SMOOTHED_BINS * sfts) + _LEVEL_ERROR)
-        runs, count = ndimage.label(sigmas > _FLANK_SIGMAS, _ALONG_FREQUENCY)
+        runs, count = ndimage.label(sigmas > tuning.FLANK_SIGMAS, _ALONG_FREQUENCY)
         is_bump = np.zeros(count + 1, bool)
-        is_bump[runs[(sigmas > _PEAK_SIGMAS) & marked]] = True
+        is_bump[runs[(sigmas > tuning.BUMP_SIGMAS) & marked]] = True
         is_bump[runs[np.logical_or.reduceat(is_line, edges[:-1])]] = False
         in_bump |= np.repeat(is_bump[runs], np.diff(edges), axis=0)
     # The median would flatten a bump's top, and leave a remnant there that looks like a line.

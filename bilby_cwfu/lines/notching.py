@@ -21,20 +21,12 @@ from ..data.band import Band
 from ..data.notch import Bins, Notch
 from ..data.sinusoid import sinusoids
 from ..data.window import Window
+from . import tuning
 from .patches import SCALES, Patch, find_patches
 
-# The bins on each side of a patch that join its fit. More would hold more of the line's leakage,
-# but raise the eigenvalues of noise. Empirical.
-_SIDE_BINS = 4
 # The trial frequencies in each bin. An error of half a step leaves (π/400)²/3 = 2e-5 of a line's
 # power outside the sinusoid.
 _STEPS_PER_BIN = 200
-# The excess, in standard deviations of noise, at which a line of known frequency counts as present.
-# A lower one would remove fainter remains, and notch more clean SFTs. Empirical.
-_KNOWN_SIGMAS = 3.5
-# A finite sample's largest eigenvalue scatters around the edge, which is therefore raised by this
-# factor. A higher one would leave more of a drifting line in the data. Empirical.
-_SAFETY = 1.25
 
 # A window w correlates neighbouring bins, by r, and so concentrates the noise in some shapes. Each
 # factor on the noise is taken as 1 + slope·|r|, which is exact without a window and is matched to a
@@ -49,9 +41,6 @@ _EIGENVALUE_NOISE_SLOPE = 2.5
 #
 # Successive SFTs that start more than this many lengths apart may be of different locks.
 _LOCK_GAP_SFTS = 1.01
-# Its least power in each SFT, in units of the noise. A weaker one's frequency would be too
-# uncertain in one lock, and noise could hide it in a short one.
-_LEAST_HOPPING = 5.0
 _MOST_LOCK_COST = 0.75  # the shapes that its fits may take out, as a share of the whole block's
 _MOST_LEFT = 3.0  # a lock's mean power in each bin after its fit, beyond which no other is tried
 
@@ -108,7 +97,7 @@ def _holds(band: Band, bins: Array, patch: Patch, frequency: float) -> bool:
     shape = sinusoids(place, bins.shape[1], band.window)[0]
     power = np.abs(bins[patch.rows] @ shape.conj()) ** 2 / np.sum(np.abs(shape) ** 2)
     level = patch.level * (1 + _SINUSOID_NOISE_SLOPE * abs(band.window.bin_correlation))
-    return bool(power.sum() > level * (len(power) + _KNOWN_SIGMAS * math.sqrt(len(power))))
+    return bool(power.sum() > level * (len(power) + tuning.KNOWN_SIGMAS * math.sqrt(len(power))))
 
 
 def _fits_by_lock(band: Band, bins: Array, patch: Patch, whole: Fit) -> list[tuple[Patch, Fit]]:
@@ -119,14 +108,14 @@ def _fits_by_lock(band: Band, bins: Array, patch: Patch, whole: Fit) -> list[tup
     """
     starts, tsft = band.geometry.start[patch.rows], band.geometry.tsft
     runs = np.split(patch.rows, np.flatnonzero(np.diff(starts) > _LOCK_GAP_SFTS * tsft) + 1)
-    if patch.excess < _LEAST_HOPPING or len(runs) == 1:
+    if patch.excess < tuning.LEAST_HOPPING or len(runs) == 1:
         return []
     fits, rests = [], []
     for part in (replace(patch, rows=rows) for rows in runs):
         local, low = _around(bins, part)
         place, shape = _best_sinusoid(band, local, part.low - low, part.high - low)
         amplitudes = local @ shape.conj()
-        if np.mean(np.abs(amplitudes) ** 2) > _LEAST_HOPPING * patch.level:
+        if np.mean(np.abs(amplitudes) ** 2) > tuning.LEAST_HOPPING * patch.level:
             local = local - np.outer(amplitudes, shape)
             frequency = (band.first_bin + low + place) / tsft
             fits.append((part, (frequency, whole[1], whole[2][:0])))
@@ -141,7 +130,8 @@ def _fits_by_lock(band: Band, bins: Array, patch: Patch, whole: Fit) -> list[tup
 
 def _around(bins: Array, patch: Patch) -> tuple[Array, int]:
     """Return the bins of a patch's fit, and the column of the first."""
-    low, high = max(patch.low - _SIDE_BINS, 0), min(patch.high + _SIDE_BINS, bins.shape[1])
+    low = max(patch.low - tuning.SIDE_BINS, 0)
+    high = min(patch.high + tuning.SIDE_BINS, bins.shape[1])
     return bins[patch.rows, low:high].astype(complex), low
 
 
@@ -180,7 +170,7 @@ def noise_eigenvalue(band: Band, sfts: int, bins: int) -> float:
     The covariance is that of `bins` bins, estimated from `sfts` SFTs with the band's window.
     """
     gathering = 1 + _EIGENVALUE_NOISE_SLOPE * abs(band.window.bin_correlation)
-    return _SAFETY * gathering * (1 + math.sqrt(bins / sfts)) ** 2
+    return tuning.SAFETY * gathering * (1 + math.sqrt(bins / sfts)) ** 2
 
 
 def masked_shares(band: Band, notches: Sequence[Notch], source: Bins, kappa: Array) -> Array:

@@ -12,28 +12,13 @@ import numpy as np
 from ..arrays import Array
 from ..fstat.antenna import NOISE_TWO_F
 from ..fstat.track import Track
+from . import tuning
 from .patches import Patch
 
 _DAY = 86400
 
-# Whether the track is a steady signal's. All are empirical. Looser values would protect more
-# signals, and leave more lines in the data.
-#
-# A cell must span some days for the daily modulation to show, and be short enough for a rough
-# template to stay coherent.
-_CELL_DAYS = 5
 # Short data are still cut into this many cells.
 _LEAST_CELLS = 5
-# A cell is marked if the patches put this mean power on the region, in units of the noise.
-_MARKED_POWER = 0.05
-# The template explains a cell if ρ² is above this share of 2E, which allows for some mismatch.
-_EXPLAINED = 0.6
-# That ρ² must also stand out from noise, which exceeds this value with a chance of 0.003.
-_LEAST_CELL_POWER = 12.0
-# A signal explains at least this share of the marked cells, since lines may fill the others.
-_LEAST_EXPLAINED_SHARE = 0.3
-# It also explains at least this many of them, or all if there are fewer.
-_LEAST_EXPLAINED_CELLS = 3
 
 # A track that was found in short segments may be off in frequency, and lose its coherence over a
 # cell. So nearby frequencies are tried too. All are empirical.
@@ -47,21 +32,9 @@ _SLIP_STEP = 0.25  # in cycles per cell; half a step loses 1 − sinc²(1/8) = 5
 _CELL_PARTS = 3
 # Their offsets from the track, in cycles per cell. The step is a quarter of a cycle per part.
 _GLITCH_CYCLES = np.linspace(-6, 6, 17)
-# The signal may account for this much of E for each unit of ρ². That is 1/2, plus 30% for mismatch.
-_ACCOUNTED = 0.65
-# What remains is a line if it exceeds this many standard deviations of E.
-_LINE_SIGMAS = 5
 
-# Whether the track is a transient signal's. All are empirical.
-#
-# Windows begin and end on a grid of this many times, and the cost grows as its square.
+# A transient's windows begin and end on a grid of this many times. The cost grows as its square.
 _WINDOW_EDGES = 120
-# A line looks like a signal for some hours, so a window must be longer than that.
-_LEAST_WINDOW_DAYS = 2
-# The least 2F of a window. It must stand out from noise as the best of some 7000 windows.
-_LEAST_WINDOW_POWER = 100.0
-# A line is usually in one detector, so the other detectors must add this share of a window's 2F.
-_LEAST_OTHERS_SHARE = 0.15
 
 
 def not_a_signals(track: Track, nsegs: int, reaching: Array, patches: list[Patch]) -> Array:
@@ -80,7 +53,7 @@ def not_a_signals(track: Track, nsegs: int, reaching: Array, patches: list[Patch
         The band's patches, which give the noise level.
     """
     geometry, level = track.geometry, np.median([patch.level for patch in patches])
-    count = max(round((geometry.end - geometry.epoch) / (_CELL_DAYS * _DAY)), _LEAST_CELLS)
+    count = max(round((geometry.end - geometry.epoch) / (tuning.CELL_DAYS * _DAY)), _LEAST_CELLS)
     edges = np.linspace(0, len(reaching), count + 1).astype(int)
     rows, excesses = np.column_stack([edges[:-1], edges[1:]]), np.abs(track.values) ** 2 - level
     cell_times = count * (geometry.start - geometry.epoch) / (geometry.end - geometry.epoch)
@@ -91,14 +64,14 @@ def not_a_signals(track: Track, nsegs: int, reaching: Array, patches: list[Patch
         sfts, excess, reached = np.add.reduceat(
             [own, own * excesses, own * reaching], edges[:-1], 1
         )
-        power, is_marked = _most_power(slipped, rows, own), reached > _MARKED_POWER * sfts
+        power, is_marked = _most_power(slipped, rows, own), reached > tuning.MARKED_POWER * sfts
         marked += is_marked.sum()
         explained += np.sum(
-            is_marked & (power > np.maximum(2 * _EXPLAINED * excess, _LEAST_CELL_POWER))
+            is_marked & (power > np.maximum(2 * tuning.EXPLAINED * excess, tuning.LEAST_CELL_POWER))
         )
         cells.append((own, sfts, excess))
     is_steady = explained >= max(
-        _LEAST_EXPLAINED_SHARE * marked, min(_LEAST_EXPLAINED_CELLS, marked), 1
+        tuning.LEAST_EXPLAINED_SHARE * marked, min(tuning.LEAST_EXPLAINED_CELLS, marked), 1
     )
     # A transient's patches reach beyond it, so it may fill few of the cells that they mark.
     window = _transient_window(track, excesses)
@@ -110,7 +83,8 @@ def not_a_signals(track: Track, nsegs: int, reaching: Array, patches: list[Patch
     parts = np.column_stack([cuts[:-1], cuts[1:]])
     for own, sfts, excess in cells:
         power = _most_power(glitched, parts, own).reshape(count, _CELL_PARTS).sum(axis=1)
-        has_more = excess - _ACCOUNTED * power > _LINE_SIGMAS * np.sqrt(sfts + np.maximum(power, 0))
+        by_noise = tuning.LINE_SIGMAS * np.sqrt(sfts + np.maximum(power, 0))
+        has_more = excess - tuning.ACCOUNTED * power > by_noise
         lined |= own & np.repeat(has_more, np.diff(edges))
     return lined & ~_at_ends(window, edges)
 
@@ -124,15 +98,15 @@ def _transient_window(track: Track, excesses: Array) -> Array:
     """Return which SFTs are in the window with the highest 2F, or none if that holds no signal."""
     geometry, places = track.geometry, np.arange(len(excesses))
     times = np.linspace(geometry.epoch, geometry.end, _WINDOW_EDGES)
-    pairs = np.argwhere(times - times[:, None] >= _LEAST_WINDOW_DAYS * _DAY)
+    pairs = np.argwhere(times - times[:, None] >= tuning.LEAST_WINDOW_DAYS * _DAY)
     if not len(pairs):
         return places < 0
     rows = np.searchsorted(geometry.start, times)[pairs]
     rows = rows[[track.two_f(rows).argmax()]]
     window, power = (rows[0, 0] <= places) & (places < rows[0, 1]), track.two_f(rows)[0]
     singles = [track.two_f(rows, geometry.detector == k)[0] for k in np.unique(geometry.detector)]
-    is_shared = len(singles) == 1 or max(singles) < (1 - _LEAST_OTHERS_SHARE) * power
-    least = max(2 * _EXPLAINED * excesses[window].sum(), _LEAST_WINDOW_POWER)
+    is_shared = len(singles) == 1 or max(singles) < (1 - tuning.LEAST_OTHERS_SHARE) * power
+    least = max(2 * tuning.EXPLAINED * excesses[window].sum(), tuning.LEAST_WINDOW_POWER)
     return window & (is_shared and power > least)
 
 

@@ -12,19 +12,15 @@ from scipy.special import chdtri
 
 from ..arrays import Array
 from ..fstat.spectrogram import summed_power
+from . import tuning
 
 # Which bins are marked. All are empirical.
 #
 # The SFTs in a block. Short blocks find lines that drift or pass, and long ones find faint lines.
 # The last size puts all SFTs into one block.
 SCALES = (64, 512, 10**9)
-# The chance that noise marks one bin of one block. A band has thousands of those, and a false mark
-# may cost a search of the region; a lower chance would miss fainter lines.
-_CHANCE = 1e-7
 # A block's level is its median over the bins. Lines can raise that, so it is clipped to this range.
 NOISE_LEVELS = 0.95, 1.15
-# Added to the limit for the level's own error, which matters in long blocks, where χ²/2n is narrow.
-_LEVEL_ERROR = 0.02
 # Marked bins up to this far apart are one patch, so that one unmarked bin does not split a line.
 _JOINED_BINS = 2
 
@@ -84,7 +80,9 @@ def _marked(sums: Array, rows: Array, edges: Array) -> list[Patch]:
     counts = np.diff(edges)
     means = sums / counts[:, None]
     levels = np.clip(np.median(means, axis=1), *NOISE_LEVELS)
-    limits = levels * chdtri(2 * counts, _CHANCE) / (2 * counts) + _LEVEL_ERROR
+    limits = (
+        levels * chdtri(2 * counts, tuning.MARKING_CHANCE) / (2 * counts) + tuning.PATCH_LEVEL_ERROR
+    )
     marked, patches = means > limits[:, None], []
     for block in np.flatnonzero(marked.any(axis=1)):
         columns, own = np.flatnonzero(marked[block]), rows[edges[block] : edges[block + 1]]

@@ -46,33 +46,16 @@ from ..priors.mixture import mixture_of
 from ..sampling.survey.probe import highest_points, rho2_at
 from ..sampling.survey.schedule import over_all_data
 from ..sampling.survey.surroundings import Surroundings, segment_counts
+from . import tuning
 from .cleaning import without_patches, without_strong_lines
 from .notching import masked_shares
 from .own_power import not_a_signals
 from .patches import SCALES, Patch, find_patches
 from .strong_lines import frequency_of
 
-# When lines are removed. All are empirical, and `benchmarks/disturbances.py` scores the verdicts
-# that they give together.
-#
-# The least Σ P for which lines are examined. A lower value would remove fainter lines, and cost
-# more candidates a search of their region.
-_LEAST_REACHING = 80.0
-# Notches are kept only if they remove this much of Σ P along the best template's track. A lower
-# value would alter the data for lines that hardly touch the candidate.
-_LEAST_REMOVED = _LEAST_REACHING / 8
 # The quasi-random templates that measure how far the region's tracks spread in each SFT. More would
 # come closer to its edges, at the cost of a track each.
 _SPREAD_POINTS = 8
-
-# When the patches are taken for a star beside the region. Both are empirical.
-#
-# The star's greatest distance from the region's middle, in half-widths. A very strong star has
-# secondary maxima all over the sky, and only those beside it are worth following up again. The
-# merge names the star as the source of the others.
-_NEIGHBOUR_REACH = 8.0
-# The least share of Σ P in each detector. A star shows in all detectors, and most lines in one.
-_LEAST_DETECTOR_SHARE = 0.02
 
 # Each band's latest track and its masked shares, which a stage asks for several times.
 _latest_masked = WeakKeyDictionary[Band, tuple[Array, Array]]()
@@ -164,7 +147,7 @@ def screen(
         cleaned = without_patches(kept, band, lines.allowed)
         notches = cleaned.notches[len(kept.notches) :]
         lost = masked_shares(band, notches, cleaned.source_bins(cover), lines.kappa)
-        if lost @ lines.reaching >= _LEAST_REMOVED:
+        if lost @ lines.reaching >= tuning.LEAST_REMOVED:
             kept = cleaned
     if kept is part:
         return Screening(data)
@@ -215,7 +198,7 @@ def _look_at(
         return None
     checked = extent.checked_priors(priors)
     reaching, strongest = _reaching_power(band, patches, checked, reference_time)
-    if reaching.sum() < _LEAST_REACHING:
+    if reaching.sum() < tuning.LEAST_REACHING:
         return None
     tempered = data.edited(partial(_tempered, band.geometry.start, 1 + reaching), "tempered")
     likelihood = SemiCoherentLikelihood(
@@ -235,7 +218,7 @@ def _look_at(
         shares = np.bincount(band.geometry.detector, reaching) / reaching.sum()
         # A scan of orbits would take seconds, and a binary's power is spread too thinly to need it.
         is_sought = "asini" not in checked and mixture_of(checked) is None
-        if not (is_sought and allowed.all() and shares.min() > _LEAST_DETECTOR_SHARE):
+        if not (is_sought and allowed.all() and shares.min() > tuning.LEAST_DETECTOR_SHARE):
             return None
         nsegs = segment_counts(untempered, likelihood.nsegs)[0]
         best = dict(zip(extent.centre(checked), points[0].tolist(), strict=True))
@@ -243,7 +226,7 @@ def _look_at(
             return None
         template = np.array(list(star.values()))
         if (
-            half_widths_away(checked, star) > _NEIGHBOUR_REACH
+            half_widths_away(checked, star) > tuning.NEIGHBOUR_REACH
             or not untempered.in_band(template[None])[0]
             or not_a_signals(untempered.track(template), nsegs, reaching, patches).all()
         ):

@@ -20,24 +20,13 @@ from ..data.noise_level import MEDIAN_BINS
 from ..data.notch import Notch, noise_levels
 from ..data.sinusoid import sinusoids
 from ..fstat.leakage import blocks_of
+from . import tuning
 from .notching import noise_eigenvalue
 
-# Which shapes are removed. All are empirical.
-#
-# The least power of a shape in its 50th strongest bin, which sets the running median beside it, as
-# a share of the noise power. A shape with less costs little sensitivity away from its peak, and is
-# left to the ordinary notches.
-_LEAKAGE = 0.03
 # The largest leverage of one SFT, which is its share of a shape's power, summed over the shapes. A
 # shape that is fitted to n like SFTs takes 1/n of each one's noise and signal with it. An SFT that
 # outweighs the others would lose far more, and then seem more sensitive than it is.
 _MOST_LEVERAGE = 0.2
-# A shape with over this share of its power in one bin of the band peaks there, and may be a signal.
-# A sinusoid has at least 4/π² = 0.4 in one bin, and leakage from afar about 1/(the bins read).
-_PEAK_SHARE = 0.05
-# Such a shape is a line if it has this many times the power that a signal on the best template's
-# track could give it. A lower ratio would remove more lines, and risk a strong signal.
-_UNEXPLAINED = 10.0
 # The fits of the shapes. The strongest lines inflate the first estimate of the noise level, so a
 # second fit estimates it without the shapes of the first.
 _PASSES = 2
@@ -75,7 +64,7 @@ def fit_strong_lines(
 def peaks_within(notch: Notch, band: Band) -> bool:
     """Return whether any of such a notch's shapes peaks within a band, and so may be a signal."""
     shapes = notch.shapes_in(band.first_bin, band.bins.shape[1])
-    return bool(np.abs(shapes).max() ** 2 > _PEAK_SHARE)
+    return bool(np.abs(shapes).max() ** 2 > tuning.PEAK_SHARE)
 
 
 def frequency_of(notch: Notch, tsft: float) -> float:
@@ -93,7 +82,7 @@ def _leaking_shapes(band: Band, raw: Array) -> tuple[Array, Array]:
     for _ in range(_PASSES):
         bins = raw / _noise_amplitudes(band, differences - raw @ shapes.conj().T @ np.diff(shapes))
         powers, trials = _principal(bins, trials, edge := noise_eigenvalue(band, *bins.shape))
-        leaks = powers * np.sort(np.abs(trials) ** 2)[:, -MEDIAN_BINS] > _LEAKAGE
+        leaks = powers * np.sort(np.abs(trials) ** 2)[:, -MEDIAN_BINS] > tuning.LEAKAGE
         shapes = trials[leaks & (powers > edge)]
     return bins, shapes
 
@@ -139,4 +128,4 @@ def _are_lines(band: Band, bins: Array, places: Array, shapes: Array) -> Array:
     waves = sinusoids(places[has_signal], bins.shape[1], band.window)
     signal = waves * np.sum(waves.conj() * bins[has_signal], axis=1, keepdims=True)
     found, own = (np.sum(np.abs(shapes.conj() @ each.T) ** 2, axis=1) for each in (bins, signal))
-    return found > _UNEXPLAINED * own
+    return found > tuning.UNEXPLAINED * own

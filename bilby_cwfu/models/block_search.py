@@ -12,12 +12,13 @@ import numpy as np
 from ..arrays import Array
 from ..mixture.fit import MIN_RHO2, widening
 from ..sampling.maximise import State, maximise
+from . import tuning
 from .blocks import centred
 from .families import Steady
 
 # These trade time against the risk of missing a model's peak. They are empirical, and
 # `benchmarks/disturbances.py` measures how the models are then named.
-_KEPT, _CHILDREN, _NEWTON_STEPS = 32, 24, 3  # rows at each level, and for each of those
+_NEWTON_STEPS = 3  # for each row, at each level
 _REACH = 0.1, 1.6  # of a child, in the standard deviations of its parent's widened peak
 _CROWDING = 4.0  # in ln L, for each better row of a like shape
 _SAME_HEIGHT = 1  # decimals of ln L, to which two rows of a like shape agree if they are one peak
@@ -136,9 +137,9 @@ def find_peaks(
         if index + 1 < len(levels):
             share = _SHAPE_STEPS[max(index + 3 - nsegs.bit_length() - 1, 0)]
             roots = maximiser.roots(rows, powers, share)
-            normal = rng.standard_normal((len(rows), _CHILDREN, rows.shape[1]))
+            normal = rng.standard_normal((len(rows), tuning.CHILDREN, rows.shape[1]))
             normal *= np.sqrt(widening(powers, level))[:, None, None]
-            normal *= rng.uniform(*_REACH, (len(rows), _CHILDREN, 1))
+            normal *= rng.uniform(*_REACH, (len(rows), tuning.CHILDREN, 1))
             children = np.concatenate(rows[:, None] + normal @ roots)
             rows = np.vstack([rows, maximiser.within(children), seeded])
     best = _leaders(maximiser, rows, heights)
@@ -166,4 +167,5 @@ def _leaders(maximiser: BlockMaximiser, rows: Array, heights: Array) -> Array:
     order = np.lexsort((-heights, cells))
     order = order[np.append(True, (np.diff(cells[order]) != 0) | (np.diff(heights[order]) != 0))]
     better = np.arange(len(order)) - cells[order].searchsorted(cells[order])
-    return order[np.argsort(_CROWDING * better - heights[order], kind="stable")[:_KEPT]]
+    ranking = np.argsort(_CROWDING * better - heights[order], kind="stable")
+    return order[ranking[: tuning.KEPT_POINTS]]

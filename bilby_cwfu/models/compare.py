@@ -24,6 +24,7 @@ from ..fstat.statistic import Statistic
 from ..parameters import UNSTEADY, WINDOWS
 from ..priors.changes import glitch_reach
 from ..priors.constraints import changed
+from . import tuning
 from .blocks import BLOCK_CYCLES, MOST_SEGMENTS, Blocks
 from .exact import ExactFit
 from .families import Decay, Glitch, Rectangle, Steady
@@ -33,16 +34,6 @@ from .wander import WanderFit
 
 Fit = ExactFit | WanderFit
 
-# The choice of a model. Stricter values would misname fewer steady stars, and miss more weak
-# effects. `benchmarks/real_stars.py` scores the names that they give together.
-#
-# The log prior odds of each other model against the steady one, or 1 to 55. It is a convention.
-_LN_ODDS = -4.0
-# ε, the share of ρ² that an unsteady model could win from errors of calibration alone. Empirical.
-_CALIBRATION_LOSS = 0.003
-# A model's best sample may fall this far below the steady peak in ρ², since a few samples do not
-# reach a maximum. A model that falls further has missed the signal. Empirical.
-_RHO2_MARGIN = 8.0
 # Braking is ruled out below this log Bayes factor against the steady model. It is a convention.
 _RULED_OUT = np.log(0.01)
 # F2 is dropped only if the braking index also has a smaller standard deviation than this. The
@@ -51,9 +42,6 @@ _RESOLVED_INDEX = 0.3
 
 # The effort spent on the evidences. Each value trades accuracy against time, and is empirical.
 #
-# A first estimate of ln Z may be some units too low, so it is refined if the model comes within
-# this much of the best one.
-_CONTENDER_MARGIN = 6.0
 # The effective samples of a refined evidence, for an error in ln Z of about 1/√60 = 0.13.
 _ROUGH_SAMPLES = 60
 # A fit with fewer samples within the priors is taken to peak beyond them.
@@ -230,7 +218,7 @@ class Comparison:
         """
         fit = self.fits.get(model)
         return bool(
-            fit and fit.count >= _LEAST_SAMPLES and fit.rho2 > self._peak.rho2 - _RHO2_MARGIN
+            fit and fit.count >= _LEAST_SAMPLES and fit.rho2 > self._peak.rho2 - tuning.POWER_MARGIN
         )
 
     def _ln_posterior(self, model: str) -> float:
@@ -238,8 +226,8 @@ class Comparison:
 
     def _ln_odds(self, model: str) -> float:
         """Return the log prior odds against the steady model, less the calibration allowance."""
-        allowance = _CALIBRATION_LOSS * self._peak.highest_rho2 / 2 * (model in UNSTEADY)
-        return (model != "steady") * _LN_ODDS - allowance
+        allowance = tuning.CALIBRATION_LOSS * self._peak.highest_rho2 / 2 * (model in UNSTEADY)
+        return (model != "steady") * tuning.LN_ODDS - allowance
 
     def _refine_contenders(self, rivals: dict[str, list[Fit]]) -> None:
         self._collect(rivals)
@@ -247,7 +235,7 @@ class Comparison:
         for model, fits in rivals.items():
             for fit in fits:
                 lead = fit.ln_evidence + self._ln_odds(model) - best
-                if lead > -_CONTENDER_MARGIN or self._request.is_forced:
+                if lead > -tuning.CONTENDER_MARGIN or self._request.is_forced:
                     fit.refine(_ROUGH_SAMPLES)
         self._collect(rivals)
 

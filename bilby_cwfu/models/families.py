@@ -23,6 +23,7 @@ from ..data.pieces import E_FOLDINGS
 from ..parameters import GLITCH, TRANSIENT
 from ..priors.bounds import bounds
 from ..priors.draw import sampled_keys, table_from_unit
+from . import tuning
 from .block_sums import END, GLITCH_TIME, RATE, START, Waves
 from .blocks import Blocks
 
@@ -34,10 +35,6 @@ _SPREAD_TAIL, _SPREAD_SIGMAS = 0.05, 3
 # rounded in it.
 _CYCLE_TOLERANCE = 1e-3
 
-# The search for peaks. More starts and cells miss fewer peaks, and all values are empirical.
-#
-# The random starting points for each family. More parameters need more, at a proportional cost.
-_STEADY_STARTS, _TRANSIENT_STARTS, _GLITCH_STARTS = 200, 1000, 4000
 # The cells into which the span is cut, for a glitch's time and for each edge of a transient. The
 # search prefers peaks in different cells, but keeps too few peaks to fill many more.
 _TIME_CELLS, _EDGE_CELLS = 24, 8
@@ -76,7 +73,6 @@ class Steady:
 
     names: tuple[str, ...] = ()
     shapes = 0
-    starts = _STEADY_STARTS
     window = "rect"
 
     def __init__(self, blocks: Blocks, priors: Mapping[str, Prior]) -> None:
@@ -87,6 +83,10 @@ class Steady:
         limits = np.reshape([bounds(priors, name) for name in self.names], (-1, 2))
         self._limits, self.period = self.scaled(limits.T), 0.0
         self._basis = np.ascontiguousarray(blocks.slopes / (2 * np.pi))
+
+    @property
+    def starts(self) -> int:
+        return tuning.STEADY_STARTS
 
     def values(self, own: Array) -> Array:
         """Return the parameters in their physical units."""
@@ -160,12 +160,16 @@ class Steady:
 class Glitch(Steady):
     """One step in frequency, spin-down and phase. Its shape is the glitch's time."""
 
-    names, shapes, starts = GLITCH, 1, _GLITCH_STARTS
+    names, shapes = GLITCH, 1
 
     def __init__(self, blocks: Blocks, priors: Mapping[str, Prior]) -> None:
         super().__init__(blocks, priors)
         if np.ptp(self._limits[:, -1]) * self.scale[-1] > 2 * np.pi - _CYCLE_TOLERANCE:
             self.period = float(np.ptp(self._limits[:, -1]))
+
+    @property
+    def starts(self) -> int:
+        return tuning.GLITCH_STARTS
 
     def waves(self, places: Array, own: Array) -> Waves:
         """Return the waves, with the glitch's time and its three terms."""
@@ -203,8 +207,12 @@ class Glitch(Steady):
 class Rectangle(Steady):
     """A transient of constant amplitude. Its shapes are its start and its duration."""
 
-    names, shapes, starts = TRANSIENT, 2, _TRANSIENT_STARTS
+    names, shapes = TRANSIENT, 2
     _lengths, _decays = 1, 0  # the window's length, and its e-foldings, in a transient_duration
+
+    @property
+    def starts(self) -> int:
+        return tuning.TRANSIENT_STARTS
 
     def waves(self, places: Array, own: Array) -> Waves:
         """Return the waves, with their windows."""

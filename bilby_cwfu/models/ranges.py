@@ -15,6 +15,7 @@ from bilby.core.prior import Cauchy, LogUniform, Prior, PriorDict, Uniform
 from ..arrays import Array
 from ..parameters import WANDER
 from ..priors.joint import labelled
+from . import tuning
 
 Span = tuple[float, float]
 
@@ -25,9 +26,8 @@ PHYSICAL_INDICES = 1.0, 7.0
 # The range of n that is sampled. Where the data say nothing of F2, both the physical indices and
 # F2 = 0 then lie near the posterior's middle. Empirical.
 SAMPLED_INDICES = -8.0, 12.0
-# F2 and F3 are sampled if n = 7 would move the posterior by this many standard deviations. Higher
-# values would save a dimension more often, and leave more bias. Empirical.
-_F2_SIGMAS, _F3_SIGMAS = 0.5, 1.0
+# F3 is sampled if n = 7 would move the posterior by this many standard deviations.
+_F3_SIGMAS = 1.0
 
 # The other models. A wider prior covers more stars, but lowers the model's evidence and makes its
 # peak harder to find. All are conventions or empirical, and none is fitted to a population.
@@ -80,7 +80,7 @@ def braking_priors(
     if "F2" in priors or any(name not in priors or priors[name].is_fixed for name in ("F0", "F1")):
         return {}
     unit, most = index_unit(point), PHYSICAL_INDICES[1]
-    if not (unit and (forced or most * unit * np.sqrt(precision[2, 2]) > _F2_SIGMAS)):
+    if not (unit and (forced or most * unit * np.sqrt(precision[2, 2]) > tuning.F2_SIGMAS)):
         return {}
     added = {"F2": Uniform(*(index * unit for index in SAMPLED_INDICES), **labelled("F2"))}
     f3 = most * (2 * most - 1) * unit * point["F1"] / point["F0"]

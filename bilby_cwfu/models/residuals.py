@@ -18,15 +18,8 @@ from scipy.special import chdtrc
 
 from ..arrays import Array
 from ..fstat.track import Track
+from . import tuning
 
-# The stretches of time that are compared. More would resolve faster changes, but add degrees of
-# freedom that dilute a slow one. Empirical.
-STRETCHES = 16
-# ε from stretch to stretch, and from detector to detector, as a share of the amplitude and in
-# radians. Smaller values would fail strong steady signals for their calibration, and larger ones
-# hide real changes. They are round allowances, and are not taken from a run's calibration.
-DRIFTING_ERROR = 0.02
-_DETECTOR_ERROR = 0.07
 # The tests of amplitude, phase and detectors share the false-alarm probability in these ratios. The
 # detectors' large allowance makes their test seldom fail, so it gets little. Empirical.
 _WEIGHTS = 10, 10, 1
@@ -70,7 +63,9 @@ class Gains:
 
 def in_stretches(track: Track, columns: Array) -> Gains:
     """Return the gains in stretches of equal expected ρ², and the means of `columns` in each."""
-    labels = np.minimum(np.cumsum(track.expected_shares()) * STRETCHES, STRETCHES - 1).astype(int)
+    labels = np.minimum(
+        np.cumsum(track.expected_shares()) * tuning.STRETCHES, tuning.STRETCHES - 1
+    ).astype(int)
     return Gains.of(track.values, track.fitted_values(), labels, columns)
 
 
@@ -93,10 +88,12 @@ def fit_p_value(track: Track, slopes: Array) -> float:
         track.values, track.fitted_values(), track.geometry.detector, slopes[:, :0]
     )
     amplitude = _misfit(
-        stretches.gains.real, stretches.powers, DRIFTING_ERROR, stretches.means[:, :0]
+        stretches.gains.real, stretches.powers, tuning.DRIFTING_ERROR, stretches.means[:, :0]
     )
-    phase = _misfit(stretches.gains.imag, stretches.powers, DRIFTING_ERROR, stretches.means)
-    apart, freedom = _misfit(detectors.gains, detectors.powers, _DETECTOR_ERROR, detectors.means)
+    phase = _misfit(stretches.gains.imag, stretches.powers, tuning.DRIFTING_ERROR, stretches.means)
+    apart, freedom = _misfit(
+        detectors.gains, detectors.powers, tuning.DETECTOR_ERROR, detectors.means
+    )
     tests = zip((amplitude, phase, (apart, 2 * freedom)), _WEIGHTS, strict=True)
     kept = [(min(chdtrc(n, chi2), 1 - 1e-16), weight) for (chi2, n), weight in tests if n > 0]
     total = sum(weight for _, weight in kept)

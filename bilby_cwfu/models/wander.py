@@ -22,6 +22,7 @@ from ..arrays import Array
 from ..fstat.track import Track
 from ..parameters import WANDER
 from ..sampling.weighted import WeightedSamples
+from . import tuning
 from .block_search import BlockMaximiser, find_peaks
 from .block_sums import Waves
 from .blocks import MOST_SEGMENTS, Blocks, centred
@@ -33,8 +34,8 @@ _MODES = 20
 
 # The effort of the fit. Each value trades accuracy against time, and is empirical.
 #
-# The search for peaks starts from this many random walks, at this many quantiles of the prior on σ.
-_STARTS, _SEARCHED_STRENGTHS = 300, 6
+# The search for peaks starts from random walks at this many quantiles of the prior on σ.
+_SEARCHED_STRENGTHS = 6
 # The quantiles of σ in the evidence's grid, and the steps of Newton's method at each.
 _STRENGTHS, _NEWTON_STEPS = 32, 8
 # The effective samples that a new fit aims at, and the draws for each. The spare draws make up for
@@ -51,7 +52,7 @@ _MOST_MISMATCH = 0.1
 class RandomWalk(Steady):
     """The family of random walks. Its parameters are ln σ, a shape, and then each a_k."""
 
-    shapes, starts = 1, _STARTS
+    shapes = 1
 
     def __init__(self, blocks: Blocks, prior: Prior) -> None:
         super().__init__(blocks, {})
@@ -63,6 +64,10 @@ class RandomWalk(Steady):
         cycles = -np.cos(rates * x) / rates**2 - x * np.sin(rates * reference) / rates
         self._modes = 2 * np.pi * np.sqrt(2) * (end - start) ** 1.5 * cycles
         self._basis = np.hstack([self._basis, self._modes / (2 * np.pi)])
+
+    @property
+    def starts(self) -> int:
+        return tuning.WANDER_STARTS
 
     def ln_strengths(self, quantiles: Array) -> Array:
         """Return ln σ at some quantiles of its prior."""

@@ -25,27 +25,13 @@ from scipy.special import gammaincinv
 from ..arrays import Array
 from ..errors import InputError, number_between
 from ..fstat.noise_threshold import USUAL_DIMENSION, chance_in_region, could_be_noise
+from . import background_tuning
 
-# The model of the tail. All are empirical. `tests/population/test_significance.py` holds the
-# result to a known distribution, and `benchmarks/disturbances.py` to counts of selected noise.
-#
-# A longer tail fixes λ better, but relies on the model further down. Of n samples, the tail has
-# this share at most.
-_TAIL_SHARE = 0.2
-# Within that share, it has this many samples, or n to this power if that is more.
-_LEAST_TAIL, _TAIL_EXPONENT = 100, 0.6
-# The prior's mean of λ is 1/(this share of x₀).
-_PRIOR_SCALE = 0.085
-# The prior weighs as much as this many samples, so that even a single sample has a tail.
-_PRIOR_SAMPLES = 10
-# The power of ρ² with which the rate grows. A constant rate would overstate the far tail.
-_GROWTH = 1.5
+# The tail of a very large background has n to this power of its n samples.
+_TAIL_EXPONENT = 0.6
 # x₀ counts as at least this ρ², since x/x₀ has no meaning near 0 or below it.
 _LEAST_START = 20.0
 
-# The limit of the rate, per unit of ρ². For χ² with 4 degrees of freedom it is 0.46 at ρ² = 20, and
-# tends to 1/2, so a slightly lower limit errs towards more false alarms.
-_CHI2_RATE = 0.45
 # The lowest bound on false alarms that is shown. Far out, the tail is that of rare disturbances,
 # which no sample of a run's size can measure.
 _LEAST_BOUND = 1e-3
@@ -99,7 +85,7 @@ class Background:
         ranks = np.arange(1, len(self.samples) + 1.0)
         size = self._tail_size
         shape, scale = self._rate
-        steepest = max(_CHI2_RATE * scale / shape, 1)
+        steepest = max(background_tuning.CHI2_RATE * scale / shape, 1)
         excess = self._stretched(np.maximum(np.asarray(rho2) - self.samples[size], 0), steepest)
         if quantile is None:
             tail = (1 + excess / scale) ** -shape
@@ -138,22 +124,25 @@ class Background:
     @cached_property
     def _tail_size(self) -> int:
         count = len(self.samples)
-        return int(min(_TAIL_SHARE * count, max(_LEAST_TAIL, count**_TAIL_EXPONENT)))
+        wanted = max(background_tuning.LEAST_TAIL, count**_TAIL_EXPONENT)
+        return int(min(background_tuning.TAIL_SHARE * count, wanted))
 
     @cached_property
     def _rate(self) -> tuple[float, float]:
         """The shape a and the rate b of the gamma posterior of λ."""
         tail = self.samples[: self._tail_size]
         start = self.samples[self._tail_size]
-        prior = _PRIOR_SAMPLES * _PRIOR_SCALE * max(start, _LEAST_START)
-        return _PRIOR_SAMPLES + len(tail), float(prior + self._stretched(tail - start).sum())
+        weight = background_tuning.PRIOR_SAMPLES
+        prior = weight * background_tuning.PRIOR_SCALE * max(start, _LEAST_START)
+        return weight + len(tail), float(prior + self._stretched(tail - start).sum())
 
     def _stretched(self, excess: Array, steepest: float = np.inf) -> Array:
         """Return u at ρ² = x₀ + `excess`, if the rate grows to at most `steepest` times λ."""
         start = max(self.samples[self._tail_size], _LEAST_START)
-        ratio = 1 + np.minimum(excess / start, steepest ** (1 / _GROWTH) - 1)
-        beyond = (excess - start * (ratio - 1)) * ratio**_GROWTH
-        return start * (ratio ** (_GROWTH + 1) - 1) / (_GROWTH + 1) + beyond
+        growth = background_tuning.GROWTH
+        ratio = 1 + np.minimum(excess / start, steepest ** (1 / growth) - 1)
+        beyond = (excess - start * (ratio - 1)) * ratio**growth
+        return start * (ratio ** (growth + 1) - 1) / (growth + 1) + beyond
 
 
 def false_alarms_text(figure: float, background: Background | None) -> str:

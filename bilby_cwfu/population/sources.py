@@ -23,35 +23,14 @@ from ..followup.assessment import SAME, SECONDARY_MAXIMUM
 from ..fstat.antenna import responses
 from ..fstat.phase import bins_and_phasors
 from ..parameters import ISOLATED, PARAMETERS
+from . import source_tuning
 
-# The preselection of pairs, which trades time against missed pairs. Both are empirical.
-#
-# The number of SFTs at which frequencies are compared.
+# The number of SFTs at which frequencies are compared, to preselect pairs.
 _COARSE_SFTS = 96
-# The mean of sinc²(Δκ) there is about the most that O can be. It is raised by this factor, as it
-# comes from few SFTs and leaves out the antenna patterns.
-_COARSE_MARGIN = 2
 
 # Steps of this share of the data, the golden ratio less 1, spread those SFTs evenly without locking
 # on to a day or an orbit.
 _GOLDEN = 0.6180339887
-
-# The relations between candidates. Looser values would merge distinct sources, and tighter ones
-# count a source twice. All are empirical.
-#
-# Two signals are the same if O is above this.
-_SAME_OVERLAP = 0.5
-# They are also the same if their phases can drift apart by under this many cycles in all the data.
-_SAME_CYCLES = 0.1
-# A candidate is a secondary maximum if the source explains this share of its ρ². That is well below
-# 1, since noise and the maximisation add the rest.
-_EXPLAINED = 0.35
-# A source is named after the first of its candidates that has this share of their highest ρ².
-_AS_STRONG = 0.98
-# A known source's ephemeris has errors, so its frequency may differ from a signal's by an rms of
-# this many Hz, plus this share of the frequency.
-_KNOWN_HZ = 1e-5
-_KNOWN_SHARE = 2e-8
 
 # The F-statistic's two complex amplitudes fit this many SFTs exactly, so a segment needs more.
 _TOO_FEW_SFTS = 2
@@ -160,7 +139,7 @@ class _Grouping:
             leader = places[name]
             same = sorted([leader, *(k for k in members if self.found[k].kind == SAME)])
             rho2_values = np.minimum(self.first_rho2[same], self.rho2[same])
-            is_strong = rho2_values >= _AS_STRONG * rho2_values.max()
+            is_strong = rho2_values >= source_tuning.AS_LOUD * rho2_values.max()
             is_fitting = is_strong & ~self.is_outside[same]
             chosen = same[int(np.argmax(is_fitting if is_fitting.any() else is_strong))]
             self.found[leader] = Attribution(name, SAME)
@@ -175,12 +154,15 @@ class _Grouping:
         shared = np.mean(np.sinc(gaps) ** 2, axis=1)
         same = (
             np.abs(gaps).max(axis=1) / tsft * (self.geometry.end - self.geometry.epoch)
-            < _SAME_CYCLES
+            < source_tuning.SAME_CYCLES
         )
         if donor < self.known:
-            allowed = _KNOWN_HZ + _KNOWN_SHARE * self.points[donor, 0]
+            allowed = source_tuning.KNOWN_HZ + source_tuning.KNOWN_SHARE * self.points[donor, 0]
             same |= self.is_signal[near] & (np.sqrt(np.mean(gaps**2, axis=1)) / tsft < allowed)
-        possible = _COARSE_MARGIN * shared * self.rho2[donor] > _EXPLAINED * self.rho2[near]
+        possible = (
+            source_tuning.COARSE_MARGIN * shared * self.rho2[donor]
+            > source_tuning.EXPLAINED * self.rho2[near]
+        )
         for place, is_same in zip(
             near[same | possible].tolist(), same[same | possible], strict=True
         ):
@@ -204,13 +186,10 @@ class _Grouping:
         patterns = [responses(self.geometry.tensor, *self.points[k, 4:6]) for k in (donor, place)]
         terms = coupling * own_phasor * phasor.conj()
         overlap = _overlap(self.geometry, terms, patterns, self.nsegs[place])
-        if overlap > _SAME_OVERLAP and self.is_signal[place]:
+        if overlap > source_tuning.SAME_OVERLAP and self.is_signal[place]:
             return SAME
-        return (
-            SECONDARY_MAXIMUM
-            if overlap * self.rho2[donor] > _EXPLAINED * self.rho2[place]
-            else None
-        )
+        is_explained = overlap * self.rho2[donor] > source_tuning.EXPLAINED * self.rho2[place]
+        return SECONDARY_MAXIMUM if is_explained else None
 
     def _point(self, place: int) -> Array:
         point = self.points[place]

@@ -9,7 +9,8 @@ from ..followup.result_likelihood import likelihood_of
 from ..followup.stages.handover import best_point
 from ..likelihood import statistic_of, track_of
 from ..lines.screening import as_kept, kept_data
-from ..models.residuals import STRETCHES, Gains, in_stretches
+from ..models import tuning
+from ..models.residuals import Gains, in_stretches
 from ..models.wander import walked
 from ..parameters import whole_point
 from .style import BLUE, GREY, VERMILION, panels, shared_legend
@@ -39,9 +40,9 @@ def plot_fit(result: Result, data: SFTData) -> Figure:
     upper.set(ylabel="phase residual [rad]", title=f"model: {model}")
     wave = always_on.values_of(track.amplitudes())
     heights = np.abs(track.fitted_values()) ** 2 / np.maximum(np.abs(wave) ** 2, 1e-300)
-    labels = (days / days[-1] * (2 * STRETCHES - 1e-9)).astype(int)
+    labels = (days / days[-1] * (2 * tuning.STRETCHES - 1e-9)).astype(int)
     steps = Gains.of(always_on.values, wave, labels, np.column_stack([days, np.sqrt(heights)]))
-    errors, scale = steps.powers**-0.5, steps.powers * 2 * STRETCHES / days[-1]
+    errors, scale = steps.powers**-0.5, steps.powers * 2 * tuning.STRETCHES / days[-1]
     power, error = (
         np.abs(steps.gains) ** 2 - 2 * errors**2,
         2 * errors * np.hypot(steps.means[:, 1], errors),

@@ -15,7 +15,8 @@ from bilby_cwfu.cli import main
 from bilby_cwfu.followup.settings import checked_stages
 from bilby_cwfu.inputs.settings.config import load_config
 from bilby_cwfu.priors.mixture import mixture_of
-from bilby_cwfu.sampling.survey.schedule import MODE_LEVEL, SAFE_NSTAR, STEP, route
+from bilby_cwfu.sampling.survey.schedule import MODE_LEVEL, route
+from bilby_cwfu.sampling.survey.tuning import SAFE_NSTAR, STEP
 
 
 def segments(results):

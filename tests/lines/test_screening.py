@@ -26,7 +26,7 @@ from helpers import (
 import bilby_cwfu as cwfu
 from bilby_cwfu.cli import main
 from bilby_cwfu.data.simulate import Line
-from bilby_cwfu.followup.refinement import model_choice
+from bilby_cwfu.followup import tuning
 from bilby_cwfu.followup.stages.handover import best_point
 from bilby_cwfu.likelihood import track_of
 
@@ -152,7 +152,7 @@ def test_the_gap_of_a_broad_notch_is_no_transient_and_hides_none(
     model, likelihood, tmp_path, monkeypatch
 ):
     """The noise is far higher over the first third of the signal's track."""
-    monkeypatch.setattr(model_choice, "_MISFIT", 1.0)  # as where a line's remains spoil the fit
+    monkeypatch.setattr(tuning, "MISFIT", 1.0)  # as where a line's remains spoil the fit
     track, rng = track_of(likelihood, POINT).frequency, np.random.default_rng(1)
     window = {"transient_tstart": START, "transient_duration": 20 * 86400.0}
 

@@ -14,6 +14,7 @@ from ...followup.vetoes.removed_lines import owes_to_lines
 from ...fstat.cover import choose_band
 from ...fstat.track import track_in
 from ...parameters import ORBIT, PARAMETERS, SPINS, whole_point
+from ...population import source_tuning
 from ...population.sources import Attribution, attribute
 from ...spins import carried_spins
 from ..coverage import frequency_ranges, overlaps_any
@@ -24,7 +25,6 @@ from ..store.ledger import Ledger
 from ..store.stage_rows import first_and_last
 
 _AT_ONCE = 100_000  # candidates above threshold that are no signals
-_LINE_BINS = 10  # lines that are closer count as one, since lines wander; empirical
 
 
 def name_sources(
@@ -69,7 +69,7 @@ def name_lines(ledger: Ledger, judgement: dict[str, Any], tsft: float) -> dict[s
         found["rho2_total"] = last["rho2_with_lines"].fillna(first["rho2"])
         parts.append(pd.DataFrame(found)[last["verdict"] == LINE])
     lines = pd.concat(parts).sort_values("frequency")
-    labels = (lines["frequency"].diff() > _LINE_BINS / tsft).cumsum()
+    labels = (lines["frequency"].diff() > source_tuning.LINE_BINS / tsft).cumsum()
     names = lines.sort_values("rho2_total", ascending=False, kind="stable").groupby(labels)["name"]
     sources = names.transform("first")[lines.index]
     return {str(row): [name, SAME] for row, name in sources[sources != lines["name"]].items()}

@@ -20,19 +20,11 @@ from ...models.compare import Comparison, Peak, Request
 from ...parameters import UNSTEADY
 from ...priors.usable import why_no_models
 from ...sampling.survey.schedule import over_all_data
+from .. import tuning
 from ..probe import Probe, is_vetoed
 from ..stages.stage import ModelChoice, Stage
 from .model_stage import model_columns, model_stage
 from .steady_fit import SteadyFit
-
-# These are empirical. `benchmarks/disturbances.py` measures how the models are then named.
-_PERSISTS = 0.9  # the share of the highest ρ² that a stage must keep for its point to be the anchor
-_SEED_SHARE = 0.5  # the same, for its point to be a starting point of the models' searches
-_MISFIT = 1e-4  # the p-value below which a steady wave surely does not fit
-# A track is a secondary maximum's if its SFTs hold this many times the ρ² that any stage found,
-# after allowing for so many standard deviations of their noise.
-_MOST_EXCESS, _NOISE_SIGMAS = 2.0, 5.0
-_CLEAR = 4.0  # the standard deviations by which a braking index must be above zero
 
 logger = logging.getLogger("bilby_cwfu")
 
@@ -47,7 +39,7 @@ def with_best_model(stages: Sequence[Stage], fit: SteadyFit, request: Request) -
         return last
     obstacle = why_no_models(fit.priors)
     if request.model == "steady" or obstacle:
-        if request.model != "steady" and fit.p_value < _MISFIT:
+        if request.model != "steady" and fit.p_value < tuning.MISFIT:
             logger.warning(
                 f"{last.result.label} does not fit one steady wave, but no other model can be "
                 f"tried, as {obstacle}."
@@ -103,7 +95,7 @@ def _despite_notches(models: list[str], comparison: Comparison, steady: SteadyFi
     def regained(track: Track) -> float:
         return (as_kept(track).coherent_rho2() - track.coherent_rho2()) / 2
 
-    if steady.p_value > _MISFIT:
+    if steady.p_value > tuning.MISFIT:
         return []
     # The gap has also moved the steady best point, which a model that knew of it would undo.
     least = regained(steady.track) + steady.rho2_uphill / 2
@@ -123,7 +115,8 @@ def _stage_of(model: str, last: Stage, comparison: Comparison) -> Stage:
 
 def _brakes(model: str, comparison: Comparison, columns: dict[str, Any]) -> bool:
     """Return whether an F2 that the user's own priors sample is clearly above zero."""
-    is_clear = columns.get("braking_index", 0) > _CLEAR * columns.get("braking_index_err", 0)
+    least_index = tuning.BRAKING_SIGMAS * columns.get("braking_index_err", 0)
+    is_clear = columns.get("braking_index", 0) > least_index
     return model == "steady" and not comparison.added and is_clear
 
 
@@ -131,17 +124,20 @@ def _lies_on_more(track: Track, highest_rho2: float) -> bool:
     """Return whether a track crosses far more ρ² than was found, as a secondary maximum's does."""
     values = track.values[track.sensitivity_shares() > 0]
     excess = 2 * (
-        np.sum(np.abs(values) ** 2 - NOISE_LEVELS[1]) - _NOISE_SIGMAS * np.sqrt(len(values))
+        np.sum(np.abs(values) ** 2 - NOISE_LEVELS[1])
+        - tuning.EXCESS_NOISE_SIGMAS * np.sqrt(len(values))
     )
-    return bool(excess > _MOST_EXCESS * max(highest_rho2, track.coherent_rho2()))
+    return bool(excess > tuning.MOST_EXCESS * max(highest_rho2, track.coherent_rho2()))
 
 
 def _peak(stages: Sequence[Stage], statistic: Statistic) -> Peak:
     """The anchor is the most coherent point that has kept the ρ²."""
     outcomes = [stage.outcome for stage in stages]
     highest = max(each.rho2 for each in outcomes)
-    anchor = [each for each in outcomes if each.rho2 >= min(_PERSISTS * highest, highest)][-1]
-    starts = [each.point for each in outcomes if each.rho2 > _SEED_SHARE * highest]
+    anchor = [
+        each for each in outcomes if each.rho2 >= min(tuning.ANCHOR_SHARE * highest, highest)
+    ][-1]
+    starts = [each.point for each in outcomes if each.rho2 > tuning.START_SHARE * highest]
     first_nsegs = segment_count(
         over_all_data(statistic.with_segmentation(stages[0].setup.segmentation))
     )

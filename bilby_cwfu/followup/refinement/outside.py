@@ -21,6 +21,7 @@ from ...priors.mixture import first_priors, mixture_of, with_first_priors
 from ...priors.usable import why_no_density
 from ...sampling.effort import FULL, Effort
 from ...sampling.result_weights import best_samples
+from .. import tuning
 from ..judge import judge
 from ..stages.loop import run_stages
 from ..stages.stage import ModelChoice, Outside, Stage, StageSetup
@@ -30,8 +31,6 @@ from .steady_fit import SteadyFit
 from .steady_peak import SteadyPeak, steady_peak
 
 _MOST_MOVES = 2  # to a larger region; the second is for a peak that only the first one showed
-_STRAY_CHANCE = 0.01  # at most, that noise alone lifts a peak beyond the edge enough to be followed
-_LN_ODDS = 4.0  # against a signal outside its region, as against each model but the steady one
 
 
 def stages_to_end(
@@ -123,7 +122,7 @@ class Ending:
                 self._last = next(run_stages(last.setup, FULL, peak.mode))
                 del self._fit
             return None
-        by_noise = chdtri(len(last.outcome.posterior.names), _STRAY_CHANCE)
+        by_noise = chdtri(len(last.outcome.posterior.names), tuning.STRAY_CHANCE)
         if peak.rho2 < self._rho2_inside() + by_noise:
             return None
         outside = self._followed(peak)
@@ -173,7 +172,7 @@ class Ending:
             rival = self._last if beyond.model_name == "steady" else self.within
         except InputError:  # the model that was asked for has no peak within the priors
             return True
-        return not _ln_evidence(beyond) < _ln_evidence(rival) + _LN_ODDS
+        return not _ln_evidence(beyond) < _ln_evidence(rival) + tuning.LN_ODDS_AGAINST_OUTSIDE
 
     def _holds(self, point: Mapping[str, float]) -> bool:
         return bool(is_within(self._priors, {name: [at] for name, at in point.items()})[0])

@@ -18,18 +18,12 @@ from ...fstat.noise_threshold import SEARCHED_TEMPLATES, could_be_noise
 from ...fstat.statistic import Statistic
 from ...mixture.model import GaussianMixture
 from ...priors import extent
+from ...sampling.survey import tuning as survey_tuning
 from ...sampling.survey.kept_peaks import by_mass
-from ...sampling.survey.sidebands import CLEARLY_HIGHER
 from ...sampling.survey.surroundings import Surroundings, secondary_maxima, segment_counts
-from .. import thresholds
+from .. import tuning
 from ..stages.stage import Stage
 from .steady_fit import SteadyFit
-
-# These trade needless searches against a star that is left outside. They are empirical, and
-# `benchmarks/off_centre.py` measures the result.
-_DOUBTFUL_FIT = 0.01  # a p-value; so one true peak in a hundred is searched around in vain
-_EXCESS_SIGMAS = 3.0  # of noise, by which shorter segments may find more ρ² than the last stage
-_UNEVEN_NOISE = 0.02  # the share of ρ² that they may find by errors of the noise level alone
 
 
 class SteadyPeak(NamedTuple):
@@ -75,7 +69,7 @@ def steady_peak(
                 point = _on_turns(checked, template)
                 rho2 = _rho2(statistic, point)
                 if (
-                    rho2 > best.rho2 + CLEARLY_HIGHER
+                    rho2 > best.rho2 + survey_tuning.CLEARLY_HIGHER
                     and not could_be_noise(rho2, nsegs, SEARCHED_TEMPLATES)
                     and _accounts_for(statistic, point, above, counts[0])
                 ):
@@ -101,7 +95,7 @@ def _on_turns(priors: PriorDict, point: dict[str, float]) -> dict[str, float]:
 
 def _is_whole_signal(fit: SteadyFit, point: Mapping[str, float], counts: Sequence[int]) -> bool:
     """Return whether a coherent template is a peak that fits, and leaves no ρ² over."""
-    if fit.p_value < _DOUBTFUL_FIT or fit.rho2_uphill > CLEARLY_HIGHER:
+    if fit.p_value < tuning.DOUBTFUL_FIT or fit.rho2_uphill > survey_tuning.CLEARLY_HIGHER:
         return False
     statistic = fit.statistic
     track = fit.track
@@ -111,14 +105,15 @@ def _is_whole_signal(fit: SteadyFit, point: Mapping[str, float], counts: Sequenc
             np.sum(track.two_f(statistic.with_segmentation(nsegs).segments.rows) - NOISE_TWO_F)
             - rho2
         )
-        if excess > _EXCESS_SIGMAS * math.sqrt(2 * NOISE_TWO_F * nsegs) + _UNEVEN_NOISE * rho2:
+        by_noise = tuning.EXCESS_SIGMAS * math.sqrt(2 * NOISE_TWO_F * nsegs)
+        if excess > by_noise + tuning.UNEVEN_NOISE * rho2:
             return False
     images = secondary_maxima(point, extent.sampled_chart(fit.priors).names)
     images = np.vstack([list(point.values()), images[statistic.in_band(images)]])
     values = (
         each.scattered(images) for each in (statistic, statistic.with_segmentation(counts[0]))
     )
-    return not any(each.max() > each[0] + CLEARLY_HIGHER for each in values)
+    return not any(each.max() > each[0] + survey_tuning.CLEARLY_HIGHER for each in values)
 
 
 def _accounts_for(
@@ -143,6 +138,6 @@ def _accounts_for(
         )
         # A search selects noise, so an earlier stage may have some ρ² without a signal.
         is_signal = stage is above[-1] or not could_be_noise(left, best.nsegs, SEARCHED_TEMPLATES)
-        if is_signal and left > thresholds.PERSISTENCE * rho2:
+        if is_signal and left > tuning.PERSISTENCE * rho2:
             return False
     return True

@@ -26,13 +26,10 @@ from ...sampling.survey.sample import sample
 from ...sampling.survey.schedule import as_equal, onward
 from ...sampling.survey.search import Found, Lead, find_peaks
 from ...sampling.weighted import WeightedSamples
+from .. import tuning
 from .handover import Outcome, best_point
 from .stage import Stage, StageSetup
 from .start import Start, stage_likelihood
-
-# The share of the noise threshold from which a last ρ² gets full effort. The rest is several times
-# the error of the block sums.
-_NEAR_THRESHOLD = 0.99
 
 
 def run_stages(
@@ -126,7 +123,7 @@ def _stands_out(setup: StageSetup, rho2: float) -> bool:
     is_beyond_noise = not could_be_noise(
         rho2, segment_count(setup.segmentation), SEARCHED_TEMPLATES
     )
-    return is_beyond_noise or (setup.is_last and rho2 > _NEAR_THRESHOLD * setup.threshold)
+    return is_beyond_noise or (setup.is_last and rho2 > tuning.NEAR_THRESHOLD * setup.threshold)
 
 
 def _search(setup: StageSetup) -> Found | None:

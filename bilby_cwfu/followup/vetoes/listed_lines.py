@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...arrays import Array
-from .. import thresholds
+from .. import tuning
 from ..rows import Candidates, Row, Rows
 from .veto import Veto
 
@@ -60,7 +60,7 @@ class ListedLines(Veto):
         share = rows["line_overlap"]
         expected = rows["rho2"] * (1 - share)
         deviation = np.sqrt(8 * rows["nsegs"] + 4 * np.maximum(expected, 0))
-        has_lost_it = rows["rho2_off_lines"] < thresholds.PERSISTENCE * expected
+        has_lost_it = rows["rho2_off_lines"] < tuning.PERSISTENCE * expected
         beats_lines = rows["rho2_line"] < rows["rho2"]
         return (share > 0) & np.where(
             expected < LEAST_SIGMAS * deviation, ~beats_lines, has_lost_it

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from ...arrays import Array
-from .. import thresholds
+from .. import tuning
 from ..rows import Row, Rows
 from .veto import Veto
 
@@ -27,7 +27,7 @@ class NoDoppler(Veto):
 
     def fails(self, rows: Rows) -> Array:
         fits_better = rows["rho2_line"] > rows["rho2"]
-        return fits_better & (rows["rho2_without_line"] < thresholds.PERSISTENCE * rows["rho2"])
+        return fits_better & (rows["rho2_without_line"] < tuning.PERSISTENCE * rows["rho2"])
 
 
 def is_line(fit: "LineFit") -> bool:

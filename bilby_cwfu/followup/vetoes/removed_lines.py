@@ -5,6 +5,8 @@ from ..rows import Candidates, Rows
 from .veto import Veto
 
 # A candidate owes its ρ² to lines if that was this many times higher before they were removed.
+# This value matters, but only between `line` and `noise`. A faint line just above threshold
+# can have about this ratio to the noise that is left without it.
 LINES_FACTOR = 1.5
 
 

@@ -12,16 +12,12 @@ from ...arrays import Array
 from ...fstat.noise_threshold import is_above_threshold
 from ...priors.density import ln_flat_density
 from ..weighted import CarriedPeaks
+from . import tuning
 from .peaks import Peaks
 from .space import Space
 
-# A peak is carried if its ln L is above this share of the highest, or within this drop of it. They
-# trade the cost of later stages against the weakest signal that is found, and are empirical.
-_LEAST_SHARE, _MOST_DROP = 0.4, 20.0
 _LEAST_WEIGHT = 1e-10  # of a mode, which keeps its logarithm finite in single precision
-# A peak beyond the first priors may be a signal within them, that noise has moved by up to this
-# many standard deviations. That is tested in so many directions for each dimension; empirical.
-_REACH, _DIRECTIONS = 2.5, 8
+_DIRECTIONS = 8  # for each dimension, in which a peak beyond the first priors is moved back
 
 
 def carried(space: Space, peaks: Peaks) -> CarriedPeaks:
@@ -31,12 +27,13 @@ def carried(space: Space, peaks: Peaks) -> CarriedPeaks:
     """
     dimension = len(space.chart.names)
     kept = is_above_threshold(2 * peaks.ln_likelihood, space.nsegs, space.region_nstar, dimension)
-    for steps in np.zeros((1, dimension)), _REACH * _directions(dimension):
+    for steps in np.zeros((1, dimension)), tuning.CARRIED_REACH * _directions(dimension):
         if not kept.all():
             kept[~kept] = _reaches_priors(space, peaks[~kept], steps)
     peaks = peaks[kept] if kept.any() else peaks
     top = peaks.ln_likelihood.max()
-    return by_mass(peaks[peaks.ln_likelihood > min(_LEAST_SHARE * top, top - _MOST_DROP)])
+    least = min(tuning.LEAST_CARRIED_SHARE * top, top - tuning.MOST_CARRIED_DROP)
+    return by_mass(peaks[peaks.ln_likelihood > least])
 
 
 def by_mass(peaks: Peaks) -> CarriedPeaks:

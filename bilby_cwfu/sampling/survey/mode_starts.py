@@ -13,14 +13,13 @@ from scipy.stats import qmc
 
 from ...arrays import Array
 from ...mixture.model import GaussianMixture
+from . import tuning
 from .schedule import MODE_LEVEL
 from .space import Space
-from .starting_points import START_GAP, StartingPoints, distinct, promising
+from .starting_points import StartingPoints, distinct, promising
 
-# All empirical. `benchmarks/recovery.py` measures the sensitivity that the first four give, and
+# All empirical. `benchmarks/recovery.py` measures the sensitivity that the first two give, and
 # `benchmarks/direct_evidence.py` the accuracy of ln Z that the others give.
-_DRAWS_PER_NSTAR = 8  # fewer than for a flat prior, since Gaussian draws crowd in the middle
-_LEAST_DRAWS = 32  # for a mode
 _MOST_MODE_DRAWS = 2**13
 _MOST_DRAWS = 400_000  # for all modes, which is about what nested sampling would take
 _HEAVY_MODES, _HEAVY_WEIGHT = 6, 1e-4  # their number and their least weight
@@ -34,8 +33,8 @@ def mode_starts(space: Space, modes: GaussianMixture, rho2: float, count: int) -
     white, sides, ln_prior = _templates(space, modes.in_chart(space.chart))
     points = space.coordinates.points(white, sides)
     values = space.ln_likelihood(points)
-    highest = promising(values, distinct(white, sides, values, START_GAP, count))
-    likeliest = distinct(white, sides, values + ln_prior, START_GAP, _LIKELIEST_STARTS)
+    highest = promising(values, distinct(white, sides, values, tuning.START_GAP, count))
+    likeliest = distinct(white, sides, values + ln_prior, tuning.START_GAP, _LIKELIEST_STARTS)
     best = np.union1d(highest, likeliest)
     return StartingPoints(space, points[best], values[best])
 
@@ -43,7 +42,10 @@ def mode_starts(space: Space, modes: GaussianMixture, rho2: float, count: int) -
 def _templates(space: Space, modes: GaussianMixture) -> tuple[Array, Array, Array]:
     """Return whitened points all over the modes, their sides, and their own mode's ln density."""
     coordinates, dimension = space.coordinates, len(modes.names)
-    needed = _DRAWS_PER_NSTAR * modes.nstars(coordinates.metric, MODE_LEVEL) + _LEAST_DRAWS
+    needed = (
+        tuning.MODE_DRAWS_PER_NSTAR * modes.nstars(coordinates.metric, MODE_LEVEL)
+        + tuning.LEAST_MODE_DRAWS
+    )
     heavy = np.argsort(-modes.weights, kind="stable")[:_HEAVY_MODES]
     heavy = heavy[modes.weights[heavy] > _HEAVY_WEIGHT]
     own = np.append(np.arange(len(needed)), heavy)

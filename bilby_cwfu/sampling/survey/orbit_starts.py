@@ -4,16 +4,11 @@ import math
 
 from ...fstat.orbit_scan.descent import scan_orbits
 from ...fstat.orbit_scan.plan import BinaryRegion, OrbitPlan, orbit_plan
+from . import tuning
 from .space import Space
-from .starting_points import START_GAP, StartingPoints, leaders
+from .starting_points import StartingPoints, leaders
 
-# All empirical. `benchmarks/binaries.py` measures the sensitivity and the cost that result.
 _CANDIDATES = 50  # of the scan's templates that are considered, for each peak
-_STARTS_PER_PEAK = 2  # as the tables rank peaks only roughly
-_SAME_PEAK = 0.2  # mismatch; a weak peak's top is flat, and maximisations stop all over it
-# A signal ranks lower among the noise of shorter segments. So the number of peaks grows as the
-# square root of the number of segments, by up to this factor.
-_MOST_GROWTH = 3.0
 
 
 def plan_orbits(space: Space) -> OrbitPlan | None:
@@ -28,11 +23,12 @@ def plan_orbits(space: Space) -> OrbitPlan | None:
 def orbit_starts(space: Space, plan: OrbitPlan, count: int) -> StartingPoints:
     """Return starting points for about `count` peaks, in the segments that the plan has chosen."""
     scanned = scan_orbits(space.statistic, plan)
-    count = int(count * min(math.sqrt(plan.nsegs / space.nsegs), _MOST_GROWTH))
+    count = int(count * min(math.sqrt(plan.nsegs / space.nsegs), tuning.MOST_GROWTH))
     points = space.region.sampled(scanned.templates[: _CANDIDATES * count])
     powers = scanned.powers[: len(points)]
     space = space.with_segmentation(plan.segmentation).around(points[0], powers[0])
-    points = points[leaders(space, points, powers / 2, _STARTS_PER_PEAK * count, START_GAP)]
+    most = tuning.ORBIT_STARTS_PER_PEAK * count
+    points = points[leaders(space, points, powers / 2, most, tuning.START_GAP)]
     return StartingPoints(
-        space, points, space.ln_likelihood(points), scanned.chances, _SAME_PEAK, count
+        space, points, space.ln_likelihood(points), scanned.chances, tuning.SAME_ORBIT_PEAK, count
     )

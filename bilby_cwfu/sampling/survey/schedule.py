@@ -13,14 +13,10 @@ import numpy as np
 from ...data.segmentation import Segmentation, segment_count
 from ...fstat.statistic import Statistic
 from ...mixture.model import GaussianMixture
+from . import tuning
 
-# The largest ratio of two successive numbers of segments. A step then multiplies a mode's N★ by
-# about 40. Shorter steps mean more stages, and longer ones more templates in each; empirical.
-STEP = 2.5
 # The credible level of the part of a mode that is searched.
 MODE_LEVEL = 0.99
-# Modes with this N★ together take 4000 templates to search, which costs less than a stage does.
-SAFE_NSTAR = 500
 # A mode has about this N★ in the segments that it was found in, so it is always safe; empirical.
 _SAFE_MODE_NSTAR = 2
 # In SFTs, the shortest segments in which a search of modes may begin; empirical.
@@ -51,7 +47,7 @@ def over_all_data(statistic: Statistic) -> Segmentation:
 def route(first: Segmentation, last: Segmentation) -> tuple[Segmentation, ...]:
     """Return the segments of each search after one in `first`, up to and including `last`."""
     start, end = segment_count(first), segment_count(last)
-    steps = math.ceil(math.log(max(start / end, 1), STEP))
+    steps = math.ceil(math.log(max(start / end, 1), tuning.STEP))
     between = np.rint(np.geomspace(start, end, steps + 1)[1:-1]).astype(int).tolist()
     return (*between, last)
 
@@ -77,9 +73,8 @@ def safe_route(
     """Return a route to `last` for modes of unknown origin, which begins where they are safe."""
     segmentations = (last,)
     while not is_safe(statistic, centre, modes, segmentations[0]):
-        if not statistic.can_segment(
-            more := int(STEP * segment_count(segmentations[0])), _LEAST_SEGMENT_SFTS
-        ):
+        more = int(tuning.STEP * segment_count(segmentations[0]))
+        if not statistic.can_segment(more, _LEAST_SEGMENT_SFTS):
             break
         segmentations = (more, *segmentations)  # type: ignore[assignment]
     return segmentations
@@ -97,5 +92,5 @@ def is_safe(
         point |= dict(zip(modes.names, modes.centres[modes.weights.argmax()], strict=True))
         template = tuple(point.values())
     metric = modes.chart.metric(statistic.metric_with(segmentation, template), point)
-    limit = max(SAFE_NSTAR, _SAFE_MODE_NSTAR * len(modes.weights))
+    limit = max(tuning.SAFE_NSTAR, _SAFE_MODE_NSTAR * len(modes.weights))
     return bool(modes.nstars(metric, MODE_LEVEL).sum() <= limit)

@@ -18,24 +18,18 @@ from ...fstat.orbit_scan.plan import OrbitPlan
 from ...fstat.statistic import Engine
 from ...fstat.tables.plan import Plan
 from ...mixture.model import GaussianMixture
+from . import tuning
 from .kept_peaks import carried
 from .mode_starts import mode_starts
 from .obstacles import Uncovered
 from .orbit_starts import orbit_starts, plan_orbits
 from .peaks import Peaks, maximised
-from .schedule import STEP, onward, route, safe_route
+from .schedule import onward, route, safe_route
 from .sidebands import with_carriers
 from .space import Space
 from .starting_points import StartingPoints, drawn_starts, draws_needed, with_starts
 from .table_starts import plan_tables, table_starts
 
-# The number of peaks is N★^¼ in a region, within the first two limits. A later stage has one for
-# each of its modes, and at least the third. They are empirical, and `benchmarks/recovery.py`
-# measures the sensitivity that results.
-_LEAST_PEAKS, _MOST_PEAKS, _LEAST_LATER_PEAKS = 8, 1000, 16
-# With longer segments a signal keeps its ρ² and noise does not, so the signal rises in rank. Beyond
-# this many modes, only one in so many therefore leads to a peak. Both are empirical too.
-_ALL_MODES, _THINNING = 96, 4
 # The highest peaks are maximised anew by the exact engine, which may rank a mirror image otherwise.
 _EXACT_PEAKS = 4
 
@@ -93,8 +87,11 @@ def peak_count(space: Space) -> int:
     """Return how many peaks to seek: more in a larger region, or in a mixture of more modes."""
     if space.mixture is not None:
         modes = len(space.mixture.weights)
-        return max(min(modes, _ALL_MODES + (modes - _ALL_MODES) // _THINNING), _LEAST_LATER_PEAKS)
-    return int(np.clip(space.region_nstar**0.25, _LEAST_PEAKS, _MOST_PEAKS))
+        return max(
+            min(modes, tuning.ALL_MODES + (modes - tuning.ALL_MODES) // tuning.THINNING),
+            tuning.LEAST_LATER_PEAKS,
+        )
+    return int(np.clip(space.region_nstar**0.25, tuning.LEAST_PEAKS, tuning.MOST_PEAKS))
 
 
 def find_peaks(
@@ -205,7 +202,7 @@ def plan_search(space: Space, max_nstar: float) -> tuple[Space, Plan | OrbitPlan
         if draws <= min(_MOST_DRAWS, tiles * _DRAWS_PER_TILE):
             return space, None
         if tiles > _MOST_TILES and tables.segments.duration > _SHORTEST_RECUT:
-            return plan_search(space.with_segmentation(int(STEP * space.nsegs)), max_nstar)
+            return plan_search(space.with_segmentation(int(tuning.STEP * space.nsegs)), max_nstar)
         check_size(nstar, tiles * _NSTAR_PER_TILE, max_nstar)
         return space, tables
     if draws > _MOST_DRAWS:

@@ -7,6 +7,7 @@ it, and noise can move the top of that broad peak far enough for later stages to
 import numpy as np
 
 from ...priors.density import ln_flat_density
+from . import tuning
 from .peaks import Peaks, maximised
 from .starting_points import StartingPoints
 
@@ -16,9 +17,6 @@ _SHIFTS = np.array([-4, -3, -2, -1, 1, 2, 3, 4]) / SIDEREAL_DAY  # Hz
 # First segments of twice that day resolve the sidebands, each of which is then carried on its own.
 _RESOLVING = 2 * SIDEREAL_DAY
 _HIGHEST = 3  # the peaks and the starting points that are looked beside; empirical
-# In ρ², by how much a peak must beat another to be clearly the better template. That is a
-# likelihood ratio of 150.
-CLEARLY_HIGHER = 10.0
 
 
 def with_carriers(starts: StartingPoints, peaks: Peaks) -> Peaks:
@@ -38,7 +36,7 @@ def with_carriers(starts: StartingPoints, peaks: Peaks) -> Peaks:
     values, allowed = np.full(beside.shape[:2], -np.inf), allowed.reshape(beside.shape[:2])
     values[allowed] = space.ln_likelihood(beside[allowed])
     best = np.arange(len(own)), values.argmax(axis=1)
-    if not (is_higher := 2 * (values[best] - own) > CLEARLY_HIGHER).any():
+    if not (is_higher := 2 * (values[best] - own) > tuning.CLEARLY_HIGHER).any():
         return peaks
     carriers = maximised(space, beside[best][is_higher], values[best][is_higher])
     return peaks.joined(carriers).distinct()

@@ -11,20 +11,16 @@ import numpy as np
 
 from ...arrays import Array
 from ...mixture.kernels import apart
+from . import tuning
 from .space import Space
 
 # Each of these trades evaluations against the risk of missing a peak. They are empirical, and
 # `benchmarks/recovery.py` measures the sensitivity that results.
-START_GAP = 0.5  # the mismatch within which two points would mostly lead to one peak
-_FINE_GAP = 0.15  # the same, for a first search, whose points a grid has maximised already
-_START_GAP = 2.0  # the same, for a search's own templates, which are a grid's step apart
+_START_GAP = 2.0  # the least mismatch between a search's own templates that are both taken
 _MOST_STARTS = 500  # as many peaks as the largest regions have
-DRAWS_PER_NSTAR = 40  # random templates, of which the nearest has a mismatch of about 0.15
 _LEAST_DRAWS = 200
 _STARTS_PER_PEAK = 2  # as a random template's ρ² ranks its peak only roughly
 _CANDIDATES = 40  # the highest points that are considered, for each that is wanted
-# A point is dropped if its ln L is under this share of the highest, and also this far below it.
-_LEAST_SHARE, _MOST_DROP = 0.25, 20.0
 _SIDES_APART = 10.0  # a metric distance, beyond any gap, that keeps the hemispheres distinct
 
 
@@ -52,7 +48,7 @@ class StartingPoints:
 
 def draws_needed(nstar: float) -> int:
     """Return how many random templates find the peaks of a region."""
-    return int(DRAWS_PER_NSTAR * nstar) + _LEAST_DRAWS
+    return int(tuning.DRAWS_PER_NSTAR * nstar) + _LEAST_DRAWS
 
 
 def drawn_starts(space: Space, count: int, draws: int, rng: np.random.Generator) -> StartingPoints:
@@ -62,7 +58,7 @@ def drawn_starts(space: Space, count: int, draws: int, rng: np.random.Generator)
     points = np.vstack([drawn, region.flanks(draws)])
     values = space.ln_likelihood(points)
     space = space.around(points[values.argmax()], 2 * values.max())
-    best = leaders(space, points, values, _STARTS_PER_PEAK * count)
+    best = leaders(space, points, values, _STARTS_PER_PEAK * count, tuning.FINE_GAP)
     return StartingPoints(space, points[best], values[best])
 
 
@@ -87,7 +83,7 @@ def with_starts(starts: StartingPoints, templates: Array) -> StartingPoints:
     )
 
 
-def leaders(space: Space, points: Array, values: Array, most: int, gap: float = _FINE_GAP) -> Array:
+def leaders(space: Space, points: Array, values: Array, most: int, gap: float) -> Array:
     """Return the indices of up to `most` distinct points of high ln L.
 
     Under an uneven prior the highest need not hold the evidence, so the likeliest are added.
@@ -102,7 +98,8 @@ def leaders(space: Space, points: Array, values: Array, most: int, gap: float = 
 
 def promising(values: Array, indices: Array) -> Array:
     """Return those of some `indices` whose ln L in `values` is not far below the highest."""
-    return indices[values[indices] > min(_LEAST_SHARE * values.max(), values.max() - _MOST_DROP)]
+    least = min(tuning.LEAST_START_SHARE * values.max(), values.max() - tuning.MOST_START_DROP)
+    return indices[values[indices] > least]
 
 
 def distinct(white: Array, sides: Array, values: Array, mismatch: float, most: int) -> Array:

@@ -22,11 +22,12 @@ from ...likelihood import SemiCoherentLikelihood, statistic_of
 from ...parameters import MAX_NSTAR, SKY
 from ...priors import extent
 from ...priors.box import Box, with_region
+from . import tuning
 from .obstacles import Uncovered
 from .peaks import Peaks, maximised
 from .schedule import route
 from .search import Found, carried_along, find_peaks
-from .sidebands import CLEARLY_HIGHER, SIDEREAL_DAY
+from .sidebands import SIDEREAL_DAY
 from .space import Space
 
 # These trade time against how far away a star is still found. They are empirical, and
@@ -39,9 +40,7 @@ _MOST_BINS = 4.0  # of an SFT, by which one parameter may move the frequency; th
 _SHRINKINGS = 1, 3, 10  # of a scan's widths, which are tried in turn at the edge of the SFTs' band
 _LONGEST_SEGMENT = 8 * 86400  # s; a scan of longer ones needs too many tables
 _SHORTENING = 4  # from one search's segments to the next; each widens the scan by that factor
-_MOST_MOVES = 8  # from scan to scan, which bounds the cost for a peak that is no star's
 _CENTRAL = 0.5  # a peak within this share of each half-width has been seen from all sides
-_PEAKS = 12  # that are followed to longer segments
 _OFFERED = 4  # of those, in case the highest belong to another star
 _FIRST_REACH, _REACH_ROUNDS = 10.0, 3  # the metric half-width, and the rounds that fit it to N★
 _SIDEBANDS = 8  # to either side; the Earth's spin spreads a mirror image over 7 of them at 100 Hz
@@ -119,14 +118,15 @@ class Surroundings:
     ) -> list[tuple[Found, Mapping[str, float]]]:
         """Return the peaks of each scan, and the point around which it was made."""
         statistic, scans = self._statistic.with_segmentation(nsegs), []
-        for _ in range(_MOST_MOVES):
+        for _ in range(tuning.MOST_MOVES):
             point, rho2 = self._highest_image(statistic, point)
             if not (scan := self._scan(point, nsegs, is_rough)):
                 break
             found, is_central = scan
             scans.append((found, point))
             top = 2 * found.peaks.ln_likelihood[0]
-            if top < rho2 + CLEARLY_HIGHER or could_be_noise(top, nsegs, SEARCHED_TEMPLATES):
+            is_no_higher = top < rho2 + tuning.CLEARLY_HIGHER
+            if is_no_higher or could_be_noise(top, nsegs, SEARCHED_TEMPLATES):
                 break
             point = _top(found)
             if is_central and self._highest_image(statistic, point)[0] == point:
@@ -140,7 +140,7 @@ class Surroundings:
         templates = secondary_maxima(point, self._names)
         templates = np.vstack([list(point.values()), templates[statistic.in_band(templates)]])
         powers = statistic.scattered(templates) - 4 * len(statistic.segments)
-        best = int(powers.argmax()) if powers.max() > powers[0] + CLEARLY_HIGHER else 0
+        best = int(powers.argmax()) if powers.max() > powers[0] + tuning.CLEARLY_HIGHER else 0
         return dict(zip(point, templates[best].tolist(), strict=True)), float(powers[best])
 
     def _scan(
@@ -160,9 +160,9 @@ class Surroundings:
                     self._last.data, priors, time, nsegs, orbit_drift=True
                 )
                 space = Space.of(likelihood, priors, route(nsegs, self._statistic.segmentation))
-                count = _PEAKS if is_rough else None
+                count = tuning.SURROUNDING_PEAKS if is_rough else None
                 found = find_peaks(space, count, MAX_NSTAR, self._rng, is_rough=is_rough)
-                found = replace(found, peaks=found.peaks[:_PEAKS])
+                found = replace(found, peaks=found.peaks[: tuning.SURROUNDING_PEAKS])
                 found = found if is_rough else found.made_exact()
                 offsets = box.coordinates(_top(found)) - box.coordinates({})
                 return found, bool((np.abs(offsets) < _CENTRAL * widths).all())
@@ -193,7 +193,7 @@ class Surroundings:
     def _followed(self, found: Found, centre: Mapping[str, float]) -> Peaks:
         """Return the peaks in the last stage's segments, with the one above the scan's centre."""
         segmentations = route(found.space.segmentation, self._statistic.segmentation)
-        found = carried_along(found, segmentations, _PEAKS).made_exact()
+        found = carried_along(found, segmentations, tuning.SURROUNDING_PEAKS).made_exact()
         start = found.space.region.sampled(np.array([list(centre.values())]))
         return found.peaks.joined(maximised(found.space, start, found.space.ln_likelihood(start)))
 

@@ -19,6 +19,7 @@ from ...priors.density import ln_flat_density
 from ...priors.partly_carried import CarriedSpins
 from ...priors.spin import CarriedBox
 from ...spins import carried_spins
+from . import tuning
 from .region import SPREAD_POINTS, Region
 from .space import Space
 from .starting_points import StartingPoints, leaders
@@ -30,15 +31,10 @@ _RIM = 1 - 1e-9  # the radius on the ecliptic plane to which a point beyond it i
 
 # These trade time against the weakest signal that is found. They are empirical, and
 # `benchmarks/recovery.py` measures the sensitivity that results.
-_COARSE_MAXIMA, _DEEP_MAXIMA = 50, 40  # of the grid that are refined in the tables, for each peak
-# A deep scan refines at least 11·N★^0.48 maxima: 8000 in a standard region, 500,000 in a wide one.
-_DEEP_FACTOR, _DEEP_EXPONENT = 11, 0.48
+_DEEP_EXPONENT = 0.48  # the power of N★ with which the maxima of a deep scan grow
 _TABLES_NSTAR = 1e5  # up to which a scan costs what its tables do, so a coarse one saves nothing
 _CANDIDATES = 200  # of the refined maxima that are considered, for each peak
-_STARTS_PER_PEAK = 3  # where no peak stands out, as the tables rank peaks only roughly
-# A peak that stands out, but is weak enough to be noise, has no secondary maxima above the noise.
-# Its rivals are then among the few next highest, so this many times fewer peaks are sought.
-_FEWER, _LEAST_STARTS = 4, 8
+_LEAST_STARTS = 8  # where a peak stands out, but is weak enough to be noise
 
 
 def plan_tables(space: Space) -> Plan | None:
@@ -77,16 +73,18 @@ def table_starts(space: Space, plan: Plan, count: int, is_rough: bool) -> Starti
         return is_rough or is_near_threshold(scanned.powers[0], *size)
 
     coarse = plan.coarser() if space.region_nstar > _TABLES_NSTAR else None
-    if coarse and stands_out(scanned := scan(coarse, _COARSE_MAXIMA * count)):
+    if coarse and stands_out(scanned := scan(coarse, tuning.COARSE_MAXIMA * count)):
         plan = coarse
     else:
-        least = 0 if is_rough else int(_DEEP_FACTOR * space.region_nstar**_DEEP_EXPONENT)
-        scanned = scan(plan, max(least, _DEEP_MAXIMA * count))
+        least = 0 if is_rough else int(tuning.DEEP_FACTOR * space.region_nstar**_DEEP_EXPONENT)
+        scanned = scan(plan, max(least, tuning.DEEP_MAXIMA * count))
     points = _points(space, scanned.sources[: _CANDIDATES * count])
-    most = count * (1 if stands_out(scanned) else _STARTS_PER_PEAK)
+    most = count * (1 if stands_out(scanned) else tuning.TABLE_STARTS_PER_PEAK)
     if stands_out(scanned) and could_be_noise(scanned.powers[0], space.nsegs, SEARCHED_TEMPLATES):
-        most = max(count // _FEWER, min(count, _LEAST_STARTS))
-    points = points[leaders(space, points, scanned.powers[: len(points)] / 2, most)]
+        most = max(count // tuning.FEWER, min(count, _LEAST_STARTS))
+    points = points[
+        leaders(space, points, scanned.powers[: len(points)] / 2, most, tuning.FINE_GAP)
+    ]
     space = space.around(points[0], scanned.powers[0])
     chances = partial(_chances, plan.mean_mismatch, space.nsegs, scanned.threshold)
     return StartingPoints(space, points, space.ln_likelihood(points), chances)
