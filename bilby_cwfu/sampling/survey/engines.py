@@ -165,7 +165,7 @@ class Engines:
         those segments' edges are rotated in place, which saves making their anchors again.
         """
         other = copy(self)
-        other.statistic, other._recut = self.statistic.on(data, "fast"), {}
+        other.statistic, other._statistics = self.statistic.on(data, "fast"), {}
         if self._segmentations[:1] == (self.statistic.segmentation,):
             other._turns = turns
         else:
