@@ -102,12 +102,14 @@ def simulate(
     noise=None,
     seed=1,
     lines=(),
+    is_pinned=False,
 ):
-    """Write SFTs, and return their pattern."""
+    """Write SFTs, and return their pattern. Pinned noise ignores the seed switch."""
     noise = noise or dict.fromkeys(times or ("H1", "L1"), SQRT_PSD)
     times = times or {name: gappy_times(k, span, tsft) for k, name in enumerate(noise)}
     observation = Observation(times, noise, band, tsft)
-    simulate_sfts(Path(folder), observation, signals, TREF, noise_seed(seed), lines)
+    seed = seed if is_pinned else noise_seed(seed)
+    simulate_sfts(Path(folder), observation, signals, TREF, seed, lines)
     return str(Path(folder) / "*.sft")
 
 

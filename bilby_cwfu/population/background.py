@@ -66,12 +66,12 @@ class Background:
             raise InputError("A background needs finite samples, and a count of 0 or more.")
         object.__setattr__(self, "samples", samples)
 
-    def false_alarms(self, rho2: ArrayLike, quantile: float | None = None) -> Array:
+    def false_alarms(self, power: ArrayLike, quantile: float | None = None) -> Array:
         """Return the number of noise candidates that are expected to end at or above a ρ².
 
         Parameters
         ----------
-        rho2
+        power
             One or more values of ρ².
         quantile
             A finite sample leaves that number uncertain. By default its mean is returned, and
@@ -80,13 +80,13 @@ class Background:
         Returns
         -------
         ndarray
-            The numbers, in the shape of `rho2`.
+            The numbers, in the shape of `power`.
         """
         ranks = np.arange(1, len(self.samples) + 1.0)
         size = self._tail_size
         shape, scale = self._rate
         steepest = max(background_tuning.CHI2_RATE * scale / shape, 1)
-        excess = self._stretched(np.maximum(np.asarray(rho2) - self.samples[size], 0), steepest)
+        excess = self._stretched(np.maximum(np.asarray(power) - self.samples[size], 0), steepest)
         if quantile is None:
             tail = (1 + excess / scale) ** -shape
         else:
@@ -94,7 +94,7 @@ class Background:
             tail = np.exp(-excess * gammaincinv(shape, 1 - quantile) / scale)
             ranks = np.minimum(gammaincinv(ranks, quantile), len(ranks) + 1)
         within = np.interp(
-            np.asarray(rho2, float), self.samples[size:][::-1], ranks[size:][::-1], len(ranks) + 1
+            np.asarray(power, float), self.samples[size:][::-1], ranks[size:][::-1], len(ranks) + 1
         )
         return self.count * within / (len(ranks) + 1) * tail
 

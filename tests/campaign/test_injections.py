@@ -5,13 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import SEED, SQRT_PSD, last_rows, noise_seeds, write_run
+from helpers import SEED, SIGNAL, SQRT_PSD, last_rows, noise_seeds, simulate, write_run
 
 from bilby_cwfu.cli import main
 
 
 @pytest.fixture(scope="module")
-def tested(sfts, tmp_path_factory):
+def tested(tmp_path_factory):
     folder = tmp_path_factory.mktemp("tested")
     keys = {
         "n_injections": 9,
@@ -19,6 +19,8 @@ def tested(sfts, tmp_path_factory):
         "injection_f0": [99.96, 100.0],
         "request_cpus": 2,
     }
+    # The thresholds dismiss some signals like the injections, so this star is stronger than most.
+    sfts = simulate(folder / "sfts", [SIGNAL | {"h0": 2 * SQRT_PSD / keys["injection_depth"]}])
     ini = write_run(folder, sfts, {"signal": SEED, **noise_seeds(2)}, **keys)
     assert main(["inject", ini]) == main(["run", ini]) == 0
     return folder

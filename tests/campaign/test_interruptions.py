@@ -128,7 +128,7 @@ def test_a_candidate_that_is_followed_up_again_keeps_none_of_its_earlier_results
 def test_a_crashed_worker_is_replaced_and_a_candidate_that_always_crashes_fails(
     ini, whole, monkeypatch
 ):
-    follow = shards.follow
+    follow = shards.follow_group
 
     def crashing(run, rows, *arguments):
         row = rows.index[0]
@@ -138,7 +138,7 @@ def test_a_crashed_worker_is_replaced_and_a_candidate_that_always_crashes_fails(
         return follow(run, rows, *arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr(shards, "follow", crashing)
+        patch.setattr(shards, "follow_group", crashing)
         assert main(["run", ini]) == 1
     failed = cwfu.read_run("out").query("status == 'failed'")
     assert failed["name"].tolist() == ["noise2"]

@@ -189,7 +189,8 @@ def test_a_weak_peak_wins_at_a_later_stage(data):
     results = follow(loaded, priors, (100, 40, 16, 6, 2, 1), peaks=300)
     true = 2 * cwfu.SemiCoherentLikelihood(loaded, priors, TREF, 100).log_likelihood_ratio(signal)
     assert true < best_point(results[0])[1] - 30
-    assert abs(best_point(results[-1])[0]["F0"] - signal["F0"]) < 1e-5
+    assert recovered(loaded, results[-1], signal)
+    assert cwfu.next_stage_priors(results[-1])["F0"].contains(signal, 0.9999)
 
 
 def test_a_region_too_large_is_refused_with_its_size_and_the_way_out(data):

@@ -129,7 +129,7 @@ def test_a_run_finds_two_stars_and_no_false_one(window, h0):
     assert sources["rho2"].iat[1] == pytest.approx(rho2, abs=20)
     # The merge and `confirm` make the weaker star's data again from its record.
     run = OpenRun("out")
-    last = last_rows("out").loc[sources["name"].iat[1]]
+    last = last_rows("out").loc[sources["source"].iat[1]]
     row = run.row_named(last.name)
     candidate = as_followed(run.candidates.row(row), last)
     data = kept_data_for(run.setup, candidate, None, Ledger(run).checks([row])[row])

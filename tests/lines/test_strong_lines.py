@@ -10,6 +10,7 @@ from helpers import (
     START,
     TREF,
     altered,
+    draws,
     follow,
     last_rows,
     noise_seeds,
@@ -76,8 +77,11 @@ def test_what_is_left_of_it_is_gaussian_noise(top):
     data = cwfu.SFTData(simulate("sfts", lines=[Line(top - 0.0003, STRONG, BOTH)]))
     last = follow(data, region())[-1]
     kept = cwfu.SemiCoherentLikelihood(cwfu.kept_data(last, data), region(), TREF, 8)
-    values = 2 * kept.log_likelihood_ratios(region().sample(2000))
-    assert abs(values.mean()) < 3  # χ² with 32 degrees of freedom, less 32
+    plain = cwfu.SemiCoherentLikelihood(cwfu.SFTData(simulate("plain")), region(), TREF, 8)
+    points = draws(region(), 2000)
+    values = 2 * kept.log_likelihood_ratios(points)  # χ² with 32 degrees of freedom, less 32
+    # The region has few independent templates, so its mean is that of the same noise, and not 0.
+    assert values.mean() == pytest.approx(2 * plain.log_likelihood_ratios(points).mean(), abs=3)
     assert values.std() == pytest.approx(8, rel=0.2)
     assert kept.sqrt_psd == pytest.approx(SQRT_PSD, rel=0.05)
     assert best_point(last)[1] < 60 < 1000 < last.meta_data["rho2_with_lines"]

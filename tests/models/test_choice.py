@@ -140,8 +140,10 @@ def test_a_requested_models_evidence_is_that_of_quadrature(found, kind):
     priors |= {"delta_F1": 0.0} if kind == "glitch" else {}
     priors |= {k: Uniform(star[k] - w, star[k] + w) for k, w in half.items() if k in star}
     sampled = [name for name, prior in priors.items() if isinstance(prior, Uniform)]
-    steps = (np.arange(count := 24 if kind == "glitch" else 100) + 0.5) / count
-    grid = np.meshgrid(*(priors[name].rescale(steps) for name in sampled))
+    # The likelihood jumps wherever a window's edge passes an SFT, so no step may be longer.
+    counts = [2 * 4 * DAY // 1800 if name == "transient_tstart" else 24 for name in sampled]
+    steps = {name: (np.arange(n) + 0.5) / n for name, n in zip(sampled, counts, strict=True)}
+    grid = np.meshgrid(*(priors[name].rescale(steps[name]) for name in sampled))
     likelihood = cwfu.SemiCoherentLikelihood(data := found(kind)[0], priors, TREF, 1)
     values = likelihood.log_likelihood_ratios(dict(zip(sampled, grid, strict=True)))
     last = follow(data, priors, (8, 1))[-1]

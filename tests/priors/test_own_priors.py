@@ -101,7 +101,10 @@ def test_any_prior_agrees_with_nested_sampling_or_is_refused(rising, kind):
 
 def test_the_negative_half_of_a_symmetric_prior_is_surveyed_and_its_gap_is_empty(data, results):
     found = follow(data, dict(region()) | {"F1": bp.SymmetricLogUniform(1e-12, 1e-9)})
-    assert best_point(found[-1])[1] == pytest.approx(best_point(results[-1])[1], abs=0.1)
+    # The wider priors read a wider band, whose noise level differs a little.
+    likelihood = cwfu.SemiCoherentLikelihood(data, found[-1].priors, TREF, 1)
+    highest = 2 * likelihood.log_likelihood_ratio(best_point(results[-1])[0])
+    assert best_point(found[-1])[1] == pytest.approx(highest, abs=0.1)
     edge = -best_point(results[-1])[0]["F1"]
     cut = follow(data, dict(region()) | {"F1": bp.SymmetricLogUniform(edge, 2e-10)})
     assert [each.posterior["F1"].max() <= -edge for each in cut] == [True] * 3

@@ -123,7 +123,8 @@ def assert_values_are_the_samples_own(result, likelihood):
 
 def test_emcee_gives_the_best_point_and_posterior_of_our_own_sampler(data):
     theirs, ours = follow(data, SPINS, (8, 1), **EMCEE), follow(data, SPINS, (8, 1))
-    assert_values_are_the_samples_own(theirs[1], cwfu.SemiCoherentLikelihood(data, SPINS, TREF, 1))
+    own = cwfu.SemiCoherentLikelihood(data, theirs[1].priors, TREF, 1)
+    assert_values_are_the_samples_own(theirs[1], own)
     assert best_point(theirs[1])[1] == pytest.approx(best_point(ours[1])[1], abs=0.1)
     assert theirs[1].posterior["F0"].std() == pytest.approx(ours[1].posterior["F0"].std(), rel=0.15)
     assert theirs[1].posterior["log_prior"].to_numpy() == pytest.approx(-np.log(1e-5 * 1e-11))

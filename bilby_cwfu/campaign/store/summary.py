@@ -60,7 +60,8 @@ def _per_row(ledger: Ledger, rows: pd.DataFrame, members: Array) -> pd.DataFrame
     """
     last = stage_rows.per_candidate(rows)
     members = members[np.isin(ledger.owners[members], last.index)]
-    lines = last.loc[ledger.owners[members]].set_axis(members)
+    # Copying joins the many single columns, of which pandas would warn at the next insertion.
+    lines = last.loc[ledger.owners[members]].set_axis(members).copy()
     lines.insert(lines.columns.get_loc("stage"), GROUP, lines["name"])
     lines["name"] = pd.Series(
         np.array(ledger.store.candidates.names.take(members)), members, object

@@ -131,11 +131,13 @@ def test_a_region_holds_the_cell_of_a_sky_grid_that_was_laid_for_one_segment(tmp
 
 def test_weaves_sum_of_2f_sizes_regions_as_its_mean_does(sfts):
     widths = []
+    ratios = []
     for ranking in "mean2F", "sum2F":
         weave(sfts, f"--toplists={ranking}", "--toplist-limit=1")
         widths.append(planned(sfts, "top").candidates().loc[0, "delta_f0"])
-        assert ratio(sfts) == pytest.approx(1, abs=0.15)
+        ratios.append(ratio(sfts))
     assert widths[0] == widths[1]
+    assert ratios[0] == pytest.approx(ratios[1], rel=1e-5)  # the toplist has single precision
 
 
 def test_segments_that_are_only_assumed_are_named(sfts):

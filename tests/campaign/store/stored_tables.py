@@ -53,7 +53,7 @@ def _point_at(folder, sfts):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        sfts = simulate(Path(scratch, "sfts"), [SIGNAL])
+        sfts = simulate(Path(scratch, "sfts"), [SIGNAL], is_pinned=True)
         for name in sys.argv[1:]:
             tables = tables_of(name, sfts, Path(scratch, name))
             (KEPT / f"{name}.json").write_text(json.dumps(tables, indent=1) + "\n")

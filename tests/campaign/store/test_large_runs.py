@@ -21,6 +21,7 @@ from bilby_cwfu.campaign.store.folder import Store
 from bilby_cwfu.campaign.store.journal import append_records
 from bilby_cwfu.campaign.store.judgement import _bits_at, as_bits, stored_judgement
 from bilby_cwfu.cli import main
+from bilby_cwfu.report import page as report_page
 from bilby_cwfu.report.run_tables import Run
 
 SEEDS = {
@@ -46,7 +47,8 @@ def in_parts(whole, monkeypatch):
         (ledger, "PART", 5),
         (overview, "_SAMPLE", 4),
         (overview, "LEADERS", 1),
-        (overview, "_LOUDEST", 1),
+        (report_page, "LEADERS", 1),
+        (overview, "_STRONGEST", 1),
         (source_names, "_AT_ONCE", -1),
     ):
         monkeypatch.setattr(module, name, size)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import POINT, SEED, last_rows, write_run
+from helpers import POINT, SEED, SIGNAL, last_rows, simulate, write_run
 from stored_tables import KEPT, STORED, tables_of
 
 import bilby_cwfu as cwfu
@@ -25,6 +25,12 @@ SEEDS = {"noise": SEED | {"F0": 99.98}, "signal": SEED}  # those of format2_unfi
 
 def stored(path=MANIFEST):
     return json.loads(path.read_text())
+
+
+@pytest.fixture(scope="module")
+def sfts(tmp_path_factory):
+    """The noise in which the stored folders were begun, and their kept tables were made."""
+    return simulate(tmp_path_factory.mktemp("sfts"), [SIGNAL], is_pinned=True)
 
 
 def rewrite(path=MANIFEST, **entries):
