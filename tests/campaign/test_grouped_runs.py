@@ -153,7 +153,8 @@ def test_results_do_not_depend_on_workers_shards_or_a_group_cut_short(search, wh
     os.truncate(journal, place + 10)  # which leaves the group's other parts
     with pytest.raises(cwfu.InputError, match="is damaged"):  # as a merge has seen that signal
         cwfu.read_run("out")
-    Path("out/store/judgement.json").unlink()  # which a run that was killed there does not have
+    for merged in "store/judgement.json", "summary.csv", "verdicts.csv":
+        Path("out", merged).unlink()  # which a run that was killed there does not have
     assert "signal" not in set(cwfu.read_run("out")["verdict"])
     assert main(["run", ini]) == 0
     assert summary("out").equals(summary(whole))
