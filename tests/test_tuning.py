@@ -82,8 +82,8 @@ def test_a_changed_value_decides_a_verdict_and_is_put_back(sfts, module, name, n
 
 def test_a_changed_value_reaches_a_runs_workers(sfts):
     """The merge judges again in the main process, but only a worker chooses the stages."""
-    ini = write_run(".", sfts, model="steady", nsegs="[30, auto]")
-    with TOOLS["in_effect"]([TOOLS["Value"](survey_tuning, "STEP", 100.0)]):
+    ini = write_run(".", sfts, model="steady", nsegs="[120, auto]")
+    with TOOLS["in_effect"]([TOOLS["Value"](survey_tuning, "STEP", 1000.0)]):
         assert main(["run", ini, "--outdir=changed"]) == 0
     assert main(["run", ini, "--outdir=usual"]) == 0
     assert len(cwfu.read_run("changed")) == 2 < len(cwfu.read_run("usual"))

@@ -28,7 +28,7 @@ from scipy.stats import qmc
 from ..arrays import Array
 from ..data.band import Band
 from ..data.edit import StoredEdit
-from ..data.notch import Notches, from_arrays
+from ..data.notch import Notch, Notches, from_arrays
 from ..data.segmentation import Segmentation
 from ..data.sfts import SFTData, check_sft_data
 from ..fstat.antenna import NOISE_TWO_F
@@ -261,11 +261,23 @@ def kept_data(result: Result, data: SFTData) -> SFTData:
         A stage's Result, whose `meta_data` hold the edits of its data.
     data
         The SFTs that were followed up. If they already have an injection or notches, they keep
-        those in place of the Result's. No star is subtracted twice.
+        those in place of the Result's, and get only the notches that the follow-up added to them.
+        No star is subtracted twice.
     """
     check_sft_data("data", data)
     held = {type(edit) for edit in data.edits} - {Subtraction}
-    return data.with_edits(edit for edit in _edits_of(result) if type(edit) not in held)
+    edits = _edits_of(result)
+    added = _notches_beyond(data.notches, Notches.among(edits)) if data.notches else []
+    return data.with_edits([*(edit for edit in edits if type(edit) not in held), *added])
+
+
+def _notches_beyond(own: tuple[Notch, ...], stored: Notches) -> list[Notches]:
+    """Return the notches that a follow-up added, if it began with the data's `own`."""
+    first = stored.notches[: len(own)]
+    rest = stored.notches[len(own) :]
+    if rest and Notches(first, None).text == Notches(own, None).text:
+        return [Notches(rest, stored.fitted)]
+    return []
 
 
 def _edits_of(result: Result) -> tuple[StoredEdit, ...]:

@@ -18,11 +18,13 @@ from helpers import (
     lalsuite,
     noise_seed,
     region,
+    simulate,
     stages_of,
 )
 
 import bilby_cwfu as cwfu
 from bilby_cwfu.data.notch import Notch, as_arrays
+from bilby_cwfu.data.simulate import Line
 from bilby_cwfu.followup.judge import judge
 from bilby_cwfu.followup.open_rows import remainder
 from bilby_cwfu.followup.posterior.second_opinion import agrees, second_opinion
@@ -123,8 +125,18 @@ def test_a_stored_result_gives_its_rho2_again(kind, three_stars, one_subtracted,
         stored = pytest.approx(best_point(result)[1], abs=0.3, rel=0.002)
         assert rho2_again(result, plain) == stored
         assert rho2_again(result, data) == stored
-        replayed = {edit.text for edit in cwfu.kept_data(result, plain).edits}
-        assert replayed >= {edit.text for edit in data.edits}  # the follow-up may add notches
+        # The follow-up may add notches to those of the data.
+        assert cwfu.kept_data(result, plain).digest == cwfu.kept_data(result, data).digest
+
+
+def test_notches_that_a_follow_up_added_to_a_users_own_are_replayed(tmp_path):
+    sfts = simulate(tmp_path / "lined", [SIGNAL], lines=[Line(100.0137, SQRT_PSD, ["L1"])])
+    data = cwfu.SFTData(sfts).notched([NOTCH])
+    result = saved(data, SIGNAL)[-1]
+    kept = cwfu.kept_data(result, data)
+    assert len(kept.notches) > 1
+    assert kept.digest == cwfu.kept_data(result, cwfu.SFTData(sfts)).digest
+    assert cwfu.kept_data(result, kept).digest == kept.digest
 
 
 def test_edits_come_back_from_a_short_text(three_stars, two_subtracted):
