@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from fake_data import SQRT_PSD, START, make_sfts, observing_times
-from weave import run_program
+from weave import run_program, write_weave_setup
 
 from bilby_cwfu.data.ephemeris import ephemeris_files
 from bilby_cwfu.fstat.reference.engine import _pyfstat
@@ -158,13 +158,8 @@ def _ephemerides() -> list[str]:
 
 
 def weave_setup(drawn: Draw, segments: np.ndarray) -> None:
-    earth, sun = ephemeris_files()
     np.savetxt(SEGMENTS, segments, "%d")
-    run_program(
-        "WeaveSetup", f"--output-file={SETUP}", f"--segment-list={SEGMENTS}",
-        f"--detectors={','.join(drawn.times)}", f"--ref-time={drawn.epoch}",
-        f"--ephem-earth={earth}", f"--ephem-sun={sun}",
-    )  # fmt: skip
+    write_weave_setup(SETUP, SEGMENTS, drawn.times, drawn.epoch)
 
 
 def weave(drawn: Draw, rng: np.random.Generator) -> list[str]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from fake_data import START
-from weave import run_program
+from weave import run_program, write_weave_setup
 
 from bilby_cwfu.data.ephemeris import ephemeris_files
 
@@ -40,12 +40,8 @@ class Patch:
 
 def weave(patch: Patch) -> float:
     """Search with lalpulsar_Weave, and return its CPU seconds without the set-up."""
-    (earth, sun), setup = ephemeris_files(), patch.folder / "setup.fits"
-    run_program(
-        "WeaveSetup", f"--output-file={setup}", f"--segment-list={patch.write_segments()}",
-        "--detectors=H1,L1", f"--ref-time={patch.reference_time}", f"--ephem-earth={earth}",
-        f"--ephem-sun={sun}",
-    )  # fmt: skip
+    setup = patch.folder / "setup.fits"
+    write_weave_setup(setup, patch.write_segments(), ("H1", "L1"), patch.reference_time)
     common = [
         f"--setup-file={setup}", f"--sft-files={patch.folder}/sfts/*.sft", *_MISMATCHES,
         f"--alpha={patch.alpha}/{patch.side}", f"--delta={patch.delta}/{patch.side}",

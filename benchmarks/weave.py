@@ -4,6 +4,7 @@ import resource
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -36,17 +37,12 @@ def weave(case: Case, mismatch: float) -> tuple[float, float]:
     """Return the CPU seconds and the best ρ². The set-up, which a campaign shares, is not timed."""
     segments = case.likelihood(case.first_nsegs).meta_data["segments"]
     ranges = [f"--{_FLAGS[n]}={low:.17g},{high:.17g}" for n, (low, high) in _box(case).items()]
-    earth, sun = ephemeris_files()
     with tempfile.TemporaryDirectory() as scratch:
         listed, setup, top = (
             Path(scratch) / name for name in ("segments", "setup.fits", "top.fits")
         )
         np.savetxt(listed, segments, "%d")
-        run_program(
-            "WeaveSetup", f"--output-file={setup}", f"--segment-list={listed}",
-            f"--detectors={','.join(case.data.detectors)}", f"--ref-time={case.reference_time:.0f}",
-            f"--ephem-earth={earth}", f"--ephem-sun={sun}",
-        )  # fmt: skip
+        write_weave_setup(setup, listed, case.data.detectors, round(case.reference_time))
         seconds = run_program(
             "Weave", f"--setup-file={setup}", f"--output-file={top}", "--toplist-limit=10", *ranges,
             f"--sft-files={';'.join(str(file.path) for file in case.data.files)}",
@@ -54,6 +50,18 @@ def weave(case: Case, mismatch: float) -> tuple[float, float]:
         )  # fmt: skip
         mean_two_f = fits.getdata(top, "mean2F_toplist")["mean2F"].max()
     return seconds, float(len(segments) * (mean_two_f - 4))
+
+
+def write_weave_setup(
+    setup: Path | str, segment_list: Path | str, detectors: Iterable[str], reference_time: float
+) -> None:
+    """Write the `setup` file that Weave needs for some segments."""
+    earth, sun = ephemeris_files()
+    run_program(
+        "WeaveSetup", f"--output-file={setup}", f"--segment-list={segment_list}",
+        f"--detectors={','.join(detectors)}", f"--ref-time={reference_time}",
+        f"--ephem-earth={earth}", f"--ephem-sun={sun}",
+    )  # fmt: skip
 
 
 def run_program(program: str, *arguments: str) -> float:

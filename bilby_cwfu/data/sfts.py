@@ -209,9 +209,9 @@ class SFTData:
         """Return these data with any further `notches`, which were `fitted` in some bins."""
         return self.with_edits([Notches(tuple(notches), fitted)]) if notches else self
 
-    def edited(self, edit: Edit | Callable[[Band], Band], label: str) -> "SFTData":
-        """Return these data with one more edit. A function is a passing edit with that `label`."""
-        return self.with_edits([edit if isinstance(edit, Edit) else PassingEdit(edit, label)])
+    def edited(self, edit: Callable[[Band], Band], label: str) -> "SFTData":
+        """Return these data with each band passed through `edit`, which the `label` names."""
+        return self.with_edits([PassingEdit(edit, label)])
 
     def joined(self, other: "SFTData") -> "SFTData":
         """Return these data and `other` together, with the edits of both."""

@@ -54,7 +54,7 @@ def remainder(judged: Judged, templates: Array) -> Remainder:
     """
     first = judged.stages[0]
     last = judged.stages[-1]
-    start = judged.stages[0].setup.start
+    start = first.setup.start
     ends_above_threshold = judged.assessment.is_above_threshold
     outcome = first.outcome
     if not ends_above_threshold and could_be_noise(outcome.rho2, outcome.nsegs, SEARCHED_TEMPLATES):
@@ -85,7 +85,7 @@ def remainder(judged: Judged, templates: Array) -> Remainder:
         # The accurate subtraction reads the SFTs again, and most stars leave no row open.
         if not left_by_star(after).any():
             return Remainder(np.zeros(len(templates), bool), after)
-        star = _subtraction(last if ends_above_threshold else first, segments)
+        star = _subtraction(last, segments)
         after = rho2_in(data.with_edits([star]))
         return Remainder(left_by_star(after), after, star)
     # A row that was not outshone went to the end.
